@@ -1,0 +1,3 @@
+from dcp_alloc.cli import main
+
+raise SystemExit(main())

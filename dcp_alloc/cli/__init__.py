@@ -1,0 +1,40 @@
+"""The command `dcp-alloc`: arguments in, a report out."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from dcp_alloc import InputError, NoPlanError, __version__
+from dcp_alloc.cli import planning, terminal
+
+app = App(
+    name="dcp-alloc",
+    help="Give the links of a wireless sensor network their channels and transmit powers.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+COMMANDS: tuple[Callable[..., int], ...] = (planning.demo, planning.solve, planning.verify, planning.generate)
+for order, command in enumerate(COMMANDS):
+    app.command(command, sort_key=order)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 for a valid plan, 1 for an invalid plan or none, and 2 for bad input."""
+    try:
+        with terminal.showing_warnings():
+            return int(app(arguments, exit_on_error=False, print_error=False) or 0)
+    except (CycloptsError, InputError) as error:
+        terminal.complain("error", str(error))
+        return 2
+    except NoPlanError as error:
+        terminal.complain("no plan", str(error))
+        return 1
+    except KeyboardInterrupt:
+        terminal.complain("no plan", "interrupted")
+        return 1
+    except BrokenPipeError:  # such as `| head`; Python would fail again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

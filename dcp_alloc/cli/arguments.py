@@ -1,0 +1,43 @@
+"""The arguments that several commands share."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from dcp_alloc import InputError
+from dcp_alloc.formats.reading import Reading
+from dcp_alloc.formats.scenario import Keys, Scenario
+from dcp_alloc.formats.text import check_writable, fault
+
+Input = Annotated[Path, Parameter(help="A scenario, or a gains file.")]
+ScenarioKeys = Annotated[Keys | None, Parameter(name="*", group="Scenario (a flag overrides its key)")]
+Method = Annotated[Literal["convex", "paper", "greedy"], Parameter(help="How to plan.")]
+Solver = Annotated[
+    Literal["clarabel", "ecos", "scs"], Parameter(help="The conic solver of convex and paper.")
+]
+Tradeoff = Annotated[str, Parameter(help="The weights of fairness and of kept channels.")]
+TimeLimit = Annotated[float | None, Parameter(help="Seconds, after which the best plan so far comes back.")]
+Seed = Annotated[int, Parameter(help="The seed of every random choice.")]
+Json = Annotated[bool, Parameter(help="Print one JSON object in place of the report.", show_default=False)]
+
+
+def reading(path: Path, keys: Keys | None, *outputs: Path | None) -> Reading:
+    """Open the input, and make sure that no output will be refused at the end, or destroy a survey."""
+    scenario = Scenario(path, asdict(keys) if keys else {})
+    # The previous plan is left out: replacing it with the new one is the usual way to go on.
+    inputs = [path, *(scenario.values[key] for key in ("gains", "links") if key in scenario.values)]
+    for output in filter(None, outputs):
+        check_writable(output)
+        if output.exists() and any(given.exists() and output.samefile(given) for given in inputs):
+            raise fault(output, None, "this is an input, so it is not overwritten")
+    return Reading(scenario)
+
+
+def weights(tradeoff: str) -> tuple[float, float]:
+    try:
+        fairness, kept = map(float, tradeoff.split(","))
+    except ValueError:
+        raise InputError(f"--tradeoff takes two weights, such as 1,1 or 1,0, not {tradeoff!r}") from None
+    return fairness, kept

@@ -1,0 +1,51 @@
+"""What goes to the terminal: reports and JSON to standard output, all else to standard error."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+from dcp_alloc import InputWarning, report
+from dcp_alloc.model import clock
+
+
+def show(sections: Iterable[report.Section]) -> None:
+    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no arrow, nor every node's name
+        sys.stdout.reconfigure(errors="replace")
+    if sys.stdout.isatty():
+        Console().print(report.as_rich(sections))
+    else:
+        print(report.as_text(sections))
+
+
+def show_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, allow_nan=False, indent=1))
+
+
+def complain(kind: str, message: str) -> None:
+    label = Text(f"{kind}: ", style="bold yellow" if kind == "warning" else "bold red")
+    Console(stderr=True).print(Text.assemble(label, message), soft_wrap=True)
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
+        yield
+
+
+@contextmanager
+def progress_bar() -> Iterator[clock.Progress]:
+    """A pulsing bar with what is being done. It shows on a terminal alone, and leaves nothing behind."""
+    console = Console(stderr=True)
+    columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda doing: bar.update(task, description=doing)

@@ -1,0 +1,61 @@
+"""The AM-GM bound (10) to (12), in numbers. All vectors run over the pairs of a relaxation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcp_alloc.convex.pairs import Pairs
+from dcp_alloc.model.arrays import Floats
+
+
+class Tangent(NamedTuple):
+    """The affine function Σ w α β + offset, which lies below an objective everywhere."""
+
+    alpha: Floats
+    offset: float
+
+
+class Fairness:
+    """f1*, (8): Σ w ln Σ x."""
+
+    def __init__(self, pairs: Pairs) -> None:
+        self._link = pairs.link
+        self.weight: Floats = pairs.scaled.network.weight[pairs.link]
+        self.unit = float(pairs.scaled.network.weight.sum())
+
+    def value(self, x: Floats) -> float:
+        return float(self.weight * self.alpha(x) @ np.log(self._sums(x)))
+
+    def alpha(self, x: Floats) -> Floats:
+        """(11): each channel's share of its link's sum, which makes (10) an equality at x."""
+        return x / self._sums(x)
+
+    def tangent(self, x: Floats, sharpness: float = 1.0) -> Tangent:
+        """(12). Any α that sums to 1 for each link gives a bound; a `sharpness` of 1 gives (11)."""
+        alpha = self.alpha(x**sharpness)
+        return Tangent(alpha, -float(self.weight * alpha @ np.log(alpha)))
+
+    def _sums(self, x: Floats) -> Floats:
+        return np.asarray(np.bincount(self._link, x)[self._link], dtype=np.float64)
+
+
+class Kept:
+    """f2, (3): Σ L x. The paper minimises (13) in its place, which splits a channel among its holders."""
+
+    def __init__(self, pairs: Pairs) -> None:
+        self.weight: Floats = pairs.scaled.network.held[pairs.link, pairs.channel].astype(np.float64)
+        self.unit = max(1.0, float(self.weight.sum()))
+
+    def value(self, x: Floats) -> float:
+        return float(self.weight @ x)
+
+    def tangent(self, x: Floats, sharpness: float = 1.0) -> Tangent:
+        """(10) bounds ln f2 by some m, and e^m >= t (1 + m - ln t) turns that back into kept pairs."""
+        total = self.value(x)
+        if not total:
+            return Tangent(np.zeros(len(x)), 0.0)
+        alpha = total * x**sharpness / self.value(x**sharpness)
+        return Tangent(self.weight * alpha, total - float(self.weight * alpha @ np.log(alpha)))
+
+
+Objective = Fairness | Kept

@@ -1,0 +1,139 @@
+"""Which pairs of link and channel a relaxation covers, and which terms of (9) tie them together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dcp_alloc.model.arrays import Floats, Ints, Mask
+from dcp_alloc.model.powers import Scaled
+
+# The paper lets β fall to -inf, where a subproblem need not attain its optimum. γ needs no floor of its
+# own, since c1 keeps it above β + ln u.
+FLOOR = -12.0
+
+
+# Rows are padded to make a block while they are at least this full.
+FULL = 0.6
+
+
+class Block(NamedTuple):
+    """Rows of Σ e^(log_factor) × (sent power of `pair`), as a rectangle for one vectorised constraint.
+
+    A short row is padded by splitting its terms into equal parts, which leaves its sum as it is. Every
+    cvxpy constraint costs compile time, and under DPP much memory, so blocks are few.
+    """
+
+    row: Ints  # (rows,)
+    pair: Ints  # (rows, terms)
+    log_factor: Floats  # (rows, terms)
+
+
+class Pairs:
+    """Numbers the pairs that are `free`, then those `fixed` at x = 1. All others are left out, at x = 0.
+
+    Attributes:
+        link, channel: (pairs,), the indices of each pair.
+        index: (links, channels), each pair's number, or -1.
+    """
+
+    def __init__(self, scaled: Scaled, free: Mask | None = None, fixed: Mask | None = None) -> None:
+        self.scaled = scaled
+        self.free = scaled.usable if free is None else free
+        self.fixed = scaled.empty() if fixed is None else fixed
+        self.link, self.channel = np.concatenate([np.argwhere(self.free), np.argwhere(self.fixed)]).T
+        self.size, self.free_size = len(self.link), int(self.free.sum())
+        self.index = np.full(self.free.shape, -1, dtype=np.int64)
+        self.index[self.link, self.channel] = np.arange(self.size)
+
+    def flat(self, x: Floats) -> Floats:
+        """(links, channels) to (pairs,)."""
+        return np.asarray(x[self.link, self.channel])
+
+    def table(self, x: Floats) -> Floats:
+        """(pairs,) to (links, channels)."""
+        table = np.zeros(self.free.shape)
+        table[self.link, self.channel] = x
+        return table
+
+    @cached_property
+    def terms(self) -> int:
+        """The exponential cones in (9). It is cheap to ask before anything is built."""
+        return 2 * self.size + sum(int(np.count_nonzero(block)) for _, block in self._couplings())
+
+    @cached_property
+    def interference(self) -> list[Block]:
+        """The rows of c1, one for each pair: its F and u. Noise is pair number `size`, which sends 1.
+
+        A zero gain has no logarithm, so its term is left out.
+        """
+        own, other = [np.arange(self.size)], [np.full(self.size, self.size)]
+        factor = [self.flat(self.scaled.need)]
+        for numbers, block in self._couplings():
+            rows, columns = np.nonzero(block)
+            own.append(numbers[rows])
+            other.append(numbers[columns])
+            factor.append(block[rows, columns])
+        return _blocks(np.concatenate(own), np.concatenate(other), np.log(np.concatenate(factor)))
+
+    @cached_property
+    def budgets(self) -> list[Block]:
+        """The rows of c2, one for each sender."""
+        return _blocks(self.scaled.network.sender[self.link], np.arange(self.size), np.zeros(self.size))
+
+    @cached_property
+    def exclusions(self) -> Ints:
+        """(rows, 2): free pairs on one channel whose links are exclusive."""
+        first, second = np.nonzero(np.triu(self.scaled.exclusive))
+        both = self.free[first] & self.free[second]
+        return np.column_stack([self.index[first][both], self.index[second][both]])
+
+    @cached_property
+    def floor(self) -> float:
+        """The least β. It goes below FLOOR where a coupling is so strong that FLOOR would be infeasible."""
+        loads = [np.logaddexp.reduce(block.log_factor, axis=1).max() for block in self.interference]
+        return float(min(FLOOR, -max(loads) / 2 - 2))
+
+    def excess(self, beta: Floats, gamma: Floats) -> Floats:
+        """(pairs,): how far each pair's constraints are exceeded at a point, in natural-log units.
+
+        Every constraint falls as β does, so `beta - excess` is feasible, the floor aside.
+        """
+        capped = np.minimum(gamma, 0.0)
+        sent = np.append(beta + capped, 0.0)
+        excess = np.maximum(beta, 0.0)
+        for i, j, factor in self.interference:
+            excess[i] = np.maximum(
+                excess[i], beta[i] - capped[i] + np.logaddexp.reduce(sent[j] + factor, axis=1)
+            )
+        sums = [(j, sent[j] + factor) for _, j, factor in self.budgets]
+        for members, terms in [*sums, (self.exclusions, beta[self.exclusions])]:
+            np.maximum.at(excess, members, np.logaddexp.reduce(terms, axis=1, keepdims=True))
+        return excess
+
+    def _couplings(self) -> Iterator[tuple[Ints, Floats]]:
+        for s, numbers in enumerate(self.index.T):
+            links = np.flatnonzero(numbers >= 0)
+            yield numbers[links], self.scaled.coupling[s][links[:, None], links]
+
+
+def _blocks(row: Ints, pair: Ints, log_factor: Floats) -> list[Block]:
+    """Arrange a list of terms, each with the row that it belongs to, as a few rectangles."""
+    order = np.argsort(row, kind="stable")
+    counts = np.bincount(row)
+    starts = np.cumsum(counts) - counts
+    blocks = []
+    left = counts > 0
+    while left.any():
+        width = counts[left].max()
+        rows = np.flatnonzero(left & (counts >= FULL * width))
+        left[rows] = False
+        count = counts[rows, None]
+        position = np.arange(width) % count
+        copies = width // count + (position < width % count)
+        terms = order[starts[rows, None] + position]
+        blocks.append(Block(rows, pair[terms], log_factor[terms] - np.log(copies)))
+    return blocks

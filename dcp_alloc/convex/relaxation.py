@@ -1,0 +1,79 @@
+"""The relaxation as a disciplined convex program in β = ln x and γ = ln p: (9), (12), (13) and (20)."""
+
+import cvxpy as cp
+import numpy as np
+
+from dcp_alloc.convex.amgm import Fairness, Kept, Objective, Tangent
+from dcp_alloc.convex.base import Minorant, Model, Scale
+from dcp_alloc.convex.pairs import Pairs
+from dcp_alloc.model.arrays import Floats
+
+
+class AffineMinorant(Minorant):
+    """(12): Σ w α (β - ln α)."""
+
+    def __init__(self, objective: Objective, pairs: Pairs, beta: cp.Variable) -> None:
+        self.alpha = cp.Parameter(beta.size, nonneg=True, name="alpha")
+        # α ln α is not affine in α, so DPP needs it as a parameter of its own.
+        self.offset = cp.Parameter(name="offset")
+        self.expression = self.alpha @ cp.multiply(objective.weight[: beta.size], beta) + self.offset
+        super().__init__(objective, pairs)
+
+    def _set_parameters(self, tangent: Tangent) -> None:
+        self.alpha.value = tangent.alpha[: self.alpha.size]
+        self.offset.value = tangent.offset
+
+
+class Relaxation(Model):
+    """The relaxation in `beta` and `gamma`, with log-sum-exp constraints."""
+
+    gp = False
+    fairness: AffineMinorant
+
+    @property
+    def alpha(self) -> cp.Parameter:
+        """The α of `problem`."""
+        return self.fairness.alpha
+
+    def _build(self) -> None:
+        pairs = self.pairs
+        self.beta = cp.Variable(pairs.free_size, name="beta")
+        self.gamma = gamma = cp.Variable(pairs.size, name="gamma")
+        # Algorithm 2 fixes pairs by substituting β = 0. A constraint to that effect would leave no interior.
+        fixed = np.zeros(pairs.size - pairs.free_size)
+        self._beta = beta = cp.hstack([self.beta, fixed]) if fixed.size else self.beta
+
+        self.constraints = [self.beta >= pairs.floor, self.beta <= 0, gamma <= 0]
+
+        sent = cp.hstack([beta + gamma, np.zeros(1)])  # ln(x p) of each pair, then of the noise
+
+        # (9) c1, with the factor e^(β_i - γ_i) that all its terms share taken out of the sum.
+        for i, j, log_coupling in pairs.interference:
+            self.constraints.append(beta[i] - gamma[i] + cp.log_sum_exp(sent[j] + log_coupling, axis=1) <= 0)
+
+        # (9) c2.
+        for _, own, log_part in pairs.budgets:
+            self.constraints.append(cp.log_sum_exp(sent[own] + log_part, axis=1) <= 0)
+
+        # Half duplex, and one link at a time: x_i + x_k <= 1.
+        if pairs.exclusions.size:
+            self.constraints.append(cp.log_sum_exp(beta[pairs.exclusions], axis=1) <= 0)
+
+        self.fairness = AffineMinorant(Fairness(pairs), pairs, self.beta)
+        self.kept = AffineMinorant(Kept(pairs), pairs, self.beta)
+
+    def stability(self) -> cp.Problem:
+        return cp.Problem(cp.Minimize(self._log_of_13()), self.constraints)
+
+    def chebyshev(self, fairness: Scale, kept: Scale, *, condensed: bool) -> cp.Problem:
+        z = cp.Variable(name="z")
+        c4 = fairness.distance(self.fairness.expression) <= z
+        c5 = kept.distance(self.kept.expression if condensed else -self._log_of_13()) <= z
+        return cp.Problem(cp.Minimize(z), [*self.constraints, c4, c5])
+
+    def _log_of_13(self) -> cp.Expression:
+        """ln Σ L e^-β. The logarithm keeps the optimum, and spares the solver values near e^12."""
+        return cp.log_sum_exp(-self._beta[np.flatnonzero(self.kept.objective.weight)])
+
+    def _log_values(self) -> tuple[Floats, Floats] | None:
+        return None if self.beta.value is None else (self.beta.value, self.gamma.value)

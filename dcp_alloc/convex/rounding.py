@@ -1,0 +1,92 @@
+"""Algorithm 2: round, fix what was rounded up, solve again for the rest, and repeat."""
+
+import bisect
+from collections.abc import Callable
+
+import numpy as np
+
+from dcp_alloc.convex.pairs import Pairs
+from dcp_alloc.convex.runner import Runner
+from dcp_alloc.model.arrays import Floats, Mask
+from dcp_alloc.model.powers import Scaled, joined, least_powers
+
+# Table 1.
+XI = 0.9999
+ZETA = 0.0001
+
+# Before the last round, only pairs above this are fixed. Two exclusive pairs cannot both be.
+CONFIDENT = 0.5
+
+
+def rounding(
+    scaled: Scaled, x: Floats, resolve: Callable[[Pairs, Floats], Floats | None], runner: Runner
+) -> Mask:
+    """A valid choice of channels from the relaxed x. `resolve` is step 2, for the pairs that are left."""
+    settings = runner.settings
+    fixed = scaled.empty()
+    for runner.round in range(2, settings.max_rounds + 1):
+        if settings.mended:
+            rounded = in_order(scaled, np.where(x > CONFIDENT, x, 0.0), fixed)
+        else:
+            rounded = by_threshold(scaled, x, fixed)  # steps 3 and 4
+        # Steps 5, 6 and 8. A round only adds pairs, so the last is the best, and int_sol can move only if
+        # the pairs do. Comparing them also notices a link's first channel, which adds ln 1 = 0 to f1.
+        if (rounded == fixed).all():
+            break
+        fixed = rounded  # step 7
+        free = still_fit(scaled, fixed)
+        again = resolve(Pairs(scaled, free, fixed), x) if free.any() else None
+        if again is None:
+            break
+        x = again
+    runner.round = 1
+    return repair(scaled, in_order(scaled, x, fixed)) if settings.mended else by_threshold(scaled, x, fixed)
+
+
+def by_threshold(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
+    """Steps 3 and 4: round up within ξ of 1, and lower ξ by ζ until the least powers exist.
+
+    Feasibility is monotone in ξ, so bisection finds the same ξ as the printed loop.
+    """
+    steps = range(round(XI / ZETA) + 1)
+
+    def rounded(step: int) -> Mask:
+        return fixed | (np.abs(x - 1.0) <= XI - step * ZETA)
+
+    first = bisect.bisect_left(steps, True, key=lambda step: least_powers(scaled, rounded(step)) is not None)
+    return rounded(first) if first in steps else fixed
+
+
+def in_order(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
+    """Add each pair that fits, from the greatest x down, so that one clash sets no bar for the rest."""
+    power = _powers(scaled, fixed)
+    for flat in np.argsort(-x, axis=None, kind="stable")[: np.count_nonzero(x)]:
+        link, channel = divmod(int(flat), x.shape[1])
+        if not power[link, channel] and (more := joined(scaled, power, link, channel)) is not None:
+            power = more
+    return power > 0
+
+
+def repair(scaled: Scaled, use: Mask) -> Mask:
+    """Give each link that rounding left out a channel with room for it, heaviest first."""
+    power = _powers(scaled, use)
+    for link in np.argsort(-scaled.network.weight, kind="stable"):
+        for channel in np.flatnonzero(scaled.usable[link]):
+            if not power[link].any() and (more := joined(scaled, power, int(link), int(channel))) is not None:
+                power = more
+    return power > 0
+
+
+def still_fit(scaled: Scaled, fixed: Mask) -> Mask:
+    """The pairs that could each be added to `fixed`. The rest are ruled out, and leave the problem."""
+    power = _powers(scaled, fixed)
+    free = scaled.usable & ~fixed & ~(scaled.exclusive @ fixed)
+    for link, channel in np.argwhere(free):
+        free[link, channel] = joined(scaled, power, link, channel) is not None
+    return free
+
+
+def _powers(scaled: Scaled, use: Mask) -> Floats:
+    power = least_powers(scaled, use)
+    assert power is not None, "rounding keeps valid plans alone"
+    return power

@@ -1,0 +1,123 @@
+"""One step of the method: the check of a solver's answer, what follows a failure, and the history."""
+
+import cvxpy as cp
+import numpy as np
+
+from dcp_alloc.convex import solvers
+from dcp_alloc.convex.base import Model
+from dcp_alloc.convex.memory import dpp_bytes
+from dcp_alloc.convex.settings import Settings
+from dcp_alloc.convex.subproblems import Subproblem
+from dcp_alloc.model import objectives
+from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.history import Step
+
+# A point is refused if making it feasible costs more than this share of the objective's unit, or if it
+# is worse than a known point by more than this share.
+MAX_LOSS = 0.05
+# A solver that fails this many steps in a row goes to the back of the queue.
+MAX_FAILURES = 2
+# A generous guess at the work that cannot be interrupted, for each exponential cone.
+SECONDS_TO_SET_UP = 2e-5
+SECONDS_PER_DPP_BYTE = 3e-9
+
+
+class Runner:
+    """Solves steps, and keeps their history. It stops `reserve` seconds before the time limit."""
+
+    def __init__(self, solver: str, settings: Settings, clock: Clock, reserve: float = 0.0) -> None:
+        self.solver, self.settings, self.clock, self.reserve = solver, settings, clock, reserve
+        self.history: list[Step] = []
+        self.notes: list[str] = []
+        self.round = 1
+        self._failures = dict.fromkeys((solver, *solvers.installed()), 0)
+
+    def out_of_time(self, cones: int) -> bool:
+        """Whether a problem of this size could no longer be set up."""
+        return self.clock.expired(self.reserve + SECONDS_TO_SET_UP * cones)
+
+    def step(self, goal: Subproblem, model: Model, problem: cp.Problem, last: Floats | None) -> Floats | None:
+        """Step 4 of Algorithm 1. Returns a feasible x, or None if time is up or every attempt failed.
+
+        A failed step is tried again cold and carefully, then on each other solver.
+
+        Args:
+            last: A feasible point, if one is known. An answer that is worse than it cannot be optimal.
+        """
+        queue = sorted(self._failures, key=lambda name: self._failures[name] >= MAX_FAILURES)
+        first = queue[0]
+        for attempt, solver in enumerate([first, *queue]):
+            if self.out_of_time(model.pairs.terms):
+                return None
+            x = self._attempt(goal, model, problem, last, solver, careful=attempt > 0)
+            if x is not None:
+                self._failures[first] = 0 if solver == first else self._failures[first] + 1
+                self._remark(goal, solver, attempt)
+                return x
+        if not self.out_of_time(0):
+            self.note(f"{goal.stage}: every solver failed on a step, so the last good point was used")
+        return None
+
+    def note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _attempt(
+        self,
+        goal: Subproblem,
+        model: Model,
+        problem: cp.Problem,
+        last: Floats | None,
+        solver: str,
+        careful: bool,
+    ) -> Floats | None:
+        seconds = max(self.clock.remaining - self.reserve, 1e-3)
+        # Parameters pay only for a problem that is solved again, and a Problem is compiled for one solver.
+        affordable = min(self.settings.dpp_bytes, self.clock.limit / 10 / SECONDS_PER_DPP_BYTE)
+        dpp = goal.iterated and not careful and dpp_bytes(model.pairs) <= affordable
+        if careful:
+            problem = cp.Problem(problem.objective, problem.constraints)
+        chosen = solvers.options(
+            solver, self.settings.tolerance, careful=careful, seconds=seconds, cones=model.pairs.terms
+        )
+        call = solvers.call(problem, solver, chosen, gp=model.gp, dpp=dpp, warm=not careful)
+        if call.interrupted:
+            self.clock.interrupt()
+        if call.status == cp.USER_LIMIT and (call.iterations or 0) < 100 and self.clock.limit < np.inf:
+            self.clock.cut_short = True  # ECOS's iterations were rationed by the time left
+
+        x, violation, accepted = None, None, False
+        if call.has_point and np.isfinite(np.concatenate(model.point())).all():
+            x, violation = model.feasible()
+            known = max(
+                goal.condensed(model, point) for point in (model.relaxed(), last) if point is not None
+            )
+            accepted = goal.condensed(model, x) >= known - MAX_LOSS * goal.unit(model)
+        network = model.pairs.scaled.network
+        self.history.append(
+            Step(
+                stage=goal.stage,
+                round=self.round,
+                solver=solver,
+                status=call.status,
+                accepted=accepted,
+                objective=None if x is None else goal.sign * goal.condensed(model, x),
+                fairness=None if x is None else objectives.fairness(network, x),
+                kept=None if x is None else objectives.kept(network, x),
+                violation=violation,
+                iterations=call.iterations,
+                compile_seconds=call.compile_seconds,
+                solve_seconds=call.solve_seconds,
+                pairs=model.pairs.free_size,
+            )
+        )
+        return x if accepted else None
+
+    def _remark(self, goal: Subproblem, solver: str, attempt: int) -> None:
+        if solver != self.solver:
+            self.note(f"{goal.stage}: {self.solver} failed, and {solver} took over")
+        elif attempt:
+            self.note(f"{goal.stage}: {solver} failed on a step, and solved it on a careful retry")
+        elif self.history[-1].status != cp.OPTIMAL:
+            self.note(f"{goal.stage}: {solver} gave an inaccurate point, which was made feasible and used")

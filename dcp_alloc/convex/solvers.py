@@ -1,0 +1,105 @@
+"""The conic solvers: their options, and one timed call that reports a failure and does not raise it."""
+
+import io
+import math
+import time
+import warnings
+from contextlib import nullcontext, redirect_stdout
+from functools import cache
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from dcp_alloc.model.errors import InputError
+
+# A generous guess, for each exponential cone.
+SECONDS_PER_ECOS_ITERATION = 1e-5
+
+
+class Call(NamedTuple):
+    """What a solver did. After a failure the variables still hold the solve before, and must not be read."""
+
+    status: str
+    iterations: int | None
+    compile_seconds: float
+    solve_seconds: float
+    interrupted: bool
+
+    @property
+    def has_point(self) -> bool:
+        return self.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
+
+
+@cache
+def installed() -> tuple[str, ...]:
+    found = cp.installed_solvers()
+    return tuple(solver for solver in ("clarabel", "ecos", "scs") if solver.upper() in found)
+
+
+def require(solver: str) -> None:
+    """Refuse a solver that is not installed, and say how to get it."""
+    if solver not in installed():
+        how = " It has no wheel for Python 3.13 or later, where pip needs a C compiler." * (solver == "ecos")
+        raise InputError(f"the solver {solver} is not installed: run `pip install {solver}`.{how}")
+
+
+def options(
+    solver: str, tolerance: float, *, careful: bool = False, seconds: float = math.inf, cones: int = 1
+) -> dict[str, Any]:
+    """Every option that is ever changed, since Clarabel's stick from one warm solve to the next."""
+    gap, loose = tolerance, tolerance > 1e-4
+    if solver == "clarabel":
+        return {
+            "tol_gap_abs": gap,
+            "tol_gap_rel": gap,
+            "tol_feas": gap,
+            "iterative_refinement_enable": careful or not loose,
+            "max_step_fraction": 0.8 if careful else 0.99,
+            "max_threads": 1,  # its threads spend more time waiting than they save
+            "time_limit": seconds,
+            "accept_unknown": True,  # a stalled point is checked like any other
+        }
+    if solver == "ecos":
+        # ECOS has no time limit, so it gets the iterations that are sure to fit.
+        iterations = min(400 if careful else 150, seconds / (SECONDS_PER_ECOS_ITERATION * cones))
+        return {"abstol": gap, "reltol": gap, "feastol": gap, "max_iters": max(1, int(iterations))}
+    gap = max(gap, 1e-4)  # a first-order method gets no further in any useful time
+    return {
+        "eps_abs": gap,
+        "eps_rel": gap,
+        # SCS is near the optimum long before it converges, and its own rescaling only sets it back.
+        "max_iters": (400 if loose else 1500) * (3 if careful else 1),
+        "scale": 0.1,
+        "adaptive_scale": careful,
+        "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
+    }
+
+
+def call(
+    problem: cp.Problem, solver: str, chosen: dict[str, Any], *, gp: bool, dpp: bool, warm: bool
+) -> Call:
+    """`problem.solve`, taken apart so that compiling and solving are timed on one clock for all solvers."""
+    started = time.perf_counter()
+    data, chain, inverse = problem.get_problem_data(
+        solver.upper(), gp=gp, enforce_dpp=dpp, ignore_dpp=not dpp, solver_opts=dict(chosen)
+    )
+    compiled = time.perf_counter()
+    status, iterations, interrupted = cp.SOLVER_ERROR, None, False
+    # The caller checks the point, so cvxpy's warnings add nothing; nor do those that SCS prints unasked.
+    quiet = redirect_stdout(io.StringIO()) if solver == "scs" else nullcontext()
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), quiet:
+        try:
+            answer = chain.solve_via_data(problem, data, warm_start=warm, solver_opts=dict(chosen))
+            interrupted = _interrupted(solver, answer)
+            problem.unpack_results(answer, chain, inverse)
+            status, iterations = problem.status, problem.solver_stats.num_iters
+        except (cp.SolverError, ValueError):  # ValueError: cvxpy refuses a point that holds NaN
+            pass
+    return Call(status, iterations, compiled - started, time.perf_counter() - compiled, interrupted)
+
+
+def _interrupted(solver: str, answer: Any) -> bool:
+    """ECOS and SCS catch Ctrl-C themselves, and report it as a failure."""
+    key, code = {"ecos": ("exitFlag", -4), "scs": ("status_val", -5)}.get(solver, (None, None))
+    return key is not None and answer["info"][key] == code

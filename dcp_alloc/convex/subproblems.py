@@ -1,0 +1,113 @@
+"""The three relaxed problems: Ω(f1), Ω(f2) and the Chebyshev problem Ω(f1, f2).
+
+Each says how it is posed on a model, how it is condensed, and what a point is worth. A greater value is
+always better here, so that one loop serves all three.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import cvxpy as cp
+import numpy as np
+
+from dcp_alloc.convex.base import TINY, Model
+from dcp_alloc.model.arrays import Floats
+
+
+class Subproblem(ABC):
+    """
+    Attributes:
+        sign: -1 if the paper minimises the value, for the history.
+        iterated: It is condensed again and again. Otherwise one solve settles it.
+    """
+
+    stage: ClassVar[str]
+    sign = 1.0
+    iterated = True
+
+    @abstractmethod
+    def pose(self, model: Model) -> cp.Problem: ...
+
+    @abstractmethod
+    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
+        """Steps 2 and 3 of Algorithm 1."""
+
+    @abstractmethod
+    def condensed(self, model: Model, x: Floats) -> float:
+        """What the solver maximises, at x."""
+
+    @abstractmethod
+    def value(self, model: Model, x: Floats) -> float:
+        """What the condensation is meant to raise, at x."""
+
+    def unit(self, model: Model) -> float:
+        """The size of the value, which relative tolerances refer to."""
+        return 1.0
+
+
+class MaxFairness(Subproblem):
+    """Ω(f1): maximise (12)."""
+
+    stage = "fairness"
+
+    def pose(self, model: Model) -> cp.Problem:
+        return model.problem
+
+    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
+        model.fairness.condense(x, sharpness)
+
+    def condensed(self, model: Model, x: Floats) -> float:
+        return model.fairness.at(x)
+
+    def value(self, model: Model, x: Floats) -> float:
+        return model.fairness.exact(x)
+
+    def unit(self, model: Model) -> float:
+        return model.fairness.objective.unit
+
+
+class MaxKept(Subproblem):
+    """Ω(f2), condensed as f1 is."""
+
+    stage = "stability"
+
+    def pose(self, model: Model) -> cp.Problem:
+        return model.maximise(model.kept)
+
+    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
+        model.kept.condense(x, sharpness)
+
+    def condensed(self, model: Model, x: Floats) -> float:
+        return model.kept.at(x)
+
+    def value(self, model: Model, x: Floats) -> float:
+        return model.kept.exact(x)
+
+    def unit(self, model: Model) -> float:
+        return model.kept.objective.unit
+
+
+class MinInverseKept(Subproblem):
+    """Ω(f2) as printed: minimise (13)."""
+
+    stage = "stability"
+    sign = -1.0
+    iterated = False
+
+    def pose(self, model: Model) -> cp.Problem:
+        return model.stability()
+
+    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
+        """(13) is convex as it stands."""
+
+    def condensed(self, model: Model, x: Floats) -> float:
+        return -log_of_13(model, x)
+
+    def value(self, model: Model, x: Floats) -> float:
+        return -log_of_13(model, x)
+
+
+def log_of_13(model: Model, x: Floats) -> float:
+    """ln Σ L / x over the model's pairs; 0 if none of them was held."""
+    total = model.kept.objective.weight @ (1 / np.maximum(model.pairs.flat(x), TINY))
+    return float(np.log(total)) if total else 0.0

@@ -1,0 +1,1 @@
+"""Files to a `Network`, and plans to files."""

@@ -1,0 +1,54 @@
+"""The links table."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from dcp_alloc.formats import cells
+from dcp_alloc.formats.table import Source, Table
+from dcp_alloc.formats.text import fault
+from dcp_alloc.model.errors import InputError, suggest
+from dcp_alloc.model.plan import Link
+
+
+class Demand(NamedTuple):
+    """What a link asks for. None leaves a value to the scenario."""
+
+    weight: float = 1.0
+    min_sinr_db: float | None = None
+    max_power_dbm: float | None = None
+
+
+def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
+    """The links in the file's order. Each must join two of `nodes`."""
+    table = Table(source, ("tx", "rx"), Demand._fields)
+    demands: dict[Link, Demand] = {}
+    lines: dict[Link, int] = {}
+    budgets: dict[str, tuple[float, int]] = {}
+    with table.blame():
+        for tx, rx, weight, target, budget in table.rows("tx", "rx", *Demand._fields):
+            link = Link(cells.node("tx", tx), cells.node("rx", rx))
+            for node in link:
+                if node not in nodes:
+                    raise InputError(f"the node {node!r} is not in the gains{suggest(node, nodes)}")
+            if link.tx == link.rx:
+                raise InputError(f"this is a link from {link.tx!r} to itself")
+            if lines.setdefault(link, table.line) != table.line:
+                raise InputError(f"the link {link} is also on line {lines[link]}")
+
+            demand = Demand(
+                table.plain_number("weight", weight) if weight else 1.0,
+                cells.decibels("min_sinr_db", target) if target else None,
+                cells.decibels("max_power_dbm", budget) if budget else None,
+            )
+            if demand.weight <= 0:
+                raise InputError(f"weight is {weight}, but must be positive")
+            if demand.max_power_dbm is not None:
+                first, line = budgets.setdefault(link.tx, (demand.max_power_dbm, table.line))
+                if first != demand.max_power_dbm:
+                    raise InputError(
+                        f"a sender has one budget, and line {line} gives {link.tx!r} {first:g} dBm"
+                    )
+            demands[link] = demand
+    if not demands:
+        raise fault(source.path, None, "there are no links below the header")
+    return demands

@@ -1,0 +1,65 @@
+"""Plans, and their files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from dcp_alloc.formats import cells
+from dcp_alloc.formats.table import Source, Table, as_csv
+from dcp_alloc.formats.text import PathLike, write_text
+from dcp_alloc.model.checks import node_name
+from dcp_alloc.model.plan import Assignment
+
+# A hundred times finer than `verify` looks.
+DECIMALS = 6
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Plan:
+    """Each link's channels and powers: one `Assignment` for each link and channel."""
+
+    rows: tuple[Assignment, ...]
+
+    def __init__(self, rows: Iterable[Assignment | tuple[str, str, int, float]] = ()) -> None:
+        given = (Assignment(*row) for row in rows)
+        vars(self)["rows"] = tuple(row._replace(tx=node_name(row.tx), rx=node_name(row.rx)) for row in given)
+
+    def __iter__(self) -> Iterator[Assignment]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {len(self)} assignments to {len({row[:2] for row in self})} links>"
+
+    @classmethod
+    def read(cls, path: PathLike, *, encoding: str | None = None) -> Plan:
+        """Read a table with the columns tx, rx, channel and power_dbm."""
+        table = Table(Source(path, encoding), Assignment._fields[:4], ("sinr_db",))
+        with table.blame():
+            return cls(
+                Assignment(
+                    cells.node("tx", tx),
+                    cells.node("rx", rx),
+                    cells.channel(channel),
+                    cells.number("power_dbm", power, "dbm"),
+                    cells.number("sinr_db", sinr, "db") if sinr else None,
+                )
+                for tx, rx, channel, power, sinr in table.rows(*Assignment._fields)
+            )
+
+    def write(self, path: PathLike) -> None:
+        """Write CSV. The file is replaced whole or not at all."""
+        rows = [
+            (*row[:3], *(None if db is None else round(db, DECIMALS) + 0.0 for db in row[3:])) for row in self
+        ]
+        write_text(path, as_csv(Assignment._fields, rows))
+
+
+def read_previous(source: Source) -> list[tuple[str, int]]:
+    """The pairs of sender and channel in a plan."""
+    table = Table(source, ("tx", "channel"))
+    with table.blame():
+        return [(cells.node("tx", tx), cells.channel(channel)) for tx, channel in table.rows("tx", "channel")]

@@ -1,0 +1,183 @@
+"""From a scenario and its files to a `Network`."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from dcp_alloc.formats.gains import read_survey
+from dcp_alloc.formats.links import Demand, read_links
+from dcp_alloc.formats.plans import read_previous
+from dcp_alloc.formats.scenario import Scenario
+from dcp_alloc.formats.survey import Survey, natural_order
+from dcp_alloc.formats.text import PathLike, warn
+from dcp_alloc.formats.tree import collection_tree
+from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.errors import suggest
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.plan import Link
+
+DEFAULTS = {"max_power_dbm": 0.0, "noise_dbm": -100.0, "min_sinr_db": 10.0, "measured_at_dbm": 0.0}
+
+
+def read(
+    path: PathLike,
+    *,
+    gains: PathLike | None = None,
+    links: PathLike | None = None,
+    sink: str | int | None = None,
+    previous: PathLike | None = None,
+    channels: str | Iterable[int] | None = None,
+    max_power_dbm: float | None = None,
+    noise_dbm: float | None = None,
+    min_sinr_db: float | None = None,
+    measured_at_dbm: float | None = None,
+    unheard_gain_db: float | None = None,
+    symmetric: bool | None = None,
+    encoding: str | None = None,
+) -> Network:
+    """Read a scenario, or a gains file with `links` or `sink`. An argument overrides the key of its name.
+
+    The network's `notes` say which defaults were used and what was assumed.
+
+    Raises:
+        InputError: With the file, the line and the cause.
+    """
+    overrides = {key: value for key, value in locals().items() if key != "path"}
+    return Reading(Scenario(path, overrides)).network()
+
+
+class Reading:
+    """Builds one scenario's network, and notes what it had to assume."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.survey = read_survey(scenario.open("gains"))
+        self._defaults: dict[str, float] = {}
+        self._notes: list[str] = []
+        self.channels = self._channels()
+
+    def network(self) -> Network:
+        demands = self._demands()
+        nodes = sorted({node for link in demands for node in link}, key=natural_order)
+        gain_db = self.gain_db(self.survey, nodes)
+        budgets = {link.tx: d.max_power_dbm for link, d in demands.items() if d.max_power_dbm is not None}
+        if any(link.tx not in budgets for link in demands):
+            budgets = dict.fromkeys(nodes, self._level("max_power_dbm")) | budgets
+        return Network(
+            gain_db,
+            demands,
+            nodes=nodes,
+            channels=self.channels,
+            weight=[demand.weight for demand in demands.values()],
+            min_sinr_db=[
+                self._level("min_sinr_db") if d.min_sinr_db is None else d.min_sinr_db
+                for d in demands.values()
+            ],
+            max_power_dbm=[budgets.get(node, DEFAULTS["max_power_dbm"]) for node in nodes],
+            noise_dbm=self._level("noise_dbm"),
+            previous=self._previous(demands),
+            unheard_gain_db=self._unheard(gain_db, nodes, list(demands)),
+            notes=[*self._defaults_note(), *self._notes],
+        )
+
+    def gain_db(self, survey: Survey, nodes: Sequence[str]) -> Floats:
+        """(nodes, nodes, channels), from all of the survey or a part of it."""
+        gain_db = survey.levels_db(nodes, self.channels)
+        if survey.rssi:
+            gain_db -= self._measured_at_dbm()
+        if self.scenario.values.get("symmetric"):
+            gain_db = np.where(gain_db == -np.inf, gain_db.transpose(1, 0, 2), gain_db)
+        return gain_db
+
+    def _level(self, key: str) -> float:
+        if key in self.scenario.values:
+            return float(self.scenario.values[key])
+        return self._defaults.setdefault(key, DEFAULTS[key])
+
+    def _measured_at_dbm(self) -> float:
+        if "measured_at_dbm" in self.scenario.values or self.survey.measured_at_dbm is None:
+            return self._level("measured_at_dbm")
+        return self.survey.measured_at_dbm
+
+    def _defaults_note(self) -> list[str]:
+        used = ", ".join(f"{key} = {value:g}" for key, value in sorted(self._defaults.items()))
+        return [f"defaults used: {used}"] if used else []
+
+    def _channels(self) -> Sequence[int]:
+        measured = self.survey.channels
+        channels: Sequence[int] = self.scenario.values.get("channels", measured)
+        if not channels:
+            raise self.scenario.fault("channels", "the gains name no channel, so set channels, such as 11-26")
+        missing = sorted(set(channels) - set(measured))
+        if missing and () not in self.survey.bands:
+            if len(missing) == len(channels):
+                cause = (
+                    f"none of the channels is in the gains, which run from {measured[0]} to {measured[-1]}"
+                )
+                raise self.scenario.fault("channels", cause)
+            self._notes.append(f"no link can use channels that were not measured: {_some(missing)}")
+        return channels
+
+    def _demands(self) -> dict[Link, Demand]:
+        scenario = self.scenario
+        if "links" in scenario.values:
+            return read_links(scenario.open("links"), set(self.survey.nodes))
+        if "sink" not in scenario.values:
+            raise scenario.fault("links", "there are no links: give a links table, or a sink (--sink auto)")
+
+        nodes, sink = sorted(self.survey.nodes, key=natural_order), scenario.values["sink"]
+        if sink != "auto" and sink not in nodes:
+            raise scenario.fault("sink", f"the sink {sink!r} is not in the gains{suggest(sink, nodes)}")
+        headroom_db = self._level("max_power_dbm") - self._level("noise_dbm") - self._level("min_sinr_db")
+        tree = collection_tree(
+            self.gain_db(self.survey, nodes) + headroom_db, None if sink == "auto" else nodes.index(sink)
+        )
+        demands = {
+            Link(node, nodes[parent]): Demand(weight=float(carried))
+            for node, parent, carried in zip(nodes, tree.parent, tree.carried, strict=True)
+            if parent >= 0
+        }
+        if not demands:
+            cause = f"no node can reach the sink with a gain of {-headroom_db:g} dB on half of the channels"
+            raise scenario.fault("sink", cause)
+        self._notes.append(
+            f"{len(demands)} nodes send toward the sink {nodes[tree.sink]}, weighted by the nodes they carry"
+        )
+        if cut_off := [node for i, node in enumerate(nodes) if tree.parent[i] < 0 and i != tree.sink]:
+            self._notes.append(f"nodes that cannot reach the sink: {', '.join(cut_off)}")
+        return demands
+
+    def _previous(self, links: Iterable[Link]) -> list[tuple[str, int]]:
+        if "previous" not in self.scenario.values:
+            return []
+        source = self.scenario.open("previous")
+        pairs = read_previous(source)
+        senders = {tx for tx, _ in pairs}
+        if unknown := sorted(senders - set(self.survey.nodes), key=natural_order):
+            warn(source.path, None, f"senders that are not in the gains count as gone: {_some(unknown)}")
+        if gone := sorted(senders - {link.tx for link in links}, key=natural_order):
+            self._notes.append(f"senders of the previous plan that have no link now: {_some(gone)}")
+        return pairs
+
+    def _unheard(self, gain_db: Floats, nodes: Sequence[str], links: Sequence[Link]) -> float:
+        floor_dbm = self.survey.floor_dbm
+        usual = -np.inf if floor_dbm is None else floor_dbm - self._measured_at_dbm()
+        assumed = float(self.scenario.values.get("unheard_gain_db", usual))
+
+        index = {node: i for i, node in enumerate(nodes)}
+        tx, rx = np.array([[index[node] for node in link] for link in links]).T
+        # A sender disturbs the receiver of every link that it could share a channel with.
+        sending, hearing = np.nonzero((tx[:, None] != tx) & (tx[:, None] != rx) & (rx[:, None] != tx))
+        interfering = np.zeros(gain_db.shape[:2], dtype=np.bool_)
+        interfering[tx[sending], rx[hearing]] = True
+        if unheard := int((interfering & (gain_db == -np.inf).any(axis=2)).sum()):
+            taken = "no coupling" if assumed == -np.inf else f"a gain of {assumed:g} dB"
+            self._notes.append(
+                f"{unheard:,} of {interfering.sum():,} interfering pairs lack a measurement on some or all "
+                f"channels, where {taken} is assumed"
+            )
+        return assumed
+
+
+def _some(items: Sequence[object], most: int = 10) -> str:
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")

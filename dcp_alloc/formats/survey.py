@@ -1,0 +1,115 @@
+"""Measurements as a file gives them, and their reduction to one gain for each pair and channel."""
+
+from __future__ import annotations
+
+import re
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcp_alloc.formats import cells
+from dcp_alloc.formats.text import PathLike, fault
+from dcp_alloc.model.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """One entry of `tx`, `rx`, `band` and `level_db` for each measurement.
+
+    Attributes:
+        tx, rx: Indices into `nodes`.
+        band: An index into `bands`, which lists the channels that a row is for. No channel means all.
+        level_db: A gain, or with `rssi` a received power in dBm; -inf where nothing was heard.
+        measured_at_dbm: The sender's power, if the file states it.
+        floor_dbm: The received power to assume of an unheard pair, if the format implies one.
+    """
+
+    path: PathLike
+    nodes: list[str]
+    bands: list[tuple[int, ...]]
+    tx: Ints
+    rx: Ints
+    band: Ints
+    level_db: Floats
+    rssi: bool = False
+    measured_at_dbm: float | None = None
+    floor_dbm: float | None = None
+
+    @property
+    def channels(self) -> list[int]:
+        return sorted({channel for band in self.bands for channel in band})
+
+    def levels_db(self, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
+        """(nodes, nodes, channels): the mean in dB of the measurements, or -inf where there is none."""
+        place = {name: i for i, name in enumerate(nodes)}
+        index = np.array([place.get(name, -1) for name in self.nodes], dtype=np.int64)
+        # In order of level, so that the means do not depend on the order of the rows.
+        rows = np.flatnonzero((index[self.tx] >= 0) & (index[self.rx] >= 0) & np.isfinite(self.level_db))
+        rows = rows[np.argsort(self.level_db[rows], kind="stable")]
+        pair = index[self.tx[rows]] * len(nodes) + index[self.rx[rows]]
+        band, level = self.band[rows], self.level_db[rows]
+
+        # A row for several channels counts only for a pair that has no single-channel measurement.
+        single = np.array([len(listed) == 1 for listed in self.bands])[band]
+        counted = single | ~np.isin(pair, pair[single])
+        pair, band, level = pair[counted], band[counted], level[counted]
+
+        column = {channel: s for s, channel in enumerate(channels)}
+        total = np.zeros((len(nodes) ** 2, len(channels)))
+        count = np.zeros(total.shape, dtype=np.int32)
+        by_band = np.argsort(band, kind="stable")
+        groups = np.split(by_band, np.searchsorted(band[by_band], np.arange(1, len(self.bands))))
+        for listed, group in zip(self.bands, groups, strict=True):
+            columns = [column[channel] for channel in listed or channels if channel in column]
+            pairs, which = np.unique(pair[group], return_inverse=True)
+            cells_ = np.ix_(pairs, np.array(columns, dtype=np.int64))
+            total[cells_] += np.bincount(which, level[group])[:, None]
+            count[cells_] += np.bincount(which)[:, None]
+        np.divide(total, count, out=total, where=count > 0)
+        total[count == 0] = -np.inf
+        return total.reshape(len(nodes), len(nodes), len(channels))
+
+
+class Collector:
+    """Gathers measurements row by row. Each distinct name and channel text is parsed once."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = path
+        self._nodes: dict[str, int] = {}
+        self._spellings: dict[str, int] = {}
+        self._bands: dict[tuple[int, ...], int] = {}
+        self._band_spellings: dict[str, int] = {}
+        self._indices, self._levels = array("q"), array("d")
+
+    def node(self, column: str, text: str) -> int:
+        if text not in self._spellings:
+            self._spellings[text] = self._nodes.setdefault(cells.node(column, text), len(self._nodes))
+        return self._spellings[text]
+
+    def add(self, tx: str, rx: str, channel: str, level_db: float) -> None:
+        """A node's gain to itself is passed over: matrices and traces often have one."""
+        if channel not in self._band_spellings:
+            listed = cells.channels("channel", channel)
+            self._band_spellings[channel] = self._bands.setdefault(listed, len(self._bands))
+        sender, receiver = self.node("tx", tx), self.node("rx", rx)
+        if sender != receiver:
+            self._indices.extend((sender, receiver, self._band_spellings[channel]))
+            self._levels.append(level_db)
+
+    def survey(self) -> Survey:
+        levels = np.array(self._levels, dtype=np.float64)
+        if not np.isfinite(levels).any():
+            why = "no pair was heard" if len(levels) else "no row is for two different, named nodes"
+            raise fault(self._path, None, f"there are no usable gains: {why}")
+        tx, rx, band = np.array(self._indices, dtype=np.int64).reshape(-1, 3).T
+        return Survey(self._path, list(self._nodes), list(self._bands), tx, rx, band, levels)
+
+
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A sort key that puts s2 before s10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else (0, part) for i, part in enumerate(parts)
+    ], name

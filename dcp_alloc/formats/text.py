@@ -1,0 +1,121 @@
+"""Whole files in and out: compression, encodings, and replacement that never leaves half a file."""
+
+import codecs
+import gzip
+import io
+import os
+import secrets
+import shutil
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dcp_alloc.model.errors import InputError, InputWarning
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def fault(path: PathLike, line: int | None, cause: str) -> InputError:
+    """The error for a place in a file."""
+    return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
+
+
+def warn(path: PathLike, line: int | None, doubt: str) -> None:
+    """The warning for a place in a file."""
+    warnings.warn(str(fault(path, line, doubt)), InputWarning, stacklevel=2)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a plain or gzip file."""
+    try:
+        data = Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        raise fault(path, None, _cause(error)) from None
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read()
+        except (OSError, EOFError, zlib.error) as error:
+            raise fault(path, None, f"the gzip data is damaged ({error})") from None
+    return data
+
+
+def decode(path: PathLike, data: bytes, encoding: str | None = None) -> str:
+    """Text, with every line ending as a newline. `encoding` is for files that are not Unicode."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    if not marked and head.count(0) > len(head) // 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if marked:
+            raise fault(path, line, f"this is not valid {marked.upper()} text") from None
+        text = _decode_legacy(path, data, encoding, line)
+    if "\0" in text:
+        raise fault(path, None, "this is a binary file, not a table or a scenario")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _decode_legacy(path: PathLike, data: bytes, encoding: str | None, line: int) -> str:
+    advice = "save it as UTF-8, or name its code page with `encoding`, such as cp1250"
+    try:
+        text = data.decode(encoding or "cp1252")
+    except (UnicodeError, LookupError):
+        raise fault(path, line, f"this is neither UTF-8 nor {encoding or 'cp1252'} text; {advice}") from None
+    if not encoding and "\0" not in text:
+        # Nothing in a file tells one code page from another, so the guess is shown.
+        sample = text.split("\n", line)[line - 1].strip()[:60]
+        warn(path, line, f"not UTF-8, so read as Windows-1252: {sample!r}. If that is wrong, {advice}")
+    return text
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse a place that cannot take a file, before any long work is done for it."""
+    target = Path(path)
+    if target.is_dir():
+        raise fault(path, None, "this is a folder, not a file")
+    if not target.parent.is_dir():
+        raise fault(path, None, f"the folder {target.parent} does not exist")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise fault(path, None, "permission denied")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` if the block succeeds."""
+    check_writable(path)
+    if Path(path).exists() and not Path(path).is_file():  # a pipe or a device must stay what it is
+        yield Path(path)
+        return
+    target = Path(path).resolve()
+    scratch = target.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        yield scratch
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise fault(path, None, _cause(error)) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Replace the file whole, or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()

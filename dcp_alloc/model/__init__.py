@@ -1,0 +1,1 @@
+"""Networks, plans, least powers, objectives and verification, in NumPy alone."""

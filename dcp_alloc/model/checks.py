@@ -1,0 +1,75 @@
+"""Validation of the numbers and names that describe a network."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcp_alloc.model.arrays import Floats, frozen
+from dcp_alloc.model.errors import InputError
+
+# Far beyond any radio, and near enough that products of ratios stay inside a float.
+MAX_DB = 400.0
+
+
+def numbers(name: str, values: ArrayLike) -> Floats:
+    """A fresh float array."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("complex values are not allowed")
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+
+
+def require(name: str, values: Floats, good: ArrayLike, rule: str) -> None:
+    """Refuse the first entry of `values` that is not `good`."""
+    if not np.all(good):
+        index = np.unravel_index(np.argmin(good), values.shape)
+        place = f"[{', '.join(str(i) for i in index)}]" if index else ""
+        raise InputError(f"{name}{place} is {values[index]}, but must be {rule}")
+
+
+def decibels(name: str, values: ArrayLike, *, silent: bool = False) -> Floats:
+    """Levels in dB or dBm. With `silent`, -inf stands for no signal."""
+    array = numbers(name, values)
+    good = (np.abs(array) <= MAX_DB) | (silent & (array == -np.inf))
+    require(name, array, good, f"between -{MAX_DB:g} and {MAX_DB:g}" + (", or -inf" if silent else ""))
+    return array
+
+
+def spread(name: str, values: Floats, shape: tuple[int, ...], meaning: str) -> Floats:
+    """Broadcast to `shape`, read-only."""
+    try:
+        return frozen(np.broadcast_to(values, shape))
+    except ValueError:
+        raise InputError(
+            f"{name} has shape {values.shape}, but needs one number, or {shape} for {meaning}"
+        ) from None
+
+
+def whole(name: str, value: object, least: int = 0) -> int:
+    """A whole number that is at least `least`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        integral = isinstance(value, Integral) or float(value).is_integer()
+        if integral and not value < least:
+            return int(value)  # type: ignore[call-overload, no-any-return]
+    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def distinct(name: str, items: Iterable[Hashable]) -> None:
+    """Refuse repeats."""
+    for item, times in Counter(items).items():
+        if times > 1:
+            raise InputError(f"{name} lists {item!r} {times} times")
+
+
+def node_name(node: object) -> str:
+    """A name that survives a trip through a file: no padding, one form for each accent, and one line."""
+    name = unicodedata.normalize("NFC", str(node)).strip()
+    if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise InputError(f"{name!r} cannot name a node: it is empty, or holds a control character")
+    return name

@@ -1,0 +1,61 @@
+"""The time limit, the request to stop, and progress: what every loop of every method looks at."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+Progress = Callable[[str], None]
+
+
+class Clock:
+    """Runs from its creation.
+
+    Attributes:
+        flag: One byte, set when the work must stop. Compiled code watches it.
+        cut_short: Some loop asked, and was told to stop.
+    """
+
+    def __init__(self, limit: float = math.inf, progress: Progress | None = None) -> None:
+        self.limit = limit
+        self.flag = np.zeros(1, dtype=np.uint8)
+        self.cut_short = False
+        self.interrupted = False
+        self._progress = progress
+        self._start = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.flag[0] else max(0.0, self.limit - self.elapsed)
+
+    def expired(self, reserve: float = 0.0) -> bool:
+        """Whether to stop now, given that `reserve` seconds are needed for what follows."""
+        over = self.remaining <= reserve
+        self.cut_short |= over
+        return over
+
+    def interrupt(self) -> None:
+        self.interrupted = True
+        self.flag[0] = 1
+
+    def report(self, doing: str) -> None:
+        if self._progress:
+            self._progress(doing)
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Set `flag` at the limit, while the block runs."""
+        timer = threading.Timer(min(self.remaining, threading.TIMEOUT_MAX), self.flag.fill, [1])
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()

@@ -1,0 +1,72 @@
+"""Random networks, as in the paper's section 5."""
+
+import numpy as np
+
+from dcp_alloc.model import checks
+from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.errors import InputError, check_choice
+from dcp_alloc.model.network import Network
+
+GAIN_AT_1_M_DB = 30.0  # K0 = 1000
+FALLOFF = 3.0  # ν
+MAX_WEIGHT = 20.0
+
+
+def distances_m(positions_m: Floats) -> Floats:
+    """(nodes, nodes), from (nodes, coordinates)."""
+    return np.asarray(np.linalg.norm(positions_m[:, None] - positions_m, axis=2))
+
+
+def path_gain_db(distance_m: Floats, gain_at_1_m_db: float, exponent: float) -> Floats:
+    """The log-distance model. It holds in the far field alone, so distances are clamped at 1 m."""
+    return gain_at_1_m_db - 10 * exponent * np.log10(np.maximum(distance_m, 1.0))
+
+
+def random_network(
+    sensors: int = 15,
+    channels: int = 60,
+    seed: int = 0,
+    *,
+    side_m: float = 100.0,
+    shadowing_db: float = 6.0,
+    hold: float = 0.1,
+    min_sinr_db: float = 10.0,
+    max_power_dbm: float = 0.0,
+    noise_dbm: float = -70.0,
+    receivers: str = "random",
+) -> Network:
+    """A network in which every sensor sends to one other. The defaults are the paper's Table 1.
+
+    Args:
+        side_m: The side of the square field.
+        shadowing_db: The standard deviation of shadowing, drawn for each ordered pair and channel.
+        hold: The chance that a sensor had a channel in the previous plan: L_hold.
+        receivers: "random", as in the paper, or "nearest" for short links to the closest sensor.
+    """
+    sensors, channels = checks.whole("sensors", sensors, 2), checks.whole("channels", channels, 1)
+    check_choice("receivers", receivers, ("random", "nearest"))
+    if not (0 < side_m < np.inf and 0 <= shadowing_db < np.inf and 0 <= hold <= 1):
+        raise InputError("side_m must be positive, shadowing_db not negative, and hold between 0 and 1")
+    rng = np.random.default_rng(checks.whole("seed", seed))
+
+    positions = rng.uniform(0, side_m, (sensors, 2))
+    distance = distances_m(positions)
+    receiver = (np.arange(sensors) + rng.integers(1, sensors, sensors)) % sensors
+    if receivers == "nearest":
+        receiver = np.argmin(distance + np.diag(np.full(sensors, np.inf)), axis=1)
+    weight = rng.uniform(1, MAX_WEIGHT, sensors)
+    gain_db = rng.normal(0, shadowing_db, (sensors, sensors, channels))
+    gain_db += path_gain_db(distance, GAIN_AT_1_M_DB, FALLOFF)[:, :, None]
+
+    names = [f"s{i}" for i in range(sensors)]
+    return Network(
+        gain_db,
+        [(names[i], names[k]) for i, k in enumerate(receiver)],
+        nodes=names,
+        weight=weight,
+        min_sinr_db=min_sinr_db,
+        max_power_dbm=max_power_dbm,
+        noise_dbm=noise_dbm,
+        previous=[(names[i], int(s)) for i, s in np.argwhere(rng.random((sensors, channels)) < hold)],
+        positions_m=positions,
+    )

@@ -1,0 +1,58 @@
+"""The record of how a plan came about."""
+
+from dataclasses import dataclass, field
+
+from dcp_alloc.model.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Step:
+    """One call to a conic solver.
+
+    Attributes:
+        stage: "fairness", "stability" or "tradeoff".
+        round: The iteration of Algorithm 2, from 1. Later rounds are its re-solves.
+        objective: The optimal value in the paper's terms: (12), ln f2 condensed or ln (13), or z.
+        fairness, kept: f1 and f2 at the relaxed point.
+        violation: The solver's worst excess in (9), in natural-log units, before x was lowered to remove it.
+        status: cvxpy's word, which is recorded but not trusted.
+        accepted: The point passed the checks and was used.
+        pairs: The pairs of link and channel that the problem left free.
+    """
+
+    stage: str
+    round: int
+    solver: str
+    status: str
+    accepted: bool
+    objective: float | None
+    fairness: float | None
+    kept: float | None
+    violation: float | None
+    iterations: int | None
+    compile_seconds: float
+    solve_seconds: float
+    pairs: int
+
+
+@dataclass(frozen=True)
+class Milestone:
+    """Where a stage stood after "relaxation", "rounding" or "local search", `seconds` into the run."""
+
+    stage: str
+    after: str
+    served_weight: float | None
+    fairness: float
+    kept: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method hands to `solve`. Nothing in it is verified yet."""
+
+    use: Mask
+    relaxed: Floats | None = None
+    history: list[Step] = field(default_factory=list)
+    milestones: list[Milestone] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,208 @@
+"""The network: nodes, gains, links, channels and the previous plan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcp_alloc.model import checks
+from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
+from dcp_alloc.model.errors import InputError, suggest
+from dcp_alloc.model.plan import Assignment, Link
+
+Previous = Iterable[Assignment | tuple[str | int, int]]
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Network:
+    """A network to plan. It is validated once and never changes.
+
+    Args:
+        gain_db: (nodes, nodes, channels), from the sender in the row to the receiver in the column; or
+            (nodes, nodes) if all channels are alike. -inf where nothing is heard. The diagonal is not used.
+        links: Pairs of sender and receiver, by node name.
+        nodes: A name for each row of `gain_db`. The default is "0", "1", ...
+        channels: The number of each idle channel. The default is 0, 1, ...
+        weight: Each link's priority: one positive number, or (links,).
+        min_sinr_db: Each link's target: one number, or (links,).
+        max_power_dbm: Each node's budget over all its links and channels: one number, or (nodes,).
+        noise_dbm: Noise at a receiver on a channel: one number, (channels,), (nodes, 1) or (nodes, channels).
+        previous: The last plan, or its pairs of sender and channel.
+        unheard_gain_db: The gain of an interfering pair that is -inf in `gain_db`. The default is no
+            coupling. A link's own gain is never assumed.
+        positions_m: (nodes, 2), for maps.
+        notes: What was assumed in building the network. Reports repeat them.
+    """
+
+    gain_db: Floats
+    links: tuple[Link, ...]
+    nodes: tuple[str, ...]
+    channels: tuple[int, ...]
+    weight: Floats
+    min_sinr_db: Floats
+    max_power_dbm: Floats
+    noise_dbm: Floats
+    previous: frozenset[tuple[str, int]]
+    unheard_gain_db: float
+    positions_m: Floats | None
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        gain_db: ArrayLike,
+        links: Iterable[Sequence[str | int]],
+        *,
+        nodes: Iterable[str | int] | None = None,
+        channels: Iterable[int] | None = None,
+        weight: ArrayLike = 1.0,
+        min_sinr_db: ArrayLike = 10.0,
+        max_power_dbm: ArrayLike = 0.0,
+        noise_dbm: ArrayLike = -100.0,
+        previous: Previous | None = None,
+        unheard_gain_db: float = -np.inf,
+        positions_m: ArrayLike | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        gains, names, numbers = _gains(gain_db, nodes, channels)
+        pairs = _links(links, names)
+        weights = checks.numbers("weight", weight)
+        checks.require("weight", weights, np.isfinite(weights) & (weights > 0), "a positive number")
+
+        def levels(name: str, values: ArrayLike, shape: tuple[int, ...], meaning: str) -> Floats:
+            return checks.spread(name, checks.decibels(name, values), shape, meaning)
+
+        unheard = checks.decibels("unheard_gain_db", unheard_gain_db, silent=True)
+        vars(self).update(
+            gain_db=gains,
+            links=pairs,
+            nodes=names,
+            channels=numbers,
+            weight=checks.spread("weight", weights, (len(pairs),), "the links"),
+            min_sinr_db=levels("min_sinr_db", min_sinr_db, (len(pairs),), "the links"),
+            max_power_dbm=levels("max_power_dbm", max_power_dbm, (len(names),), "the nodes"),
+            noise_dbm=levels("noise_dbm", noise_dbm, gains.shape[1:], "nodes and channels"),
+            previous=_previous(previous),
+            unheard_gain_db=float(checks.spread("unheard_gain_db", unheard, (), "all pairs")),
+            positions_m=_positions(positions_m, len(names)),
+            notes=tuple(notes),
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network: {len(self.links)} links, {len(self.nodes)} nodes, {len(self.channels)} channels, "
+            f"{len(self.previous)} previous pairs>"
+        )
+
+    def replace(self, **changes: Any) -> Network:
+        """A new network with some arguments changed, such as `min_sinr_db=7`."""
+        return Network(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
+
+    def with_previous(self, plan: Previous | None) -> Network:
+        """The same network in the next epoch, with `plan` as the plan to stay close to."""
+        return self.replace(previous=plan)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(links, channels)."""
+        return len(self.links), len(self.channels)
+
+    @cached_property
+    def sender(self) -> Ints:
+        """(links,): the index in `nodes` of each link's sender."""
+        return self._indices(link.tx for link in self.links)
+
+    @cached_property
+    def receiver(self) -> Ints:
+        """(links,): the index in `nodes` of each link's receiver."""
+        return self._indices(link.rx for link in self.links)
+
+    @cached_property
+    def held(self) -> Mask:
+        """(links, channels): the link's sender had the channel in the previous plan. The paper's L."""
+        rows = [[(link.tx, channel) in self.previous for channel in self.channels] for link in self.links]
+        return frozen(np.array(rows, dtype=np.bool_))
+
+    def _indices(self, names: Iterable[str]) -> Ints:
+        index = {name: i for i, name in enumerate(self.nodes)}
+        return frozen(np.array([index[name] for name in names], dtype=np.int64))
+
+
+def _gains(
+    gain_db: ArrayLike, nodes: Iterable[str | int] | None, channels: Iterable[int] | None
+) -> tuple[Floats, tuple[str, ...], tuple[int, ...]]:
+    gains = checks.numbers("gain_db", gain_db)
+    if gains.ndim not in (2, 3) or gains.shape[0] != gains.shape[1]:
+        raise InputError(f"gain_db has shape {gains.shape}, but needs (nodes, nodes, channels)")
+    size = len(gains)
+    gains[np.arange(size), np.arange(size)] = -np.inf
+    gains = checks.decibels("gain_db", gains, silent=True)
+
+    names = tuple(
+        checks.node_name(node) for node in (range(size) if nodes is None else _items("nodes", nodes))
+    )
+    if len(names) != size:
+        raise InputError(f"nodes has {len(names)} names, but gain_db has {size} rows")
+    checks.distinct("nodes", names)
+
+    if channels is None:
+        if gains.ndim == 2:
+            raise InputError("gain_db has no channel axis, so channels must be given, such as range(11, 27)")
+        channels = range(gains.shape[2])
+    numbers = tuple(checks.whole("a channel", channel) for channel in _items("channels", channels))
+    if not numbers:
+        raise InputError("a network needs at least one channel")
+    checks.distinct("channels", numbers)
+    if gains.ndim == 3 and gains.shape[2] != len(numbers):
+        raise InputError(f"channels has {len(numbers)} entries, but gain_db has {gains.shape[2]} channels")
+    shape = (size, size, len(numbers))
+    return checks.spread("gain_db", np.atleast_3d(gains), shape, "nodes and channels"), names, numbers
+
+
+def _links(links: Iterable[Sequence[str | int]], nodes: tuple[str, ...]) -> tuple[Link, ...]:
+    known = set(nodes)
+    pairs = []
+    for i, pair in enumerate(_items("links", links)):
+        ends = [checks.node_name(node) for node in _items(f"links[{i}]", pair)]
+        if len(ends) != 2:
+            raise InputError(f"links[{i}] must be a sender and a receiver, not {pair!r}")
+        for node in ends:
+            if node not in known:
+                raise InputError(f"links[{i}] names the unknown node {node!r}{suggest(node, nodes)}")
+        if ends[0] == ends[1]:
+            raise InputError(f"links[{i}] is a link from {ends[0]!r} to itself")
+        pairs.append(Link(*ends))
+    if not pairs:
+        raise InputError("a network needs at least one link")
+    checks.distinct("links", (tuple(pair) for pair in pairs))
+    return tuple(pairs)
+
+
+def _previous(previous: Previous | None) -> frozenset[tuple[str, int]]:
+    pairs = set()
+    for row in () if previous is None else _items("previous", previous):
+        pair = [row.tx, row.channel] if isinstance(row, Assignment) else _items("a row of previous", row)
+        if len(pair) != 2:
+            raise InputError(f"previous must be a plan, or pairs of sender and channel, but holds {row!r}")
+        pairs.add((checks.node_name(pair[0]), checks.whole("a channel of previous", pair[1])))
+    return frozenset(pairs)
+
+
+def _positions(positions_m: ArrayLike | None, nodes: int) -> Floats | None:
+    if positions_m is None:
+        return None
+    positions = checks.numbers("positions_m", positions_m)
+    if positions.shape != (nodes, 2):
+        raise InputError(f"positions_m has shape {positions.shape}, but needs ({nodes}, 2)")
+    checks.require("positions_m", positions, np.isfinite(positions), "finite")
+    return frozen(positions)
+
+
+def _items(name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list, not {values!r}")
+    return list(values)

@@ -1,0 +1,141 @@
+"""The network in scaled form, and the least powers that satisfy a choice of channels.
+
+Here a power is a share of its sender's budget, and `use` is a (links, channels) mask: the paper's x.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcp_alloc.model.arrays import Floats, Ints, Mask, from_db, frozen, to_db
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.plan import Assignment
+
+# A link that needs exactly its budget must not be lost to floating-point rounding.
+BUDGET = 1.0 + 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """What the methods compute with. On channel s, the targets read `p >= coupling[s] @ p + need[:, s]`.
+
+    Raw watts span twenty orders of magnitude, and solvers call wrong answers optimal on them.
+
+    Attributes:
+        coupling: (channels, links, links). F: target × cross gain / own gain, from the link in the column
+            to the link in the row. Zero for links that are `exclusive`.
+        need: (links, channels). u: the power that a link needs against noise alone; inf if it is unheard.
+        exclusive: (links, links). The two share a sender, or one's sender is the other's receiver.
+    """
+
+    network: Network
+    coupling: Floats
+    need: Floats
+    exclusive: Mask
+
+    @classmethod
+    def of(cls, network: Network) -> Scaled:
+        tx, rx = network.sender, network.receiver
+        links, channels = network.shape
+        budget_dbm = network.max_power_dbm[tx]
+        # What a link's sender must add, as a share of its budget, for each mW that disturbs its receiver.
+        cost = from_db((network.min_sinr_db - budget_dbm)[:, None] - network.gain_db[tx, rx])
+        heard = np.isfinite(cost)
+
+        exclusive = (tx[:, None] == tx) | (tx[:, None] == rx) | (rx[:, None] == tx)
+        coupling = np.empty((channels, links, links))
+        for s in range(channels):
+            arriving = from_db(cross_gain_db(network, s, tx, rx) + budget_dbm)
+            coupling[s] = np.where(exclusive, 0.0, arriving * np.where(heard[:, s], cost[:, s], 0.0)[:, None])
+        np.fill_diagonal(exclusive, False)
+        need = cost * from_db(network.noise_dbm[rx])
+        return cls(network, frozen(coupling), frozen(np.ascontiguousarray(need)), frozen(exclusive))
+
+    @property
+    def usable(self) -> Mask:
+        """(links, channels): the link could use the channel if it were alone."""
+        return self.need <= BUDGET
+
+    def empty(self) -> Mask:
+        """The plan that serves nobody."""
+        return np.zeros(self.network.shape, dtype=np.bool_)
+
+    def spent(self, power: Floats) -> Floats:
+        """(nodes,): the share of each budget that `power`, (links, channels), takes."""
+        total = np.bincount(self.network.sender, power.sum(axis=1), len(self.network.nodes))
+        return total.astype(np.float64)
+
+
+def cross_gain_db(network: Network, channel: int, tx: Ints, rx: Ints) -> Floats:
+    """(rx, tx): the gain from each interfering sender to each receiver, assumed where it was not heard."""
+    gain = network.gain_db[tx[None, :], rx[:, None], channel]
+    return np.where(gain == -np.inf, network.unheard_gain_db, gain)
+
+
+def clashes(scaled: Scaled, channel: int) -> Mask:
+    """(links, links): the two cannot share the channel, even with nobody else on it."""
+    coupling = scaled.coupling[channel]
+    need = np.minimum(scaled.need[:, channel], 2 * BUDGET)
+    over = need[:, None] + coupling * need > BUDGET * (1 - coupling * coupling.T)
+    clash: Mask = over | over.T | scaled.exclusive
+    return clash
+
+
+def channel_powers(scaled: Scaled, channel: int, members: Ints) -> Floats | None:
+    """The solution of p = F p + u for the links `members` on one channel, or None if they cannot share it."""
+    need = scaled.need[members, channel]
+    block = members[:, None], members
+    if (need > BUDGET).any() or scaled.exclusive[block].any():
+        return None
+    # In units of each link's own need, so that a tiny power is as accurate as a large one.
+    system = np.eye(len(members)) - scaled.coupling[channel][block] * need / need[:, None]
+    try:
+        factor = np.linalg.solve(system, np.ones(len(members)))
+    except np.linalg.LinAlgError:
+        return None
+    power: Floats = factor * need
+    # Where a positive solution exists every factor is at least 1, so one half is a safe test of sign.
+    return power if (factor > 0.5).all() and (power <= BUDGET).all() else None
+
+
+def least_powers(scaled: Scaled, use: Mask) -> Floats | None:
+    """(links, channels): the least powers that make `use` valid, or None if there are none."""
+    power = np.zeros(use.shape)
+    for s in np.flatnonzero(use.any(axis=0)):
+        members = np.flatnonzero(use[:, s])
+        shares = channel_powers(scaled, int(s), members)
+        if shares is None:
+            return None
+        power[members, s] = shares
+    return power if (scaled.spent(power) <= BUDGET).all() else None
+
+
+def reassigned(scaled: Scaled, power: Floats, channel: int, members: Ints) -> Floats | None:
+    """The least powers after one channel goes to `members`, or None if that breaks a rule."""
+    shares = channel_powers(scaled, channel, members)
+    if shares is None:
+        return None
+    changed = power.copy()
+    changed[:, channel] = 0.0
+    changed[members, channel] = shares
+    return changed if (scaled.spent(changed) <= BUDGET).all() else None
+
+
+def joined(scaled: Scaled, power: Floats, link: int, channel: int) -> Floats | None:
+    """The least powers after `link` also takes `channel`, or None if it does not fit."""
+    return reassigned(scaled, power, channel, np.union1d(np.flatnonzero(power[:, channel]), [link]))
+
+
+def assignments(scaled: Scaled, power: Floats) -> list[Assignment]:
+    """The rows of the plan with these powers, by link and then by channel."""
+    network = scaled.network
+    rows = []
+    for i, s in np.argwhere(power > 0):
+        required = scaled.coupling[s, i] @ power[:, s] + scaled.need[i, s]
+        power_dbm = network.max_power_dbm[network.sender[i]] + to_db(power[i, s])
+        sinr_db = network.min_sinr_db[i] + to_db(power[i, s] / required)
+        tx, rx = network.links[i]
+        rows.append(Assignment(tx, rx, network.channels[s], float(power_dbm), float(sinr_db)))
+    return rows

@@ -1,0 +1,119 @@
+"""The order of plans: served weight first, then the Chebyshev trade-off between fairness and kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dcp_alloc.model.arrays import Mask
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.objectives import Score, score
+
+Tradeoff = tuple[float, float]
+FAIREST: Tradeoff = (1.0, 0.0)
+MOST_STABLE: Tradeoff = (0.0, 1.0)
+
+
+class Candidate(NamedTuple):
+    """A valid choice of channels, (links, channels), and its score."""
+
+    use: Mask
+    score: Score
+
+
+@dataclass(frozen=True)
+class Payoff:
+    """The payoff table (16): each objective at its own optimum, and at the other's."""
+
+    fairest: Score
+    most_stable: Score
+
+    @property
+    def fairness_range(self) -> float:
+        return self.fairest.fairness - self.most_stable.fairness
+
+    @property
+    def kept_range(self) -> int:
+        return self.most_stable.kept - self.fairest.kept
+
+    @property
+    def conflict(self) -> bool:
+        """Whether there is anything to trade."""
+        return self.fairness_range > 0 and self.kept_range > 0
+
+    def distances(self, fairness: float, kept: float, tradeoff: Tradeoff) -> tuple[float, float]:
+        """How far each objective is from the ideal point, scaled and weighted as in (18)."""
+        return (
+            tradeoff[0] * (self.fairest.fairness - fairness) / self.fairness_range,
+            tradeoff[1] * (self.most_stable.kept - kept) / self.kept_range,
+        )
+
+
+class Archive:
+    """Every plan seen that no other matches in served weight, fairness and kept at once.
+
+    All methods offer their plans here and take their answer from `best`, so they share one ranking and
+    always have a valid plan to hand when they are stopped.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        # Sums of the same terms in another order differ by far less, and different plans by far more.
+        self.tolerance = 1e-11 * math.fsum(network.weight)
+        nothing = network.held & False
+        self.plans = [Candidate(nothing, score(network, nothing))]
+
+    def offer(self, use: Mask) -> Candidate:
+        """Keep a copy of a valid plan unless it is dominated."""
+        new = Candidate(use.copy(), score(self.network, use))
+        if not any(self._covers(old.score, new.score) for old in self.plans):
+            self.plans = [old for old in self.plans if not self._covers(new.score, old.score)] + [new]
+        return new
+
+    @property
+    def most_kept(self) -> int:
+        return max(plan.score.kept for plan in self.plans)
+
+    def served_weight(self, min_kept: int = 0) -> float:
+        """The greatest served weight among plans that keep `min_kept`. There must be one."""
+        return max(plan.score.served_weight for plan in self.plans if plan.score.kept >= min_kept)
+
+    def front(self, served_weight: float, min_kept: int = 0) -> list[Candidate]:
+        """The non-dominated plans that serve at least `served_weight`, from fairest to most stable."""
+        front: list[Candidate] = []
+        for plan in sorted(self.plans, key=lambda plan: (-plan.score.kept, -plan.score.fairness)):
+            if plan.score.served_weight < served_weight - self.tolerance or plan.score.kept < min_kept:
+                continue
+            if not front or plan.score.fairness > front[-1].score.fairness + self.tolerance:
+                front.append(plan)
+        return front[::-1]
+
+    def payoff(self, served_weight: float) -> Payoff:
+        front = self.front(served_weight)
+        return Payoff(front[0].score, front[-1].score)
+
+    def best(self, tradeoff: Tradeoff, min_kept: int = 0) -> Candidate:
+        """The first plan in the ranking, among those that keep `min_kept`. There must be one."""
+        served_weight = self.served_weight(min_kept)
+        return closest(self.front(served_weight, min_kept), self.payoff(served_weight), tradeoff)
+
+    def _covers(self, a: Score, b: Score) -> bool:
+        return (
+            a.kept >= b.kept
+            and a.served_weight >= b.served_weight - self.tolerance
+            and a.fairness >= b.fairness - self.tolerance
+        )
+
+
+def closest(front: Sequence[Candidate], payoff: Payoff, tradeoff: Tradeoff) -> Candidate:
+    """The least Chebyshev distance. Ties go to the lesser sum of distances, then to the fairer plan."""
+    if not payoff.conflict:
+        return front[0]
+
+    def distance(plan: Candidate) -> tuple[float, float]:
+        both = payoff.distances(plan.score.fairness, plan.score.kept, tradeoff)
+        return round(max(both), 12), round(sum(both), 12)
+
+    return min(front, key=distance)

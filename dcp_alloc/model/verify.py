@@ -1,0 +1,133 @@
+"""Check a plan against the three rules, from the raw gains and the plan's own powers."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcp_alloc.model.arrays import Floats, from_db, to_db
+from dcp_alloc.model.checks import MAX_DB
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.powers import cross_gain_db
+
+TOLERANCE_DB = 1e-4
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One broken rule.
+
+    Attributes:
+        rule: "sinr", "budget", "half_duplex", "one_link", or "row" for a row that the network has no
+            place for.
+        rx, channel: None where the rule concerns a whole sender.
+        excess_db: How far an SINR falls short, or a budget is exceeded.
+    """
+
+    rule: str
+    tx: str
+    rx: str | None
+    channel: int | None
+    excess_db: float | None
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `verify` found. It is true if the plan is valid."""
+
+    violations: tuple[Violation, ...]
+
+    @property
+    def valid(self) -> bool:
+        return not self.violations
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __str__(self) -> str:
+        if self.valid:
+            return "The plan is valid."
+        return "\n".join(["The plan is not valid:", *(f"  {broken}" for broken in self.violations)])
+
+
+def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:
+    """Every rule that `plan` breaks, by link, channel and dB. No solver's numbers are used."""
+    power_mw, misfits = powers_mw(network, plan)
+    broken = [*misfits, *_budgets(network, power_mw)]
+    for s in range(len(network.channels)):
+        broken += [*_targets(network, s, power_mw[:, s]), *_radios(network, s, power_mw[:, s])]
+    return Verdict(tuple(broken))
+
+
+def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, list[Violation]]:
+    """The plan as a (links, channels) array, and the rows that have no place in it."""
+    links = {link: i for i, link in enumerate(network.links)}
+    channels = {channel: s for s, channel in enumerate(network.channels)}
+    power = np.zeros(network.shape)
+    misfits = []
+    for row in plan:
+        link = Link(row.tx, row.rx)
+        if link not in links:
+            cause = "the network has no such link"
+        elif row.channel not in channels:
+            cause = "the channel is not idle"
+        elif not abs(row.power_dbm) <= 5 * MAX_DB:
+            cause = f"{row.power_dbm} dBm is not a power"
+        elif power[links[link], channels[row.channel]]:
+            cause = "it is listed twice"
+        else:
+            power[links[link], channels[row.channel]] = from_db(row.power_dbm)
+            continue
+        misfits.append(_on_link("row", link, row.channel, None, cause))
+    return power, misfits
+
+
+def _on_link(rule: str, link: Link, channel: int, excess_db: float | None, cause: str) -> Violation:
+    return Violation(rule, *link, channel, excess_db, f"{link} on channel {channel}: {cause}")
+
+
+def _targets(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
+    """Rule 1."""
+    active = np.flatnonzero(power_mw)
+    tx, rx = network.sender[active], network.receiver[active]
+    arriving = from_db(cross_gain_db(network, s, tx, rx)) * power_mw[active]
+    # A node's own sending is rule 3's to report.
+    arriving[(tx[:, None] == tx) | (rx[:, None] == tx)] = 0.0
+    disturbance_dbm = to_db(arriving.sum(axis=1) + from_db(network.noise_dbm[rx, s]))
+    sinr_db = to_db(power_mw[active]) + network.gain_db[tx, rx, s] - disturbance_dbm
+    for i, sinr in zip(active, sinr_db, strict=True):
+        short = float(network.min_sinr_db[i] - sinr)
+        if math.isinf(short):
+            yield _on_link("sinr", network.links[i], network.channels[s], None, "it is not heard there")
+        elif not short <= TOLERANCE_DB:
+            cause = f"SINR {sinr:.2f} dB is {short:.3g} dB short of its target"
+            yield _on_link("sinr", network.links[i], network.channels[s], short, cause)
+
+
+def _budgets(network: Network, power_mw: Floats) -> Iterator[Violation]:
+    """Rule 2."""
+    total_dbm = to_db(np.bincount(network.sender, power_mw.sum(axis=1), len(network.nodes)))
+    for node, total, budget in zip(network.nodes, total_dbm, network.max_power_dbm, strict=True):
+        over = float(total - budget)
+        if over > TOLERANCE_DB:
+            message = f"{node} sends {total:.2f} dBm in all, {over:.3g} dB over its budget"
+            yield Violation("budget", node, None, None, over, message)
+
+
+def _radios(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
+    """Rule 3."""
+    active = [network.links[i] for i in np.flatnonzero(power_mw)]
+    sending = Counter(link.tx for link in active)
+    channel = network.channels[s]
+    for link in active:
+        if link.rx in sending:
+            yield _on_link("half_duplex", link, channel, None, f"{link.rx} also sends on it")
+        if sending[link.tx] > 1:
+            yield _on_link("one_link", link, channel, None, f"{link.tx} sends on another link there too")

@@ -1,0 +1,207 @@
+"""Reports: what they say, as plain cells, and how those look in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+import html
+import io
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
+
+from rich.console import Console, Group
+from rich.table import Table
+from rich.text import Text
+
+from dcp_alloc.model.arrays import from_db, to_db
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.verify import Verdict
+
+if TYPE_CHECKING:
+    from dcp_alloc.result import Result
+
+MAX_ROWS = 60
+
+
+class Section(NamedTuple):
+    """A titled table. `align` has "l" or "r" for each column. Every cell is text, and never markup."""
+
+    title: str
+    align: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def of_result(result: Result) -> list[Section]:
+    unserved = [(str(Link(link.tx, link.rx)), link.reason) for link in result.unserved]
+    notes = [(note,) for note in (*result.network.notes, *result.notes)]
+    sections = [
+        _measures(result),
+        _stages(result),
+        _links(result),
+        Section("Not served", "ll", (), _first(unserved)),
+        Section("Notes", "l", (), notes),
+    ]
+    return [section for section in sections if section.rows]
+
+
+def of_comparison(results: Sequence[Result]) -> list[Section]:
+    """Several methods on one network, then the stages of those that have any."""
+    links = len(results[0].network.links)
+    header = ("method", "served", "fairness", "kept", "handoffs", "index", "seconds")
+    rows = [
+        (
+            result.method,
+            f"{links - len(result.unserved)} of {links}",
+            f"{result.fairness:.3f}",
+            str(result.kept),
+            str(result.handoffs),
+            f"{result.fairness_index:.3f}",
+            f"{result.seconds:.2f}",
+        )
+        for result in results
+    ]
+    title = f"{size(results[0].network)}; every plan is verified"
+    return [
+        Section(title, "lrrrrrr", header, rows),
+        *(_stages(result) for result in results if result.milestones),
+    ]
+
+
+def of_verdict(verdict: Verdict) -> list[Section]:
+    title, *broken = str(verdict).split("\n")
+    return [Section(title, "l", (), [(line.strip(),) for line in broken])]
+
+
+def _measures(result: Result) -> Section:
+    network = result.network
+    links = len(network.links)
+    weight = f"{result.served_weight:g} of {network.weight.sum():g}"
+    fairness = f"{result.fairness:.3f}"
+    if result.fairness_bound is not None:
+        fairness += f", at most {result.fairness_bound:.3f} (gap {result.gap:.2%})"
+    rows = [
+        ("status", f"{result.status}, in {result.seconds:.2f} s"),
+        (
+            "served",
+            f"{links - len(result.unserved)} of {links} links, weight {weight}",
+        ),
+        ("fairness", fairness),
+        ("fairness index", f"{result.fairness_index:.3f}"),
+        ("utilization", f"{result.utilization:.2f} links a channel"),
+    ]
+    if network.previous:
+        rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
+    return Section(f"Valid plan by {result.method}: {size(network)}", "ll", (), rows)
+
+
+def _stages(result: Result) -> Section:
+    rows = []
+    for stage, milestones in groupby(result.milestones, key=lambda milestone: milestone.stage):
+        steps = [step for step in result.history if step.stage == stage]
+        for i, mark in enumerate(milestones):
+            solves = sum((step.round == 1) == (mark.after == "relaxation") for step in steps)
+            rows.append(
+                (
+                    "" if i else stage,
+                    mark.after,
+                    "" if mark.served_weight is None else f"{mark.served_weight:g}",
+                    f"{mark.fairness:.3f}",
+                    f"{round(mark.kept, 1):g}",
+                    "" if mark.after == "local search" else str(solves),
+                    f"{mark.seconds:.2f}",
+                )
+            )
+    solvers = ", ".join(dict.fromkeys(step.solver for step in result.history))
+    header = ("stage", "after", "served", "fairness", "kept", "solves", "at (s)")
+    return Section(
+        f"Stages of {result.method}" + (f", on {solvers}" if solvers else ""), "llrrrrr", header, rows
+    )
+
+
+def _links(result: Result) -> Section:
+    network = result.network
+    by_link: dict[Link, list[Assignment]] = defaultdict(list)
+    for row in result.plan:
+        by_link[Link(row.tx, row.rx)].append(row)
+    rows = [
+        (
+            str(link),
+            f"{weight:.4g}",
+            str(len(own)),
+            str(sum((row.tx, row.channel) in network.previous for row in own)),
+            f"{to_db(from_db([row.power_dbm for row in own]).sum()):.1f}",
+            ranges(row.channel for row in own),
+        )
+        for link, weight in zip(network.links, network.weight, strict=True)
+        if (own := by_link[link])
+    ]
+    return Section(
+        "Links", "lrrrrl", ("link", "weight", "count", "kept", "total dBm", "channels"), _first(rows)
+    )
+
+
+def _first(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+    if len(rows) <= MAX_ROWS:
+        return rows
+    return [*rows[:MAX_ROWS], (f"and {len(rows) - MAX_ROWS} more", *[""] * (len(rows[0]) - 1))]
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def size(network: Network) -> str:
+    return f"{counted(len(network.links), 'link')} on {counted(len(network.channels), 'channel')}"
+
+
+def ranges(channels: Iterable[int]) -> str:
+    """Such as "11-14 20"."""
+    runs = [
+        [c for _, c in run] for _, run in groupby(enumerate(sorted(channels)), key=lambda at: at[1] - at[0])
+    ]
+    return " ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def as_rich(sections: Iterable[Section]) -> Group:
+    parts: list[Text | Table] = []
+    for title, align, header, rows in sections:
+        table = Table(box=None, show_header=bool(header), header_style="dim")
+        for i, side in enumerate(align):
+            table.add_column(
+                Text(header[i] if header else ""), justify="left" if side == "l" else "right", overflow="fold"
+            )
+        for row in rows:
+            table.add_row(*map(Text, row))
+        parts += [Text(), Text(title, style="bold"), *([table] if rows else [])]
+    return Group(*parts[1:])
+
+
+def as_text(sections: Iterable[Section]) -> str:
+    text = io.StringIO()
+    Console(file=text, width=100, color_system=None, force_jupyter=False).print(as_rich(sections))
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def as_html(sections: Iterable[Section]) -> str:
+    def row(tag: str, align: str, cells: Sequence[str]) -> str:
+        sides = ("left" if side == "l" else "right" for side in align)
+        # Jupyter typesets what stands between dollar signs, unless each is in an element of its own.
+        texts = (html.escape(cell).replace("$", "<span>$</span>") for cell in cells)
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} style="text-align:{side}">{text}</{tag}>'
+                for side, text in zip(sides, texts, strict=False)
+            )
+            + "</tr>"
+        )
+
+    return "\n".join(
+        f"<p><b>{html.escape(title)}</b></p><table>"
+        + (row("th", align, header) if header else "")
+        + "".join(row("td", align, cells) for cells in rows)
+        + "</table>"
+        for title, align, header, rows in sections
+    )

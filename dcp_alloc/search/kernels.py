@@ -1,0 +1,240 @@
+"""The compiled search: the best set of links for one channel, and one sweep of it over all channels.
+
+They share a file because numba's disk cache does not notice when a function in another file changes.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from dcp_alloc.model.arrays import Floats, Ints
+from dcp_alloc.model.powers import BUDGET
+from dcp_alloc.search.tables import Aim, Flag, Offer, Stack, Tables, Tally
+
+_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
+
+# Below this a Schur complement is rounding noise: the powers would be 1e12 times the links' own needs.
+SINGULAR = 1e-12
+
+# numba compiles a function again for each literal that is passed to it. These hide the literal.
+_integer = cast(Callable[[int], int], np.int64)
+_boolean = cast(Callable[[bool], bool], np.bool_)
+
+
+def _compiled(function: _Kernel) -> _Kernel:
+    # The kernels allocate nothing, and reference counting would cost more than their arithmetic.
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return cast(_Kernel, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder for the cache is writable
+        return cast(_Kernel, numba.njit(**options)(function))
+
+
+@_compiled
+def search_sets(
+    tables: Tables,
+    s: int,
+    offer: Offer,
+    floor: float,
+    collect: bool,
+    node_limit: int,
+    stop: Flag,
+    stack: Stack,
+    found: Floats,
+) -> tuple[int, float]:
+    """Branch and bound over the sets of links that can share channel `s` and are worth more than `floor`.
+
+    Each set is written to a row of `found`, (rows, links), as its least powers: only the best set, or with
+    `collect` all that fit.
+
+    Returns:
+        The number of rows written, and a bound on the worth of every set that was not written. The bound
+        holds also when the search is cut short. A finished search gives `floor`, or the best set's worth.
+    """
+    _start(tables, s, offer, collect, stack)
+    _cover(tables, s, offer, stack, _integer(0))
+    rows, nodes, depth = 0, 0, _integer(0)
+    while depth >= 0:
+        at = stack.cursor[depth]
+        if at == stack.size[depth] or stack.value[depth] + stack.ceiling[depth, at] <= floor:
+            depth -= 1
+            continue
+        if nodes >= node_limit or stop[0] or (collect and rows == len(found)):
+            break
+        nodes += 1
+        stack.cursor[depth] += 1
+        if not _join(offer, stack, depth, stack.candidates[depth, at]):
+            continue
+        _narrow(tables, s, offer, collect, stack, depth)
+        depth += 1
+        _cover(tables, s, offer, stack, depth)
+        if stack.value[depth] > floor:
+            rows = rows + 1 if collect else 1
+            _write(stack, depth, found[rows - 1])
+            floor = floor if collect else stack.value[depth]
+
+    for d in range(depth + 1):
+        if stack.cursor[d] < stack.size[d]:
+            floor = max(floor, stack.value[d] + stack.ceiling[d, stack.cursor[d]])
+    return rows, floor
+
+
+@_compiled
+def _promising(offer: Offer, link: int, power: float, collect: bool) -> bool:
+    """A link that loses value on joining is never in a best set, since powers only rise."""
+    return bool(power <= offer.cap[link] and (collect or offer.price[link] > offer.cost[link] * power))
+
+
+@_compiled
+def _start(tables: Tables, s: int, offer: Offer, collect: bool, stack: Stack) -> None:
+    """The empty set, with its candidates in order of rank."""
+    size = 0
+    for link in range(len(offer.price)):
+        if _promising(offer, link, tables.need[s, link], collect):
+            at = size
+            while at > 0 and offer.rank[stack.candidates[0, at - 1]] < offer.rank[link]:
+                stack.candidates[0, at] = stack.candidates[0, at - 1]
+                at -= 1
+            stack.candidates[0, at] = link
+            stack.pivot[0, link], stack.demand[0, link] = 1.0, tables.need[s, link]
+            size += 1
+    stack.size[0], stack.cursor[0], stack.value[0] = size, 0, 0.0
+
+
+@_compiled
+def _join(offer: Offer, stack: Stack, depth: int, link: int) -> bool:
+    """Add `link`, and find the least powers by back substitution. False if a member exceeds its cap."""
+    stack.members[depth] = link
+    value = 0.0
+    for d in range(depth, -1, -1):
+        member = stack.members[d]
+        power = stack.demand[d, member] / stack.pivot[d, member]
+        for later in range(d + 1, depth + 1):
+            power += stack.upper[stack.members[later], d] * stack.power[depth + 1, later]
+        if power > offer.cap[member]:
+            return False
+        stack.power[depth + 1, d] = power
+        value += offer.price[member] - offer.cost[member] * power
+    stack.value[depth + 1] = value
+    return True
+
+
+@_compiled
+def _narrow(tables: Tables, s: int, offer: Offer, collect: bool, stack: Stack, depth: int) -> None:
+    """Eliminate the newest member from I - F, and pass on the later candidates that still fit."""
+    new = stack.members[depth]
+    new_pivot = stack.pivot[depth, new]
+    new_power = stack.demand[depth, new] / new_pivot
+    size = 0
+    for at in range(stack.cursor[depth], stack.size[depth]):
+        link = stack.candidates[depth, at]
+        if tables.clash[s, new, link >> 6] >> np.uint64(link & 63) & np.uint64(1):
+            continue
+        suffers, causes = tables.coupling[s, link, new], tables.coupling[s, new, link]
+        for d in range(depth):
+            suffers += stack.lower[link, d] * stack.upper[new, d]
+            causes += stack.lower[new, d] * stack.upper[link, d]
+        pivot = stack.pivot[depth, link] - suffers * causes / new_pivot
+        demand = stack.demand[depth, link] + suffers * new_power
+        if pivot > SINGULAR and _promising(offer, link, demand / pivot, collect):
+            stack.lower[link, depth], stack.upper[link, depth] = suffers, causes / new_pivot
+            stack.pivot[depth + 1, link], stack.demand[depth + 1, link] = pivot, demand
+            stack.candidates[depth + 1, size] = link
+            size += 1
+    stack.size[depth + 1], stack.cursor[depth + 1] = size, 0
+
+
+@_compiled
+def _cover(tables: Tables, s: int, offer: Offer, stack: Stack, depth: int) -> None:
+    """Bound each tail of the candidates: spread their prices over cliques, which hold one member at most."""
+    words = tables.clash.shape[2]
+    cliques, total = 0, 0.0
+    for at in range(stack.size[depth] - 1, -1, -1):
+        link = stack.candidates[depth, at]
+        rest = offer.price[link] - offer.cost[link] * stack.demand[depth, link] / stack.pivot[depth, link]
+        for clique in range(cliques):
+            if rest <= 0:
+                break
+            if stack.clique_open[clique, link >> 6] >> np.uint64(link & 63) & np.uint64(1):
+                rest -= stack.clique_price[clique]
+                for word in range(words):
+                    stack.clique_open[clique, word] &= tables.clash[s, link, word]
+        if rest > 0:
+            for word in range(words):
+                stack.clique_open[cliques, word] = tables.clash[s, link, word]
+            stack.clique_price[cliques] = rest
+            cliques += 1
+            total += rest
+        stack.ceiling[depth, at] = total
+
+
+@_compiled
+def _write(stack: Stack, depth: int, row: Floats) -> None:
+    for link in range(len(row)):
+        row[link] = 0.0
+    for d in range(depth):
+        row[stack.members[d]] = stack.power[depth, d]
+
+
+@_compiled
+def sweep(
+    tables: Tables,
+    tally: Tally,
+    aim: Aim,
+    order: Ints,
+    node_limit: int,
+    stop: Flag,
+    offer: Offer,
+    stack: Stack,
+    found: Floats,
+) -> int:
+    """Give each channel in turn its best set, with the others as they are. Returns how many changed."""
+    changed = 0
+    for s in order:
+        kept_before = tally.kept[0]
+        _book(tables, tally, s, _integer(-1))
+        worth = _appraise(tables, tally, aim, s, offer)
+        floor = worth + 1e-13 * abs(worth)
+        rows, _ = search_sets(tables, s, offer, floor, _boolean(False), node_limit, stop, stack, found)
+        if rows:
+            kept = tally.kept[0]
+            for link in range(len(tally.counts)):
+                kept += tables.held[s, link] and found[0, link] > 0
+            if kept >= min(aim.min_kept, kept_before):
+                changed += 1
+                for link in range(len(tally.counts)):
+                    tally.power[s, link] = found[0, link]
+        _book(tables, tally, s, _integer(1))
+    return changed
+
+
+@_compiled
+def _book(tables: Tables, tally: Tally, s: int, sign: int) -> None:
+    """Put channel `s` into the totals, or take it out."""
+    for link in range(len(tally.counts)):
+        if tally.power[s, link] > 0:
+            tally.counts[link] += sign
+            tally.spent[tables.sender[link]] += sign * tally.power[s, link]
+            tally.kept[0] += sign * tables.held[s, link]
+
+
+@_compiled
+def _appraise(tables: Tables, tally: Tally, aim: Aim, s: int, offer: Offer) -> float:
+    """Price each link at what channel `s` would add to the plan. Returns the worth of its present set."""
+    worth = 0.0
+    for link in range(len(tally.counts)):
+        count = tally.counts[link]
+        price = tables.weight[link] * math.log1p(1 / count) if count else 0.0
+        price = (price + aim.keeping * tables.held[s, link]) * aim.noise[s, link]
+        if not count:
+            price += aim.serving[link]
+        offer.price[link], offer.cost[link] = price, aim.cost[link]
+        # Half of the allowance, so that rounding cannot take a plan past the whole of it.
+        offer.cap[link] = (1 + BUDGET) / 2 - tally.spent[tables.sender[link]]
+        offer.rank[link] = math.inf if aim.sticky[s, link] else price
+        if tally.power[s, link] > 0:
+            worth += price - aim.cost[link] * tally.power[s, link]
+    return worth

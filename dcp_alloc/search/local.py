@@ -1,0 +1,210 @@
+"""Local search: sweeps that give each channel its best set in turn, shaken by noise that dies away."""
+
+import math
+from collections.abc import Callable
+from copy import deepcopy
+from functools import cache
+
+import numpy as np
+
+from dcp_alloc.model.arrays import Floats, Mask
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.generate import random_network
+from dcp_alloc.model.objectives import Score
+from dcp_alloc.model.powers import Scaled, least_powers
+from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
+from dcp_alloc.search import kernels
+from dcp_alloc.search.tables import Aim, Offer, Stack, Tables, Tally
+
+# Prices, in units of fairness at a mean weight of 1. The steps between them stand in for the ranking.
+TIE = 1e-7
+STABLE = 1e3
+SERVING = 1e4
+
+SWEEPS = 100  # noisy ones; the usual effort
+QUIET_SWEEPS = 30  # a cap: a descent takes about five
+HEAT = 0.2  # the first sweep's standard deviation of log prices
+FREED = 8  # how many members of a large set are open to change in one sweep
+NODES = 300
+
+
+class LocalSearch:
+    """Improves plans, and offers every plan that it passes to `archive`. Served weight comes first."""
+
+    def __init__(self, scaled: Scaled, archive: Archive, clock: Clock, seed: int) -> None:
+        self.scaled, self.archive, self.clock = scaled, archive, clock
+        self.tables = Tables.of(scaled)
+        self._rng = np.random.default_rng(seed)
+        links = len(scaled.network.links)
+        self._scratch = Offer.blank(links), Stack.blank(links), np.zeros((1, links))
+
+    def run(self, tradeoff: Tradeoff, min_kept: int = 0, sweeps: int = SWEEPS) -> None:
+        """The whole search, from the plans in the archive: the method `greedy`."""
+        archive = self.archive
+        self.clock.report("local search: fairness")
+        self.fairest(archive.best(FAIREST).use, sweeps)
+        if not self.scaled.network.held.any():
+            return
+        self.clock.report("local search: stability")
+        self.most_stable(archive.best(MOST_STABLE).use, sweeps)
+        self.clock.report("local search: trade-off")
+        self.balance(archive.best(tradeoff).use, tradeoff, sweeps)
+        self.limit_handoffs(tradeoff, min_kept, sweeps)
+
+    def serve(self, use: Mask, sweeps: int = SWEEPS, keeping: float = TIE) -> Candidate:
+        """Raise the served weight. A link grows more urgent while it is left out, until it evicts another."""
+        tally = self._tally(use)
+        best = self._descend(tally, keeping)
+        reachable = self.scaled.usable.sum(axis=1) > 0
+        urgency = np.ones(len(reachable))
+        for _ in range(2 * sweeps):
+            waiting = reachable & (tally.counts == 0)
+            if not waiting.any() or self.clock.expired():
+                break
+            urgency = 1 + 0.9 * (urgency - 1) + waiting * self._rng.uniform(0, 0.5, len(waiting))
+            self._sweep(tally, keeping, heat=HEAT, serving=SERVING * urgency)
+            settled = self._descend(deepcopy(tally), keeping, sweeps=2)
+            best = max(best, settled, key=lambda plan: plan.score.served_weight)
+        return best
+
+    def fairest(self, use: Mask, sweeps: int = SWEEPS) -> Candidate:
+        """Raise fairness, with kept breaking ties."""
+        return self._anneal(self._tally(use), TIE, sweeps)[0]
+
+    def most_stable(self, use: Mask, sweeps: int = SWEEPS) -> Candidate:
+        """Raise kept, with fairness breaking ties."""
+        # Links that are served early take channels that others could have kept, so kept goes first.
+        tally = self._tally(use)
+        self._sweep(tally, STABLE, serving=TIE)
+        self._offer(tally)
+        self._anneal(tally, STABLE, sweeps)
+        self._descend(self._tally(self.archive.best(MOST_STABLE).use), STABLE)
+        best = self.archive.best(MOST_STABLE)
+        self.keep(best.use, best.score.kept, sweeps // 2, 2 * self._slope())
+        best = self.archive.best(MOST_STABLE)
+        return self._descend(self._tally(best.use), TIE, best.score.kept)
+
+    def balance(self, use: Mask, tradeoff: Tradeoff, sweeps: int = SWEEPS) -> None:
+        """Lower the Chebyshev distance, scaled by the plans in the archive."""
+        archive = self.archive
+        payoff = archive.payoff(archive.served_weight())
+        if not payoff.conflict or not all(tradeoff):
+            return
+
+        def lacks_kept(score: Score) -> bool:
+            from_fairest, from_most_stable = payoff.distances(score.fairness, score.kept, tradeoff)
+            return from_most_stable > from_fairest
+
+        _, keeping = self._anneal(self._tally(use), self._slope(), sweeps, lacks_kept)
+        for step in (0, 1, -1):
+            best = archive.best(tradeoff)
+            self.land(best.use, best.score.kept + step, keeping)
+
+    def keep(self, use: Mask, min_kept: int, sweeps: int = SWEEPS, keeping: float | None = None) -> None:
+        """Raise fairness among plans that keep `min_kept`. `keeping` is a first guess at its price."""
+        start = keeping or self._slope()
+        plan, keeping = self._anneal(self._tally(use), start, sweeps, lambda score: score.kept < min_kept)
+        self.land(plan.use, min_kept, keeping)
+
+    def limit_handoffs(self, tradeoff: Tradeoff, min_kept: int, sweeps: int = SWEEPS) -> None:
+        """If the best plan keeps less than `min_kept`, look for the best that does not."""
+        archive = self.archive
+        if archive.best(tradeoff).score.kept < min_kept <= archive.most_kept:
+            start = archive.best(tradeoff, min_kept).use
+            self._descend(self._tally(start), STABLE, min_kept)
+            self.keep(archive.best(tradeoff, min_kept).use, min_kept, sweeps)
+
+    def land(self, use: Mask, min_kept: int, keeping: float) -> None:
+        """Raise the price of a kept pair until `min_kept` is met, then lower it while holding on to that."""
+        tally = self._tally(use)
+        keeping = max(keeping, TIE)
+        for step in range(1, QUIET_SWEEPS):
+            if tally.kept[0] >= min_kept or keeping > STABLE or self.clock.expired():
+                break
+            self._sweep(tally, keeping, min_kept)
+            keeping *= 1.03**step
+        for share in (1.0, 0.9, 0.75, 0.5):
+            self._descend(tally, share * keeping, min_kept, sweeps=2)
+        self._descend(tally, TIE, min_kept)
+
+    def _slope(self) -> float:
+        """What a kept pair costs in fairness, on average along the front."""
+        payoff = self.archive.payoff(self.archive.served_weight())
+        if not payoff.conflict:
+            return 0.1
+        return payoff.fairness_range / payoff.kept_range / float(self.scaled.network.weight.mean())
+
+    def _anneal(
+        self, tally: Tally, keeping: float, sweeps: int, lacks_kept: Callable[[Score], bool] | None = None
+    ) -> tuple[Candidate, float]:
+        """Noisy sweeps, then quiet ones. `lacks_kept` steers the price of a kept pair, which is returned."""
+        self._descend(tally, keeping)
+        # A link that may never lose its last channel pins that channel's set. So here a first channel has
+        # a modest price, which climbs while the link goes without.
+        serving = np.ones(len(tally.counts))
+        for cooling in np.linspace(1, 0, sweeps, endpoint=False):
+            if self.clock.expired():
+                break
+            shaken = serving * self._rng.lognormal(0, HEAT * cooling, len(serving))
+            self._sweep(tally, keeping, heat=HEAT * cooling, thrift=math.sqrt(cooling), serving=shaken)
+            serving = np.maximum(serving * np.exp(np.where(tally.counts == 0, 8, -2) / sweeps), 1)
+            score = self._offer(tally).score
+            if lacks_kept:
+                step = 1.01 + 0.3 * cooling**2
+                keeping = min(max(keeping * step if lacks_kept(score) else keeping / step, TIE), STABLE)
+        return self.serve(self._offer(tally).use, sweeps // 4, keeping), keeping
+
+    def _descend(
+        self, tally: Tally, keeping: float, min_kept: int = 0, sweeps: int = QUIET_SWEEPS
+    ) -> Candidate:
+        for _ in range(sweeps):
+            if self.clock.expired() or not self._sweep(tally, keeping, min_kept):
+                break
+        return self._offer(tally)
+
+    def _sweep(
+        self,
+        tally: Tally,
+        keeping: float,
+        min_kept: int = 0,
+        *,
+        heat: float = 0.0,
+        thrift: float = 0.0,
+        serving: Floats | float = SERVING,
+    ) -> int:
+        """One sweep. With `thrift`, senders near their budget pay for power, and seek cheap channels."""
+        tables, rng = self.tables, self._rng
+        shape = tally.power.shape
+        sticky = np.zeros(shape, dtype=np.bool_)
+        if heat:
+            # A search cut short by its node limit never gets back to the first members of a large set.
+            members = tally.power > 0
+            sticky = members & (rng.random(shape) * members.sum(axis=1, keepdims=True) > FREED)
+        aim = Aim(
+            serving=serving * max(keeping, 1.0) * tables.weight,
+            keeping=float(keeping),
+            min_kept=int(min_kept),
+            cost=tables.weight * (TIE * TIE + 0.5 * thrift * tally.spent[tables.sender] ** 4),
+            noise=np.exp(heat * rng.standard_normal(shape)) if heat else np.ones(shape),
+            sticky=sticky,
+        )
+        order = rng.permutation(shape[0])
+        return kernels.sweep(
+            tables, tally, aim, order, NODES + shape[1] // 4, self.clock.flag, *self._scratch
+        )
+
+    def _tally(self, use: Mask) -> Tally:
+        power = least_powers(self.scaled, use)
+        assert power is not None, "the local search starts from valid plans"
+        kept = np.array([use[self.scaled.network.held].sum()], dtype=np.int64)
+        return Tally(power.T.copy(), use.sum(axis=1, dtype=np.int64), self.scaled.spent(power), kept)
+
+    def _offer(self, tally: Tally) -> Candidate:
+        return self.archive.offer(tally.power.T > 0)
+
+
+@cache
+def warm_up() -> None:
+    """Compile the kernels, or load them from disk, so that no time limit has to pay for it."""
+    network = random_network(2, 1)
+    LocalSearch(Scaled.of(network), Archive(network), Clock(), 0).serve(network.held & False)

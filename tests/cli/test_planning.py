@@ -1,0 +1,86 @@
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+
+import dcp_alloc as da
+from tests.networks import FILES
+
+
+def test_generate_solve_verify(run, tmp_path):
+    scenario, plan = tmp_path / "net/scenario.toml", tmp_path / "plan.csv"
+    assert run("generate", tmp_path / "net", "--sensors", 5, "--channels", 8, "--seed", 2)[0] == 0
+    read, made = da.read(scenario), da.random_network(5, 8, 2)
+    assert (read.gain_db == made.gain_db).all()
+    assert (read.links, read.previous, read.noise_dbm[0, 0]) == (made.links, made.previous, -70)
+
+    status, out, err = run("solve", scenario, "--method", "convex", "-o", plan)
+    assert (status, err) == (0, "")
+    assert all(word in out for word in ("5 of 5 links", "relaxation", "rounding", "local search"))
+    assert run("verify", scenario, plan)[:2] == (0, "The plan is valid.\n")
+    status, out, _ = run("verify", scenario, plan, "--min-sinr-db", 13)
+    assert status == 1
+    assert "3 dB short" in out
+
+
+def test_json_is_strict_and_complete(run, files):
+    status, out, _ = run("solve", files(), "--method", "paper", "--noise-dbm", "-100", "--json")
+    answer = json.loads(out, parse_constant=pytest.fail)
+    keys = "method status served_weight fairness kept handoffs fairness_index utilization fairness_bound gap"
+    assert status == 0
+    assert set(answer) >= {*keys.split(), "relaxed_fairness", "seconds", "unserved", "plan"}
+    assert set(answer["plan"][0]) == {"tx", "rx", "channel", "power_dbm", "sinr_db"}
+    assert (answer["status"], answer["fairness_bound"], answer["gap"]) == ("local", None, None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--links", "missing.csv"], "missing.csv: no such file"),
+        (["--tradeoff", "1"], "two weights"),
+        (["--method", "best"], "best"),
+        (["--noise-dbm", "nan"], "noise_dbm is 'nan'"),
+        (["--time-limit", "-1"], "time_limit"),
+        (["--colour"], "--colour"),
+    ],
+)
+def test_bad_input_gives_one_message_and_overwrites_nothing(run, files, tmp_path, arguments, cause):
+    plan = tmp_path / "plan.csv"
+    plan.write_text("old")
+    status, out, err = run("solve", files(), "-o", plan, *arguments)
+    assert (status, out, plan.read_text()) == (2, "", "old")
+    assert err.count("error: ") == 1
+    assert cause in err
+
+
+def test_inputs_are_never_overwritten(run, files, tmp_path):
+    assert run("solve", files(), "-o", tmp_path / "gains.csv")[0] == 2
+    assert run("generate", tmp_path)[0] == 2
+    assert (tmp_path / "gains.csv").read_bytes() == FILES["gains"].encode()
+    assert run("solve", files(), "-o", tmp_path / "previous.csv")[0] == 0
+
+
+def test_demo(run):
+    status, out, _ = run("demo")
+    assert status == 0
+    assert out.count("15 of 15") == 2
+
+
+def test_help_and_verify_load_no_solver(files, tmp_path):
+    da.Plan().write(tmp_path / "plan.csv")
+    script = (
+        "import sys; from dcp_alloc.cli import main; main(['--help']);"
+        "assert main(['verify', *sys.argv[1:]]) == 0;"
+        "assert not {'cvxpy', 'matplotlib', 'numba'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, files(), tmp_path / "plan.csv"], check=True)
+
+
+def test_measured_data_to_a_verified_plan(run, data, tmp_path):
+    scenario, plan = data / "cases/grenoble-sparse/scenario.toml", tmp_path / "plan.csv"
+    answer = json.loads(run("solve", scenario, "--method", "convex", "-o", plan, "--json")[1])
+    assert (answer["served_weight"], answer["unserved"]) == (424, [])
+    assert math.exp((answer["fairness"] - 662.67) / 424) >= 0.95
+    assert run("verify", scenario, plan)[0] == 0

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import dcp_alloc as da
+from tests import networks
+
+COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
+settings.register_profile("quick", max_examples=25, derandomize=True, **COMMON)
+settings.register_profile("long", max_examples=500, print_blob=True, **COMMON)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder with `cases/` and `traces/`."""
+    if not os.environ.get("DCP_ALLOC_DATA"):
+        pytest.skip("DCP_ALLOC_DATA does not name the folder of known cases and measured traces")
+    return Path(os.environ["DCP_ALLOC_DATA"])
+
+
+@pytest.fixture(scope="session")
+def case(data):
+    return lambda name, **keys: da.read(data / "cases" / name / "scenario.toml", **keys)
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Writes a small scenario, with any of its files replaced, and gives the scenario's path."""
+
+    def write(**texts):
+        for name, text in (networks.FILES | texts).items():
+            path = tmp_path / (name + (".toml" if name == "scenario" else ".csv"))
+            path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return tmp_path / "scenario.toml"
+
+    return write

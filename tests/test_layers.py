@@ -1,0 +1,31 @@
+"""Imports point down the layers, and each heavy library has one importer."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import dcp_alloc
+
+ROOT = Path(dcp_alloc.__file__).parent
+LAYERS = ["model", "formats", "search", "exact", "convex", "solve result report", "studies plots", "cli"]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+OWNER = {"cvxpy": "convex", "highspy": "exact", "numba": "search", "matplotlib": "plots", "cyclopts": "cli"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", [name for name in LEVEL if list(ROOT.glob(name + "*"))])
+def test_imports_point_down(layer):
+    for path in [*ROOT.glob(f"{layer}/*.py"), *ROOT.glob(f"{layer}.py")]:
+        for top, *rest in imports(path):
+            assert OWNER.get(top, layer) == layer, f"{path.name} imports {top}"
+            if top == "dcp_alloc":
+                used = LEVEL.get(rest[0] if rest else "", LEVEL["solve"])
+                assert used <= LEVEL[layer], f"{path.name} imports {rest}"
