@@ -10,13 +10,14 @@ from dcp_alloc.model.generate import random_network
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment
 from dcp_alloc.model.verify import Verdict, verify
-from dcp_alloc.result import Interrupted, Result
-from dcp_alloc.solve import solve
+from dcp_alloc.result import Front, Interrupted, Result
+from dcp_alloc.solve import certify, pareto, solve
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Assignment",
+    "Front",
     "InputError",
     "InputWarning",
     "Interrupted",
@@ -25,6 +26,8 @@ __all__ = [
     "Plan",
     "Result",
     "Verdict",
+    "certify",
+    "pareto",
     "random_network",
     "read",
     "solve",

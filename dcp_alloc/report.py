@@ -19,7 +19,7 @@ from dcp_alloc.model.plan import Assignment, Link
 from dcp_alloc.model.verify import Verdict
 
 if TYPE_CHECKING:
-    from dcp_alloc.result import Result
+    from dcp_alloc.result import Front, Result
 
 MAX_ROWS = 60
 
@@ -35,38 +35,57 @@ class Section(NamedTuple):
 
 def of_result(result: Result) -> list[Section]:
     unserved = [(str(Link(link.tx, link.rx)), link.reason) for link in result.unserved]
-    notes = [(note,) for note in (*result.network.notes, *result.notes)]
     sections = [
         _measures(result),
         _stages(result),
         _links(result),
         Section("Not served", "ll", (), _first(unserved)),
-        Section("Notes", "l", (), notes),
+        _notes(result),
     ]
     return [section for section in sections if section.rows]
 
 
 def of_comparison(results: Sequence[Result]) -> list[Section]:
-    """Several methods on one network, then the stages of those that have any."""
-    links = len(results[0].network.links)
-    header = ("method", "served", "fairness", "kept", "handoffs", "index", "seconds")
+    """Several methods on one network, each with a bound, then the stages of those that have any."""
+    network = results[0].network
+    header = ("method", "served", "fairness", "kept", "handoffs", "of optimum", "seconds")
     rows = [
         (
             result.method,
-            f"{links - len(result.unserved)} of {links}",
+            f"{len(network.links) - len(result.unserved)} of {len(network.links)}",
             f"{result.fairness:.3f}",
             str(result.kept),
             str(result.handoffs),
-            f"{result.fairness_index:.3f}",
+            "" if result.gap is None else f"{1 - result.gap:.2%}",
             f"{result.seconds:.2f}",
         )
         for result in results
     ]
-    title = f"{size(results[0].network)}; every plan is verified"
+    title = f"{size(network)}: verified plans, against the proved optimum at their kept"
     return [
         Section(title, "lrrrrrr", header, rows),
         *(_stages(result) for result in results if result.milestones),
     ]
+
+
+def of_front(front: Front) -> list[Section]:
+    balanced, network = front.choose(), front[0].network
+    rows = [
+        (
+            str(point.kept),
+            str(point.handoffs),
+            f"{point.fairness:.4f}",
+            f"{point.gap:.2%}",
+            "balanced" * (point is balanced),
+        )
+        for point in front
+    ]
+    title = (
+        f"{'Whole' if front.complete else 'Unfinished'} front of {size(network)}: "
+        f"{counted(len(front), 'point')} at served weight {balanced.served_weight:g} ({front.seconds:.1f} s)"
+    )
+    sections = [Section(title, "rrrrl", ("kept", "handoffs", "fairness", "gap", ""), rows), _notes(balanced)]
+    return [section for section in sections if section.rows]
 
 
 def of_verdict(verdict: Verdict) -> list[Section]:
@@ -93,7 +112,12 @@ def _measures(result: Result) -> Section:
     ]
     if network.previous:
         rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
-    return Section(f"Valid plan by {result.method}: {size(network)}", "ll", (), rows)
+    by = "" if result.method == "given" else f" by {result.method}"
+    return Section(f"Valid plan{by}: {size(network)}", "ll", (), rows)
+
+
+def _notes(result: Result) -> Section:
+    return Section("Notes", "l", (), [(note,) for note in (*result.network.notes, *result.notes)])
 
 
 def _stages(result: Result) -> Section:

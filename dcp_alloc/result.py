@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, overload
 
 from dcp_alloc import report
 from dcp_alloc.formats.plans import Plan
-from dcp_alloc.model.arrays import Floats, Mask
-from dcp_alloc.model.history import Milestone, Step
+from dcp_alloc.model import checks, objectives
+from dcp_alloc.model.arrays import Floats, Mask, from_db, frozen
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.history import Milestone, Outcome, Step
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.unserved import Unserved
+from dcp_alloc.model.objectives import Score
+from dcp_alloc.model.powers import Scaled, assignments, least_powers
+from dcp_alloc.model.ranking import Candidate, Payoff, closest
+from dcp_alloc.model.unserved import Unserved, explain
+from dcp_alloc.model.verify import powers_mw, verify
+
+OPTIMAL = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,9 +92,110 @@ class Result:
         return report.as_html(report.of_result(self))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Front(Sequence[Result]):
+    """The non-dominated plans, from the fairest to the most stable.
+
+    Attributes:
+        complete: Every number of kept pairs was proved to the gap that was asked for.
+    """
+
+    points: tuple[Result, ...]
+    complete: bool
+    seconds: float
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
+        return self.points[index]
+
+    def choose(self, tradeoff: Sequence[float] = (1, 1)) -> Result:
+        """The point that comes first at a trade-off."""
+        plans = [
+            Candidate(point.use, Score(point.served_weight, point.fairness, point.kept)) for point in self
+        ]
+        chosen = closest(plans, Payoff(plans[0].score, plans[-1].score), checks.tradeoff(tradeoff))
+        return next(point for point in self if point.use is chosen.use)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "complete": self.complete,
+            "seconds": self.seconds,
+            "points": [point.to_dict() for point in self],
+        }
+
+    def __repr__(self) -> str:
+        return f"<Front: {report.counted(len(self), 'point')}, complete={self.complete}>"
+
+    def __str__(self) -> str:
+        return report.as_text(report.of_front(self))
+
+    def _repr_html_(self) -> str:
+        return report.as_html(report.of_front(self))
+
+
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a search. `result` is the best that had been found."""
+    """Ctrl-C during a search. `result` is what the call would have returned, had its time run out."""
 
     def __init__(self, result: Any) -> None:
         super().__init__("interrupted; the best result so far is this exception's `result`")
         self.result = result
+
+
+def verified(
+    scaled: Scaled, outcome: Outcome, method: str, wanted_gap: float, clock: Clock, plan: Plan | None = None
+) -> Result:
+    """The result of a method, with the least powers unless a `plan` is given. An invalid plan is a bug."""
+    network, use = scaled.network, outcome.use
+    power = least_powers(scaled, use)
+    if plan is None and power is not None:
+        plan = Plan(assignments(scaled, power))
+    if plan is None or not (verdict := verify(network, plan)):
+        raise RuntimeError(
+            f"{method} made a plan that is not valid, which is a bug. {'' if plan is None else verdict}"
+        )
+    if power is None:  # a given plan that is valid only within the allowance of `verify`
+        power = powers_mw(network, plan)[0] / from_db(network.max_power_dbm[network.sender])[:, None]
+
+    score = objectives.score(network, use)
+    notes, gap, status = list(outcome.notes), None, "local"
+    if outcome.fairness_bound is not None and outcome.served_bound is not None:
+        gap = objectives.gap(score, outcome.fairness_bound)
+        unproved = 1 - score.served_weight / outcome.served_bound if outcome.served_bound > 0 else 0.0
+        if max(gap, unproved) <= max(wanted_gap, OPTIMAL):
+            status = "optimal" if max(gap, unproved) <= OPTIMAL else "within_gap"
+        if unproved > OPTIMAL:
+            notes.append(f"no valid plan serves more weight than {outcome.served_bound:g}")
+    if clock.cut_short:
+        status = "time_limit"
+        notes.append(
+            "interrupted" if clock.interrupted else f"stopped by the time limit of {clock.limit:g} s"
+        )
+
+    overlooked = "lost in rounding" if method == "paper" and outcome.relaxed is not None else None
+    return Result(
+        network=network,
+        plan=plan,
+        use=frozen(use.copy()),
+        method=method,
+        status=status,
+        **score._asdict(),
+        handoffs=objectives.at_stake(network) - score.kept,
+        fairness_index=objectives.fairness_index(network, use),
+        utilization=objectives.utilization(network, use),
+        fairness_bound=outcome.fairness_bound,
+        gap=gap,
+        relaxed=outcome.relaxed,
+        relaxed_fairness=None if outcome.relaxed is None else objectives.fairness(network, outcome.relaxed),
+        unserved=explain(scaled, power, overlooked),
+        history=tuple(outcome.history),
+        milestones=tuple(outcome.milestones),
+        notes=tuple(notes),
+        seconds=clock.elapsed,
+    )

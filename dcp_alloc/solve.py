@@ -1,34 +1,36 @@
-"""Pick a method, run it, verify its plan, and report."""
+"""`solve`, `pareto` and `certify`: check the options, pick a method, verify its plan, and report.
+
+Methods are imported when they are asked for, since cvxpy and numba each take a second to load.
+"""
 
 import math
-import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from numbers import Real
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model import checks, objectives
-from dcp_alloc.model.arrays import frozen
-from dcp_alloc.model.clock import Clock, Progress
-from dcp_alloc.model.errors import InputError, check_choice
+from dcp_alloc.model.clock import Clock, Progress, running
+from dcp_alloc.model.errors import InputError, NoPlanError, check_choice
 from dcp_alloc.model.history import Outcome
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.powers import Scaled, assignments, least_powers
-from dcp_alloc.model.ranking import Archive, Tradeoff
-from dcp_alloc.model.unserved import explain
-from dcp_alloc.model.verify import verify
-from dcp_alloc.result import Interrupted, Result
+from dcp_alloc.model.plan import Assignment
+from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.ranking import Archive, Request
+from dcp_alloc.model.verify import powers_mw, verify
+from dcp_alloc.result import Front, Interrupted, Result, verified
 
-METHODS = ("convex", "paper", "greedy")
+METHODS = ("exact", "convex", "paper", "greedy")
 SOLVERS = ("clarabel", "ecos", "scs")
+EXACT_SECONDS = 30.0
 
 
 def solve(
     network: Network,
-    method: str = "convex",
+    method: str = "exact",
     *,
     tradeoff: Sequence[float] = (1, 1),
+    max_handoffs: int | None = None,
+    gap: float = 0.005,
     solver: str = "clarabel",
     time_limit: float | None = None,
     seed: int = 0,
@@ -37,139 +39,167 @@ def solve(
     """Give each link its channels and powers. The plan has passed `verify`.
 
     Args:
-        method: "convex", the paper's pipeline at its best; "paper", as printed; or "greedy", local search.
+        method: "exact", with a proved bound; "convex", the paper's pipeline at its best; "paper", as
+            printed; or "greedy", local search alone.
         tradeoff: The Chebyshev weights of fairness and kept. A zero leaves that objective to break ties.
+        max_handoffs: A hard limit, which outranks even served weight. Not for `paper`.
+        gap: `exact` stops once it has proved this gap. 0 asks for a proof of the whole ranking.
         solver: "clarabel", "ecos" or "scs", for `convex` and `paper`.
-        time_limit: Seconds, after which the best plan so far comes back. Loading the method is not counted.
+        time_limit: Seconds, after which the best plan so far comes back. The default is 30 for `exact`,
+            and none for the others. Loading the method is not counted.
         seed: A run that ends before its time limit repeats exactly.
         progress: Called now and then with a few words on what is being done.
 
     Raises:
         InputError: An option cannot be used.
+        NoPlanError: No plan was found within `max_handoffs`.
         Interrupted: On Ctrl-C. It carries the best result so far.
     """
-    if not isinstance(network, Network):
-        raise InputError(f"solve needs a Network, not {type(network).__name__}; `read` makes one from files")
     check_choice("method", method, METHODS)
     check_choice("solver", solver, SOLVERS)
-    weights, seed = _tradeoff(tradeoff), checks.whole("seed", seed)
-    limit = math.inf if time_limit is None else _seconds(time_limit)
-    run = _load(method, weights, solver, seed, progress)
+    request = _request(network, gap, seed, tradeoff, max_handoffs)
+    if method == "paper" and max_handoffs is not None:
+        raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
+    limit = _limit(time_limit, EXACT_SECONDS if method == "exact" else math.inf)
+    run = _load(method, solver, progress)
 
-    with _running(limit, progress) as clock:
+    with running(limit, progress) as clock:
         scaled = Scaled.of(network)
-        result = _verified(scaled, run(scaled, clock), method, clock)
+        result = verified(scaled, run(scaled, request, clock), method, request.gap, clock)
+    if result.kept < request.min_kept:
+        raise NoPlanError(
+            f"{method} found no plan with at most {max_handoffs} handoffs, though one may exist; "
+            f"its fewest were {result.handoffs}"
+        )
     if clock.interrupted:
         raise Interrupted(result)
     return result
 
 
-def _load(
-    method: str, tradeoff: Tradeoff, solver: str, seed: int, progress: Progress | None
-) -> Callable[[Scaled, Clock], Outcome]:
-    """Import and compile what the method needs, and nothing else: cvxpy and numba each take a second."""
-    if progress:
-        progress("loading (the first run compiles)")
-    from dcp_alloc.search.local import LocalSearch, warm_up
+def pareto(
+    network: Network,
+    *,
+    gap: float = 0.0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Front:
+    """Every non-dominated point of fairness and kept at the greatest served weight, each with its plan.
 
+    The arguments are those of `solve`, but the default is a full proof, within 600 seconds.
+    """
+    request, limit = _request(network, gap, seed), _limit(time_limit, 20 * EXACT_SECONDS)
+    _compile(progress)
+    from dcp_alloc.exact.front import whole_front
+
+    with running(limit, progress) as clock:
+        scaled = Scaled.of(network)
+        outcomes, complete = whole_front(scaled, request, clock)
+        points = tuple(verified(scaled, outcome, "exact", request.gap, clock) for outcome in outcomes)
+    front = Front(points, complete, clock.elapsed)
+    if clock.interrupted:
+        raise Interrupted(front)
+    return front
+
+
+def certify(
+    network: Network,
+    plan: Result | Iterable[Assignment],
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """The `fairness_bound` and `gap` of a valid plan from anywhere. The plan is not changed.
+
+    Args:
+        plan: A plan; or a result, which comes back with its bound filled in.
+        gap: The search stops once the bound is this near to the best comparable plan that it knows.
+        time_limit: Seconds; the default is 30.
+    """
+    request, limit = _request(network, gap, seed), _limit(time_limit, EXACT_SECONDS)
+    given = plan.plan if isinstance(plan, Result) else Plan(plan)
+    if not (verdict := verify(network, given)):
+        raise InputError(f"only a valid plan has a bound. {verdict}")
+    _compile(progress)
+    from dcp_alloc.exact.front import bound_for
+
+    with running(limit, progress) as clock:
+        scaled = Scaled.of(network)
+        outcome = bound_for(scaled, powers_mw(network, given)[0] > 0, request, clock)
+        result = verified(scaled, outcome, "given", request.gap, clock, given)
+    if isinstance(plan, Result) and plan.network is network:
+        notes = (*plan.notes, *result.notes)
+        result = replace(
+            plan, status=result.status, fairness_bound=result.fairness_bound, gap=result.gap, notes=notes
+        )
+    if clock.interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def _load(method: str, solver: str, progress: Progress | None) -> Callable[[Scaled, Request, Clock], Outcome]:
     if method != "paper":
-        warm_up()
+        _compile(progress)
     if method == "greedy":
+        return _greedy
+    if method == "exact":
+        from dcp_alloc.exact.tradeoff import best_plan
 
-        def greedy(scaled: Scaled, clock: Clock) -> Outcome:
-            archive = Archive(scaled.network)
-            LocalSearch(scaled, archive, clock, seed).run(tradeoff)
-            return Outcome(archive.best(tradeoff).use)
-
-        return greedy
+        return best_plan
 
     from dcp_alloc.convex import pipeline, settings, solvers
 
     solvers.require(solver)
-    if method == "paper":
-        return lambda scaled, clock: pipeline.Pipeline(scaled, settings.PAPER, solver, clock, seed).paper(
-            tradeoff
-        )
-    return lambda scaled, clock: pipeline.Pipeline(scaled, settings.CONVEX, solver, clock, seed).convex(
-        tradeoff
-    )
+
+    def run(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
+        if method == "paper":
+            return pipeline.Pipeline(scaled, settings.PAPER, solver, clock, request.seed).paper(
+                request.tradeoff
+            )
+        staged = pipeline.Pipeline(scaled, settings.CONVEX, solver, clock, request.seed)
+        return staged.convex(request.tradeoff, request.min_kept)
+
+    return run
 
 
-@contextmanager
-def _running(limit: float, progress: Progress | None) -> Iterator[Clock]:
-    """A running clock, which the first Ctrl-C stops. The second is left to Python."""
-    clock = Clock(limit, progress)
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
+def _compile(progress: Progress | None) -> None:
+    if progress:
+        progress("loading (the first run compiles)")
+    from dcp_alloc.search.pricing import warm_up
 
-    def stop(*_: object) -> None:
-        clock.interrupt()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    if ours:
-        signal.signal(signal.SIGINT, stop)
-    try:
-        with clock.watching():
-            yield clock
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+    warm_up()
 
 
-def _verified(scaled: Scaled, outcome: Outcome, method: str, clock: Clock) -> Result:
-    network, use = scaled.network, outcome.use
-    power = least_powers(scaled, use)
-    plan = Plan(() if power is None else assignments(scaled, power))
-    verdict = verify(network, plan)
-    if power is None or not verdict:
-        raise RuntimeError(f"{method} made a plan that is not valid, which is a bug.\n{verdict}")
+def _greedy(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
+    from dcp_alloc.search.local import LocalSearch
 
-    score = objectives.score(network, use)
-    notes = list(outcome.notes)
-    if clock.cut_short:
-        notes.append(
-            "interrupted" if clock.interrupted else f"stopped by the time limit of {clock.limit:g} s"
-        )
-    overlooked = (
-        "lost in rounding"
-        if method == "paper" and outcome.relaxed is not None
-        else "not reached by the search"
-    )
-    return Result(
-        network=network,
-        plan=plan,
-        use=frozen(use.copy()),
-        method=method,
-        status="time_limit" if clock.cut_short else "local",
-        **score._asdict(),
-        handoffs=objectives.at_stake(network) - score.kept,
-        fairness_index=objectives.fairness_index(network, use),
-        utilization=objectives.utilization(network, use),
-        fairness_bound=None,
-        gap=None,
-        relaxed=outcome.relaxed,
-        relaxed_fairness=None if outcome.relaxed is None else objectives.fairness(network, outcome.relaxed),
-        unserved=explain(scaled, power, overlooked),
-        history=tuple(outcome.history),
-        milestones=tuple(outcome.milestones),
-        notes=tuple(notes),
-        seconds=clock.elapsed,
-    )
+    archive = Archive(scaled.network)
+    LocalSearch(scaled, archive, clock, request.seed).run(request.tradeoff, request.min_kept)
+    return Outcome(archive.best(request.tradeoff, request.min_kept).use)
 
 
-def _tradeoff(tradeoff: Sequence[float]) -> Tradeoff:
-    """Only the ratio matters, so the greater weight becomes 1."""
-    weights = checks.numbers("tradeoff", tradeoff)
-    if weights.shape != (2,) or not (weights.min() >= 0 and 0 < weights.max() < math.inf):
-        raise InputError(
-            f"tradeoff must be two weights, neither negative and not both zero, not {tradeoff!r}"
-        )
-    return float(weights[0] / weights.max()), float(weights[1] / weights.max())
+def _request(
+    network: Network,
+    gap: float,
+    seed: int,
+    tradeoff: Sequence[float] = (1, 1),
+    max_handoffs: int | None = None,
+) -> Request:
+    if not isinstance(network, Network):
+        raise InputError(f"a Network is needed, not {type(network).__name__}; `read` makes one from files")
+    share = checks.numbers("gap", gap)
+    if share.ndim or not 0 <= share < 1:
+        raise InputError(f"gap must be a share from 0 to below 1, such as 0.005 for 0.5%, not {gap!r}")
+    min_kept = 0
+    if max_handoffs is not None:
+        min_kept = max(0, objectives.at_stake(network) - checks.whole("max_handoffs", max_handoffs))
+    return Request(checks.tradeoff(tradeoff), min_kept, float(share), checks.whole("seed", seed))
 
 
-def _seconds(time_limit: object) -> float:
-    if not isinstance(time_limit, Real) or not float(time_limit) > 0:
+def _limit(time_limit: float | None, default: float) -> float:
+    seconds = checks.numbers("time_limit", default if time_limit is None else time_limit)
+    if seconds.ndim or not seconds > 0:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
-    return float(time_limit)
+    return float(seconds)

@@ -13,8 +13,8 @@ import dcp_alloc as da
 from dcp_alloc.convex.solvers import installed
 from tests import networks
 
-OPTIMISERS = [("greedy", "clarabel"), *(("convex", solver) for solver in installed())]
-METHODS = ["convex", "paper", "greedy"]
+OPTIMISERS = [("exact", "clarabel"), ("greedy", "clarabel"), *(("convex", solver) for solver in installed())]
+METHODS = ["exact", "convex", "paper", "greedy"]
 SMALL = ["two-links", "clash", "twins", "tight-budget", "relay"]
 
 
@@ -122,6 +122,10 @@ def test_ctrl_c_carries_the_best_plan_so_far(method):
         {"time_limit": 0},
         {"time_limit": math.nan},
         {"seed": -1},
+        {"gap": 1},
+        {"gap": -0.1},
+        {"max_handoffs": 1.5},
+        {"max_handoffs": 3, "method": "paper"},
     ],
 )
 def test_bad_options_are_named(keys):

@@ -16,7 +16,13 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-COMMANDS: tuple[Callable[..., int], ...] = (planning.demo, planning.solve, planning.verify, planning.generate)
+COMMANDS: tuple[Callable[..., int], ...] = (
+    planning.demo,
+    planning.solve,
+    planning.verify,
+    planning.pareto,
+    planning.generate,
+)
 for order, command in enumerate(COMMANDS):
     app.command(command, sort_key=order)
 

@@ -11,14 +11,18 @@ from dcp_alloc.formats.reading import Reading
 from dcp_alloc.formats.scenario import Keys, Scenario
 from dcp_alloc.formats.text import check_writable, fault
 
+LIMIT = "Seconds, after which the best so far comes back."
+
 Input = Annotated[Path, Parameter(help="A scenario, or a gains file.")]
 ScenarioKeys = Annotated[Keys | None, Parameter(name="*", group="Scenario (a flag overrides its key)")]
-Method = Annotated[Literal["convex", "paper", "greedy"], Parameter(help="How to plan.")]
+Method = Annotated[Literal["exact", "convex", "paper", "greedy"], Parameter(help="How to plan.")]
 Solver = Annotated[
     Literal["clarabel", "ecos", "scs"], Parameter(help="The conic solver of convex and paper.")
 ]
 Tradeoff = Annotated[str, Parameter(help="The weights of fairness and of kept channels.")]
-TimeLimit = Annotated[float | None, Parameter(help="Seconds, after which the best plan so far comes back.")]
+Gap = Annotated[
+    float, Parameter(help="Stop at this proved gap, as a share: 0.005 is 0.5%. 0 asks for a proof.")
+]
 Seed = Annotated[int, Parameter(help="The seed of every random choice.")]
 Json = Annotated[bool, Parameter(help="Print one JSON object in place of the report.", show_default=False)]
 

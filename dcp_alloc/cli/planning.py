@@ -9,15 +9,21 @@ from cyclopts import Parameter
 import dcp_alloc as da
 from dcp_alloc import report
 from dcp_alloc.cli import arguments, terminal
-from dcp_alloc.cli.arguments import Input, Json, Method, ScenarioKeys, Seed, Solver, TimeLimit, Tradeoff
+from dcp_alloc.cli.arguments import LIMIT, Gap, Input, Json, Method, ScenarioKeys, Seed, Solver, Tradeoff
 from dcp_alloc.formats import generated
+from dcp_alloc.formats.table import as_csv
+from dcp_alloc.formats.text import make_folder, write_text
 
 
 def demo(*, seed: Seed = 0) -> int:
     """Plan the paper's network by each quick method, side by side."""
     network = da.random_network(seed=seed)
     with terminal.progress_bar() as progress:
-        results = [da.solve(network, method, seed=seed, progress=progress) for method in ("convex", "greedy")]
+        results = [
+            da.solve(network, method, gap=0, seed=seed, progress=progress)
+            for method in ("exact", "convex", "greedy")
+        ]
+        results = [da.certify(network, result, gap=0, progress=progress) for result in results]
     terminal.show(report.of_comparison(results))
     return 0
 
@@ -26,10 +32,12 @@ def solve(
     input: Input,
     /,
     *,
-    method: Method = "convex",
+    method: Method = "exact",
     tradeoff: Tradeoff = "1,1",
+    max_handoffs: Annotated[int | None, Parameter(help="A hard limit on handoffs.")] = None,
+    gap: Gap = 0.005,
     solver: Solver = "clarabel",
-    time_limit: TimeLimit = None,
+    time_limit: Annotated[float | None, Parameter(help=f"{LIMIT} Default: 30 for exact, else none.")] = None,
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the plan here, as CSV.")] = None,
     json: Json = False,
@@ -38,25 +46,47 @@ def solve(
     """Give each link its channels and powers. Ctrl-C gives the best plan so far."""
     weights = arguments.weights(tradeoff)
     network = arguments.reading(input, keys, output).network()
-    try:
-        with terminal.progress_bar() as progress:
-            result = da.solve(
-                network,
-                method,
-                tradeoff=weights,
-                solver=solver,
-                time_limit=time_limit,
-                seed=seed,
-                progress=progress,
-            )
-    except da.Interrupted as interrupted:
-        result = interrupted.result
+    result = terminal.watch(
+        da.solve,
+        network,
+        method,
+        tradeoff=weights,
+        max_handoffs=max_handoffs,
+        gap=gap,
+        solver=solver,
+        time_limit=time_limit,
+        seed=seed,
+    )
     if output:
         result.plan.write(output)
-    if json:
-        terminal.show_json(result.to_dict())
-    else:
-        terminal.show(report.of_result(result))
+    terminal.answer(json, result.to_dict(), report.of_result(result))
+    return 0
+
+
+def pareto(
+    input: Input,
+    /,
+    *,
+    gap: Gap = 0.0,
+    time_limit: Annotated[float, Parameter(help=LIMIT)] = 600,
+    seed: Seed = 0,
+    output: Annotated[Path | None, Parameter(alias="-o", help="Write the points here, as CSV.")] = None,
+    plans: Annotated[Path | None, Parameter(help="Write each point's plan into this folder.")] = None,
+    json: Json = False,
+    keys: ScenarioKeys = None,
+) -> int:
+    """List every non-dominated point of fairness and kept channels."""
+    network = arguments.reading(input, keys, output).network()
+    if plans:
+        make_folder(plans)
+    front = terminal.watch(da.pareto, network, gap=gap, time_limit=time_limit, seed=seed)
+    if output:
+        columns = ("fairness", "kept", "handoffs", "served_weight", "fairness_bound", "gap")
+        write_text(output, as_csv(columns, ([getattr(point, name) for name in columns] for point in front)))
+    if plans:
+        for point in front:
+            point.plan.write(plans / f"kept-{point.kept}.csv")
+    terminal.answer(json, front.to_dict(), report.of_front(front))
     return 0
 
 
@@ -65,20 +95,23 @@ def verify(
     plan: Annotated[Path, Parameter(help="The plan to check.")],
     /,
     *,
+    bound: Annotated[
+        bool, Parameter(help="Also prove how much fairer a plan could be.", show_default=False)
+    ] = False,
+    time_limit: Annotated[float, Parameter(help="Seconds for the bound.")] = 30,
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
     """Check a plan, and list every rule that it breaks."""
     reading = arguments.reading(input, keys)
-    verdict = da.verify(
-        reading.network(), da.Plan.read(plan, encoding=reading.scenario.values.get("encoding"))
-    )
-    if json:
-        terminal.show_json(
-            {"valid": verdict.valid, "violations": [asdict(broken) for broken in verdict.violations]}
-        )
+    network, given = reading.network(), da.Plan.read(plan, encoding=reading.scenario.values.get("encoding"))
+    verdict = da.verify(network, given)
+    content = {"valid": verdict.valid, "violations": [asdict(broken) for broken in verdict.violations]}
+    if verdict and bound:
+        result = terminal.watch(da.certify, network, given, time_limit=time_limit)
+        terminal.answer(json, content | result.to_dict(), report.of_result(result))
     else:
-        terminal.show(report.of_verdict(verdict))
+        terminal.answer(json, content, report.of_verdict(verdict))
     return 0 if verdict else 1
 
 

@@ -3,16 +3,18 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from dcp_alloc import InputWarning, report
+from dcp_alloc import InputWarning, Interrupted, report
 from dcp_alloc.model import clock
+
+_Answer = TypeVar("_Answer")
 
 
 def show(sections: Iterable[report.Section]) -> None:
@@ -24,8 +26,20 @@ def show(sections: Iterable[report.Section]) -> None:
         print(report.as_text(sections))
 
 
-def show_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, allow_nan=False, indent=1))
+def answer(as_json: bool, content: dict[str, Any], sections: Iterable[report.Section]) -> None:
+    if as_json:
+        print(json.dumps(content, allow_nan=False, indent=1))
+    else:
+        show(sections)
+
+
+def watch(work: Callable[..., _Answer], *arguments: Any, **keys: Any) -> _Answer:
+    """Run with a progress bar. Ctrl-C gives what there is so far."""
+    try:
+        with progress_bar() as progress:
+            return work(*arguments, **keys, progress=progress)
+    except Interrupted as interrupted:
+        return cast(_Answer, interrupted.result)
 
 
 def complain(kind: str, message: str) -> None:

@@ -96,7 +96,7 @@ class Pipeline:
                 search.balance(use, tradeoff)
                 self._mark("tradeoff", "local search", archive.best(tradeoff).use)
             search.limit_handoffs(tradeoff, min_kept)
-        return self._outcome(archive.best(tradeoff, min(min_kept, archive.most_kept)).use, relaxed)
+        return self._outcome(archive.best(tradeoff, min_kept).use, relaxed)
 
     def _condense(self, goal: Subproblem, pairs: Pairs, start: Floats) -> Floats | None:
         if self.runner.out_of_time(pairs.terms):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dcp_alloc.formats.table import as_csv
-from dcp_alloc.formats.text import PathLike, fault, replacing
+from dcp_alloc.formats.text import PathLike, fault, make_folder, read_bytes, replacing
 from dcp_alloc.model.generate import random_network
 
 SIGNATURE = "# Made by: dcp-alloc generate"
@@ -35,15 +35,10 @@ def generate(folder: PathLike, sensors: int, channels: int, seed: int) -> Path:
     }
 
     scenario = Path(folder, "scenario.toml")
-    try:
-        taken = [name for name in texts if Path(folder, name).exists()]
-        if taken and not (scenario.is_file() and scenario.read_bytes().startswith(SIGNATURE.encode())):
-            raise fault(
-                Path(folder, taken[0]), None, "this file was not generated, so it stays; name another folder"
-            )
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise fault(folder, None, f"this cannot be used as a folder: {error.strerror}") from None
+    make_folder(folder)
+    taken = [path for name in texts if (path := Path(folder, name)).exists()]
+    if taken and not (scenario.is_file() and read_bytes(scenario).startswith(SIGNATURE.encode())):
+        raise fault(taken[0], None, "this file was not generated, so it stays; name another folder")
     with ExitStack() as all_or_none:
         for name, text in texts.items():
             all_or_none.enter_context(replacing(Path(folder, name))).write_bytes(text.encode())

@@ -91,6 +91,13 @@ def check_writable(path: PathLike) -> None:
         raise fault(path, None, "permission denied")
 
 
+def make_folder(path: PathLike) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise fault(path, None, f"this cannot be used as a folder: {_cause(error)}") from None
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch file that takes the place of `path` if the block succeeds."""

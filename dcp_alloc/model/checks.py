@@ -73,3 +73,11 @@ def node_name(node: object) -> str:
     if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise InputError(f"{name!r} cannot name a node: it is empty, or holds a control character")
     return name
+
+
+def tradeoff(values: ArrayLike) -> tuple[float, float]:
+    """Only the ratio matters, so the greater weight becomes 1."""
+    weights = numbers("tradeoff", values)
+    if weights.shape != (2,) or not (weights.min() >= 0 and 0 < weights.max() < np.inf):
+        raise InputError(f"tradeoff must be two weights, neither negative and not both zero, not {values!r}")
+    return float(weights[0] / weights.max()), float(weights[1] / weights.max())

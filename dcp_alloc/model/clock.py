@@ -1,6 +1,7 @@
 """The time limit, the request to stop, and progress: what every loop of every method looks at."""
 
 import math
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -49,13 +50,26 @@ class Clock:
         if self._progress:
             self._progress(doing)
 
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        """Set `flag` at the limit, while the block runs."""
-        timer = threading.Timer(min(self.remaining, threading.TIMEOUT_MAX), self.flag.fill, [1])
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
+
+@contextmanager
+def running(limit: float, progress: Progress | None = None) -> Iterator[Clock]:
+    """A clock whose `flag` is set at the limit, or by the first Ctrl-C. The second is left to Python."""
+    clock = Clock(limit, progress)
+    timer = threading.Timer(min(limit, threading.TIMEOUT_MAX), clock.flag.fill, [1])
+    timer.daemon = True
+    usual = signal.default_int_handler
+    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is usual
+
+    def stop(*_: object) -> None:
+        clock.interrupt()
+        signal.signal(signal.SIGINT, usual)
+
+    if ours:
+        signal.signal(signal.SIGINT, stop)
+    timer.start()
+    try:
+        yield clock
+    finally:
+        timer.cancel()
+        if ours:
+            signal.signal(signal.SIGINT, usual)

@@ -56,3 +56,5 @@ class Outcome:
     history: list[Step] = field(default_factory=list)
     milestones: list[Milestone] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    fairness_bound: float | None = None
+    served_bound: float | None = None

@@ -16,6 +16,15 @@ FAIREST: Tradeoff = (1.0, 0.0)
 MOST_STABLE: Tradeoff = (0.0, 1.0)
 
 
+class Request(NamedTuple):
+    """What is asked of a method, already checked."""
+
+    tradeoff: Tradeoff
+    min_kept: int
+    gap: float
+    seed: int
+
+
 class Candidate(NamedTuple):
     """A valid choice of channels, (links, channels), and its score."""
 
@@ -95,7 +104,8 @@ class Archive:
         return Payoff(front[0].score, front[-1].score)
 
     def best(self, tradeoff: Tradeoff, min_kept: int = 0) -> Candidate:
-        """The first plan in the ranking, among those that keep `min_kept`. There must be one."""
+        """The first plan in the ranking, among those that keep `min_kept` or else come nearest to it."""
+        min_kept = min(min_kept, self.most_kept)
         served_weight = self.served_weight(min_kept)
         return closest(self.front(served_weight, min_kept), self.payoff(served_weight), tradeoff)
 

@@ -21,8 +21,8 @@ def explain(scaled: Scaled, power: Floats, overlooked: str | None) -> tuple[Unse
     """A reason for each link that the least powers `power` leave out.
 
     Args:
-        overlooked: The reason to give where a link could be served at no cost in served weight. None if
-            the method left that room on purpose.
+        overlooked: The reason to give where a link could be served at no cost in served weight, in
+            place of naming the links that stand in its way.
     """
     left_out = np.flatnonzero(~power.any(axis=1))
     links = scaled.network.links
@@ -42,7 +42,7 @@ def _reason(scaled: Scaled, power: Floats, link: int, overlooked: str | None) ->
     options = [_blockers(scaled, power, link, int(s)) for s in np.flatnonzero(scaled.usable[link])]
     blockers = min(options, key=lambda option: (loss[option].sum(), len(option)))
     if not loss[blockers].any() and (overlooked or not len(blockers)):
-        return overlooked or "not reached by the search"
+        return overlooked or "left out, though there is room for it"
     return "crowded out by " + ", ".join(str(network.links[j]) for j in blockers)
 
 

@@ -18,6 +18,8 @@ _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 # Below this a Schur complement is rounding noise: the powers would be 1e12 times the links' own needs.
 SINGULAR = 1e-12
+# With more candidates, cliques cost more than they prune.
+MAX_COVER = 128
 
 # numba compiles a function again for each literal that is passed to it. These hide the literal.
 _integer = cast(Callable[[int], int], np.int64)
@@ -76,10 +78,20 @@ def search_sets(
             _write(stack, depth, found[rows - 1])
             floor = floor if collect else stack.value[depth]
 
+    return rows, max(floor, _unexplored(stack, depth))
+
+
+@_compiled
+def _unexplored(stack: Stack, depth: int) -> float:
+    """A bound on the branches that are still open. Each is also within the bounds of those above it."""
+    bound, above = -math.inf, math.inf
     for d in range(depth + 1):
-        if stack.cursor[d] < stack.size[d]:
-            floor = max(floor, stack.value[d] + stack.ceiling[d, stack.cursor[d]])
-    return rows, floor
+        at = stack.cursor[d]
+        if at < stack.size[d]:
+            bound = max(bound, min(above, stack.value[d] + stack.ceiling[d, at]))
+        if d < depth:
+            above = min(above, stack.value[d] + stack.ceiling[d, at - 1])
+    return bound
 
 
 @_compiled
@@ -152,10 +164,11 @@ def _cover(tables: Tables, s: int, offer: Offer, stack: Stack, depth: int) -> No
     """Bound each tail of the candidates: spread their prices over cliques, which hold one member at most."""
     words = tables.clash.shape[2]
     cliques, total = 0, 0.0
+    worthwhile = depth == 0 or stack.size[depth] <= MAX_COVER
     for at in range(stack.size[depth] - 1, -1, -1):
         link = stack.candidates[depth, at]
         rest = offer.price[link] - offer.cost[link] * stack.demand[depth, link] / stack.pivot[depth, link]
-        for clique in range(cliques):
+        for clique in range(cliques if worthwhile else 0):
             if rest <= 0:
                 break
             if stack.clique_open[clique, link >> 6] >> np.uint64(link & 63) & np.uint64(1):
@@ -234,7 +247,7 @@ def _appraise(tables: Tables, tally: Tally, aim: Aim, s: int, offer: Offer) -> f
         offer.price[link], offer.cost[link] = price, aim.cost[link]
         # Half of the allowance, so that rounding cannot take a plan past the whole of it.
         offer.cap[link] = (1 + BUDGET) / 2 - tally.spent[tables.sender[link]]
-        offer.rank[link] = math.inf if aim.sticky[s, link] else price
+        offer.rank[link] = math.inf if aim.sticky[s, link] else price / tables.crowding[s, link]
         if tally.power[s, link] > 0:
             worth += price - aim.cost[link] * tally.power[s, link]
     return worth

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Callable
 from copy import deepcopy
-from functools import cache
 
 import numpy as np
 
 from dcp_alloc.model.arrays import Floats, Mask
 from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.generate import random_network
 from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.powers import Scaled, least_powers
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
@@ -24,8 +22,9 @@ SERVING = 1e4
 SWEEPS = 100  # noisy ones; the usual effort
 QUIET_SWEEPS = 30  # a cap: a descent takes about five
 HEAT = 0.2  # the first sweep's standard deviation of log prices
-FREED = 8  # how many members of a large set are open to change in one sweep
+FREED = 8  # members of a large set that are open to change in one sweep: this many, or a tenth
 NODES = 300
+LARGE = 250  # links, above which sweeps are fewer in proportion
 
 
 class LocalSearch:
@@ -36,6 +35,7 @@ class LocalSearch:
         self.tables = Tables.of(scaled)
         self._rng = np.random.default_rng(seed)
         links = len(scaled.network.links)
+        self._pace = min(1.0, LARGE / links)
         self._scratch = Offer.blank(links), Stack.blank(links), np.zeros((1, links))
 
     def run(self, tradeoff: Tradeoff, min_kept: int = 0, sweeps: int = SWEEPS) -> None:
@@ -57,7 +57,7 @@ class LocalSearch:
         best = self._descend(tally, keeping)
         reachable = self.scaled.usable.sum(axis=1) > 0
         urgency = np.ones(len(reachable))
-        for _ in range(2 * sweeps):
+        for _ in range(self._paced(2 * sweeps)):
             waiting = reachable & (tally.counts == 0)
             if not waiting.any() or self.clock.expired():
                 break
@@ -80,7 +80,7 @@ class LocalSearch:
         self._anneal(tally, STABLE, sweeps)
         self._descend(self._tally(self.archive.best(MOST_STABLE).use), STABLE)
         best = self.archive.best(MOST_STABLE)
-        self.keep(best.use, best.score.kept, sweeps // 2, 2 * self._slope())
+        self.keep(best.use, best.score.kept, sweeps // 2, 2 * self.slope())
         best = self.archive.best(MOST_STABLE)
         return self._descend(self._tally(best.use), TIE, best.score.kept)
 
@@ -95,14 +95,14 @@ class LocalSearch:
             from_fairest, from_most_stable = payoff.distances(score.fairness, score.kept, tradeoff)
             return from_most_stable > from_fairest
 
-        _, keeping = self._anneal(self._tally(use), self._slope(), sweeps, lacks_kept)
+        _, keeping = self._anneal(self._tally(use), self.slope(), sweeps, lacks_kept)
         for step in (0, 1, -1):
             best = archive.best(tradeoff)
             self.land(best.use, best.score.kept + step, keeping)
 
     def keep(self, use: Mask, min_kept: int, sweeps: int = SWEEPS, keeping: float | None = None) -> None:
         """Raise fairness among plans that keep `min_kept`. `keeping` is a first guess at its price."""
-        start = keeping or self._slope()
+        start = keeping or self.slope()
         plan, keeping = self._anneal(self._tally(use), start, sweeps, lambda score: score.kept < min_kept)
         self.land(plan.use, min_kept, keeping)
 
@@ -110,8 +110,7 @@ class LocalSearch:
         """If the best plan keeps less than `min_kept`, look for the best that does not."""
         archive = self.archive
         if archive.best(tradeoff).score.kept < min_kept <= archive.most_kept:
-            start = archive.best(tradeoff, min_kept).use
-            self._descend(self._tally(start), STABLE, min_kept)
+            self._descend(self._tally(archive.best(tradeoff, min_kept).use), STABLE, min_kept)
             self.keep(archive.best(tradeoff, min_kept).use, min_kept, sweeps)
 
     def land(self, use: Mask, min_kept: int, keeping: float) -> None:
@@ -127,7 +126,10 @@ class LocalSearch:
             self._descend(tally, share * keeping, min_kept, sweeps=2)
         self._descend(tally, TIE, min_kept)
 
-    def _slope(self) -> float:
+    def _paced(self, sweeps: int) -> int:
+        return math.ceil(sweeps * self._pace)
+
+    def slope(self) -> float:
         """What a kept pair costs in fairness, on average along the front."""
         payoff = self.archive.payoff(self.archive.served_weight())
         if not payoff.conflict:
@@ -139,14 +141,17 @@ class LocalSearch:
     ) -> tuple[Candidate, float]:
         """Noisy sweeps, then quiet ones. `lacks_kept` steers the price of a kept pair, which is returned."""
         self._descend(tally, keeping)
+        sweeps = self._paced(sweeps)
         # A link that may never lose its last channel pins that channel's set. So here a first channel has
         # a modest price, which climbs while the link goes without.
         serving = np.ones(len(tally.counts))
+        # Budgets that bind make deeper local optima.
+        hottest = HEAT * (1 + 1.5 * float(np.mean(tally.spent[self.tables.sender] > 0.7)))
         for cooling in np.linspace(1, 0, sweeps, endpoint=False):
             if self.clock.expired():
                 break
             shaken = serving * self._rng.lognormal(0, HEAT * cooling, len(serving))
-            self._sweep(tally, keeping, heat=HEAT * cooling, thrift=math.sqrt(cooling), serving=shaken)
+            self._sweep(tally, keeping, heat=hottest * cooling, thrift=math.sqrt(cooling), serving=shaken)
             serving = np.maximum(serving * np.exp(np.where(tally.counts == 0, 8, -2) / sweeps), 1)
             score = self._offer(tally).score
             if lacks_kept:
@@ -157,7 +162,7 @@ class LocalSearch:
     def _descend(
         self, tally: Tally, keeping: float, min_kept: int = 0, sweeps: int = QUIET_SWEEPS
     ) -> Candidate:
-        for _ in range(sweeps):
+        for _ in range(self._paced(sweeps)):
             if self.clock.expired() or not self._sweep(tally, keeping, min_kept):
                 break
         return self._offer(tally)
@@ -175,11 +180,10 @@ class LocalSearch:
         """One sweep. With `thrift`, senders near their budget pay for power, and seek cheap channels."""
         tables, rng = self.tables, self._rng
         shape = tally.power.shape
-        sticky = np.zeros(shape, dtype=np.bool_)
-        if heat:
-            # A search cut short by its node limit never gets back to the first members of a large set.
-            members = tally.power > 0
-            sticky = members & (rng.random(shape) * members.sum(axis=1, keepdims=True) > FREED)
+        # A search cut short by its node limit never gets back to the first members of a large set.
+        members = tally.power > 0
+        size = members.sum(axis=1, keepdims=True)
+        sticky = members & (rng.random(shape) * size > np.maximum(FREED, size / 10))
         aim = Aim(
             serving=serving * max(keeping, 1.0) * tables.weight,
             keeping=float(keeping),
@@ -201,10 +205,3 @@ class LocalSearch:
 
     def _offer(self, tally: Tally) -> Candidate:
         return self.archive.offer(tally.power.T > 0)
-
-
-@cache
-def warm_up() -> None:
-    """Compile the kernels, or load them from disk, so that no time limit has to pay for it."""
-    network = random_network(2, 1)
-    LocalSearch(Scaled.of(network), Archive(network), Clock(), 0).serve(network.held & False)

@@ -20,6 +20,7 @@ class Tables(NamedTuple):
     coupling: Floats  # (channels, links, links)
     need: Floats  # (channels, links)
     clash: Bits  # (channels, links, words): bit j of row i says that i and j cannot share the channel
+    crowding: Floats  # (channels, links): grows with the links that a link keeps off the channel
     held: Mask  # (channels, links)
     sender: Ints  # (links,)
     weight: Floats  # (links,)
@@ -29,13 +30,16 @@ class Tables(NamedTuple):
         network = scaled.network
         links, channels = network.shape
         clash = np.zeros((channels, links, 8 * _words(links)), dtype=np.uint8)
+        crowding = np.zeros((channels, links))
         for s in range(channels):
+            crowding[s] = (1 + affinity(scaled, s).sum(axis=1)) ** 2
             packed = np.packbits(clashes(scaled, s), axis=1, bitorder="little")
             clash[s, :, : packed.shape[1]] = packed
         return cls(
             coupling=scaled.coupling,
             need=scaled.need.T.copy(),
             clash=clash.view("<u8"),
+            crowding=crowding,
             held=network.held.T.copy(),
             sender=network.sender,
             weight=network.weight / network.weight.mean(),
@@ -111,6 +115,12 @@ class Aim(NamedTuple):
     cost: Floats  # (links,): a whole budget
     noise: Floats  # (channels, links): a factor on everything but `serving`
     sticky: Mask  # (channels, links): try these links first, so that the search changes only the rest
+
+
+def affinity(scaled: Scaled, channel: int) -> Floats:
+    """(links, links): 1 for links that clash at any power, and near 0 for links that hardly touch."""
+    coupling = scaled.coupling[channel]
+    return np.where(scaled.exclusive, 1.0, np.minimum(np.sqrt(coupling * coupling.T), 1.0))
 
 
 def _words(links: int) -> int:

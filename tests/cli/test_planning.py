@@ -62,18 +62,40 @@ def test_inputs_are_never_overwritten(run, files, tmp_path):
     assert run("solve", files(), "-o", tmp_path / "previous.csv")[0] == 0
 
 
+def test_pareto_writes_its_points_and_plans_and_verify_bounds_them(run, tmp_path):
+    run("generate", tmp_path, "--sensors", 5, "--channels", 12)
+    scenario = tmp_path / "scenario.toml"
+    status, out, _ = run("pareto", scenario, "-o", tmp_path / "front.csv", "--plans", tmp_path / "plans")
+    assert (status, out.count("balanced")) == (0, 1)
+    fairness, kept = (tmp_path / "front.csv").read_text().splitlines()[-1].split(",")[:2]
+    answer = json.loads(run("verify", scenario, tmp_path / f"plans/kept-{kept}.csv", "--bound", "--json")[1])
+    assert (answer["valid"], answer["status"]) == (True, "optimal")
+    assert answer["fairness_bound"] == pytest.approx(float(fairness), abs=0.01)
+
+
+def test_too_few_handoffs_is_no_plan(run, files):
+    status, _, err = run("solve", files(), "--channels", 11, "--max-handoffs", 0)
+    assert status == 1
+    assert "every valid plan makes at least 1" in err
+
+
 def test_demo(run):
     status, out, _ = run("demo")
     assert status == 0
-    assert out.count("15 of 15") == 2
+    assert out.count("15 of 15") == 3
+    shares = {line.split()[0]: float(line.split()[-2][:-1]) for line in out.splitlines() if "%" in line}
+    assert shares.pop("exact") == 100
+    assert set(shares) == {"convex", "greedy"}
+    assert all(99 <= share <= 100 for share in shares.values())
 
 
-def test_help_and_verify_load_no_solver(files, tmp_path):
+def test_help_verify_and_exact_load_neither_cvxpy_nor_matplotlib(files, tmp_path):
     da.Plan().write(tmp_path / "plan.csv")
     script = (
         "import sys; from dcp_alloc.cli import main; main(['--help']);"
         "assert main(['verify', *sys.argv[1:]]) == 0;"
-        "assert not {'cvxpy', 'matplotlib', 'numba'} & set(sys.modules)"
+        "assert 'numba' not in sys.modules; assert main(['solve', sys.argv[1]]) == 0;"
+        "assert not {'cvxpy', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, files(), tmp_path / "plan.csv"], check=True)
 

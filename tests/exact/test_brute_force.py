@@ -1,0 +1,129 @@
+"""The exact method against the enumeration of every plan."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import dcp_alloc as da
+from dcp_alloc.exact import coarse
+from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED
+from dcp_alloc.exact.columns import Columns
+from dcp_alloc.exact.prover import Prover
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.objectives import at_stake
+from dcp_alloc.model.powers import Scaled
+from dcp_alloc.search import kernels
+from tests import brute_force
+from tests.networks import awkward, examples
+
+
+class Truth:
+    def __init__(self, network):
+        self.scores = brute_force.scores(network)
+        self.slack = 1e-6 * network.weight.sum()
+
+    def most(self, measure, served=0.0, kept=0):
+        return max(s[measure] for s in self.scores if s[0] >= served - self.slack / 1e4 and s[2] >= kept)
+
+    def front(self):
+        served = self.most(SERVED)
+        fairness = [self.most(FAIRNESS, served, kept) for kept in range(self.most(KEPT, served) + 1)]
+        following = [*fairness[1:], -1e9]
+        return [
+            (f, k)
+            for k, (f, g) in enumerate(zip(fairness, following, strict=True))
+            if f > g + self.slack / 1e4
+        ]
+
+    def near(self, value):
+        return pytest.approx(value, abs=self.slack)
+
+
+def check_front(network):
+    truth, front = Truth(network), da.pareto(network)
+    assert front.complete
+    assert [(point.fairness, point.kept) for point in front] == [(truth.near(f), k) for f, k in truth.front()]
+    for point in front:
+        assert point.served_weight == truth.near(truth.most(SERVED))
+        assert (point.status, point.fairness_bound) == ("optimal", truth.near(point.fairness))
+
+
+@examples(16)
+@given(awkward())
+def test_served_weight_front_and_bound(network):
+    check_front(network)
+
+
+@examples(6)
+@given(awkward())
+def test_the_proof_finds_the_front_with_no_help_from_heuristics(network):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(kernels, "sweep", lambda *arguments: 0)
+        patch.setattr(Columns, "dive", lambda self, *arguments: self.scaled.empty())
+        check_front(network)
+
+
+@examples(8)
+@given(awkward(), st.sampled_from([(1, 1), (1, 0), (0, 1), (1, 0.3), (0.3, 1)]))
+def test_any_tradeoff(network, tradeoff):
+    truth, result = Truth(network), da.solve(network, tradeoff=tradeoff, gap=0)
+    front = truth.front()
+    (fairest, fewest), (least_fair, most) = front[0], front[-1]
+
+    def distance(fairness, kept):
+        if len(front) == 1:
+            return 0
+        return max(
+            tradeoff[0] * (fairest - fairness) / (fairest - least_fair),
+            tradeoff[1] * (most - kept) / (most - fewest),
+        )
+
+    assert result.served_weight == truth.near(truth.most(SERVED))
+    assert (result.fairness, result.kept) in [(truth.near(f), k) for f, k in front]
+    assert distance(result.fairness, result.kept) == pytest.approx(
+        min(distance(*point) for point in front), abs=1e-6
+    )
+
+
+@examples(8)
+@given(awkward(), st.integers(0, 6))
+def test_max_handoffs(network, most):
+    truth, kept = Truth(network), at_stake(network) - most
+    if truth.most(KEPT) < kept:
+        with pytest.raises(da.NoPlanError, match="every valid plan"):
+            da.solve(network, max_handoffs=most)
+        return
+    result = da.solve(network, tradeoff=(1, 0), max_handoffs=most, gap=0)
+    assert result.handoffs <= most
+    assert result.served_weight == truth.near(truth.most(SERVED, 0, kept))
+    assert result.fairness == truth.near(truth.most(FAIRNESS, result.served_weight, kept))
+
+
+@examples(6)
+@given(awkward(), st.integers(0, 2**15))
+def test_the_bound_of_any_plan(network, mask):
+    plan = [row for i, row in enumerate(da.solve(network, "greedy").plan) if mask >> i & 1]
+    truth, result = Truth(network), da.certify(network, plan, gap=0)
+    assert result.plan.rows == tuple(plan)
+    assert result.fairness_bound == truth.near(truth.most(FAIRNESS, result.served_weight, result.kept))
+
+
+@examples(6)
+@given(awkward(), st.integers(0, 3), st.integers(1, 3))
+def test_bounds_hold_when_pricing_is_cut_short_or_done_in_groups(network, nodes, size):
+    prover = Prover(Scaled.of(network), Clock(), 0)
+    real = prover.columns.pricer.search
+    prover.columns.pricer.search = lambda price, cost, floor, _, **keys: real(
+        price, cost, floor, nodes, **keys
+    )
+    prover._pricing_finishes[0] = True
+    for measure in (SERVED, KEPT, FAIRNESS):
+        prover.prove(measure, prover.archive.served_weight(), 0, 0.0, 0)
+    prices = coarse.prices_of_plan(prover.columns, prover.archive.best((1, 0)).use, 0.3)
+    coarse.coarse_cuts(prover.columns, prices, size, nodes)
+
+    truth = Truth(network)
+    for served, fairness, kept in truth.scores:
+        assert prover.bound(FAIRNESS, served, kept) >= fairness - truth.slack
+        assert prover.bound(SERVED, 0, kept) >= served - truth.slack
+        assert prover.bound(KEPT, served) >= kept
