@@ -34,11 +34,13 @@ def coarse_cuts(columns: Columns, prices: Prices, size: int, node_limit: int) ->
     channels, links = columns.tables.held.shape
     price, cost = prices.of_sets(columns.tables)
     ties = np.zeros((links, links))
-    for s in range(0, channels, -(-channels // 8)):
+    for s in range(0, channels, -(-channels // 8)) if links > size else ():
         ties += affinity(columns.scaled, s)
 
     best_sets = np.zeros(channels)
     for group in _groups(ties, np.arange(links), size):
+        if columns.clock.expired():
+            return
         inside = np.where(np.isin(np.arange(links), group), price, 0.0)
         best_sets += columns.pricer.search(inside, cost, np.zeros(channels), node_limit)[1]
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dcp_alloc.exact.bounds import FAIRNESS, KEPT
 from dcp_alloc.exact.prover import Prover
-from dcp_alloc.exact.tradeoff import EFFORTS, FIRST_SWEEPS, most_served
+from dcp_alloc.exact.tradeoff import EFFORTS, most_served
 from dcp_alloc.model.arrays import Mask
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.history import Outcome
@@ -20,7 +20,7 @@ def whole_front(scaled: Scaled, request: Request, clock: Clock) -> tuple[list[Ou
     """
     prover, gap = Prover(scaled, clock, request.seed), request.gap
     archive = prover.archive
-    prover.search.run(request.tradeoff, sweeps=FIRST_SWEEPS)
+    prover.start(request.tradeoff, 0)
     for effort in EFFORTS:
         proved = most_served(prover, 0, gap, effort)
         served = archive.served_weight()
@@ -39,7 +39,7 @@ def bound_for(scaled: Scaled, use: Mask, request: Request, clock: Clock) -> Outc
     prover, given = Prover(scaled, clock, request.seed), Candidate(use, score(scaled.network, use))
     if least_powers(scaled, use) is not None:
         prover.archive.offer(use)
-    prover.search.run(FAIREST, given.score.kept, FIRST_SWEEPS)
+    prover.start(FAIREST, given.score.kept)
     for effort in EFFORTS:
         most_served(prover, 0, request.gap, min(effort, 1))
         served_weight, fairness, kept = given.score

@@ -55,7 +55,9 @@ class Master:
         for at_least in (slice(self._supply, self._choice), slice(self._measure, None)):
             lower[at_least], upper[at_least] = 0.0, np.inf
         self._highs.addRows(self._rows, lower, upper, 0, [], [], [])
-        self._add(np.tile(self._measure + np.arange(3), 2), np.arange(6), np.array([-1.0] * 3 + [1.0] * 3), 6)
+        measures = np.arange(self._measure, self._rows)
+        self._add(measures, np.arange(3), np.full(3, -1.0), 3)
+        self._add(measures, np.arange(3), np.full(3, 1.0), 3)
 
     def aim(self, goal: Goal, *, strict: bool = False) -> None:
         """Set the objective and the floors. Unless `strict`, a floor can be missed at a price."""

@@ -13,11 +13,15 @@ from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.history import Outcome
 from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.powers import Scaled
-from dcp_alloc.model.ranking import Archive, Candidate
+from dcp_alloc.model.ranking import FAIREST, Archive, Candidate, Tradeoff
 from dcp_alloc.search.local import STABLE, LocalSearch
 
 # What a gap of 0 comes to, as a share of the served weight: HiGHS's tolerances allow no less.
 EXACT = 1e-7
+
+FIRST_SWEEPS = 40
+GROUP = 50
+GROUP_NODES = 30_000
 
 
 class Prover:
@@ -37,9 +41,18 @@ class Prover:
         self._pricing_finishes: dict[int, bool] = {}
         self._rng = np.random.default_rng(seed)
 
+    def start(self, tradeoff: Tradeoff, min_kept: int) -> None:
+        """First plans from a short local search, and a first bound as early as it can be had."""
+        self.clock.report("exact: first plans")
+        use = self.search.fairest(self.archive.best(FAIREST).use, FIRST_SWEEPS).use
+        if not self.clock.expired():
+            size = len(use) if self._priceable(use, 0) else GROUP
+            coarse.coarse_cuts(self.columns, coarse.prices_of_plan(self.columns, use, 0.0), size, GROUP_NODES)
+        self.search.trade(tradeoff, min_kept, FIRST_SWEEPS)
+
     def bound(self, measure: int, served_weight: float = 0.0, kept: int = 0) -> float:
         """No valid plan that reaches `served_weight` and `kept` has more of `measure`."""
-        return self.bounds.on(self._goal(measure, served_weight, kept)) * self._units[measure]
+        return float(self.bounds.on(self._goal(measure, served_weight, kept)) * self._units[measure])
 
     def outcome(self, plan: Candidate, min_kept: int = 0) -> Outcome:
         """A plan with what is proved of it. A plan that uses the allowance of `verify` is its own bound."""
@@ -106,14 +119,16 @@ class Prover:
             f"exact: {Score._fields[measure].replace('_', ' ')}" + (f" with {kept} kept" if kept else "")
         )
         start = best() or self.archive.plans[-1]
-        nodes = 50_000 * 3**effort
         if not self._priceable(start.use, effort):
             self._bound_coarsely(goal, start.use, effort)
             self._anneal(goal, start.use, 100 * 2**effort)
             return closed()
 
         self.columns.add_plan(self.columns.master, start.use)
-        relaxed = self.columns.generate(goal, 40 * 2**effort, nodes, closed)
+        links, channels = start.use.shape  # a round adds a set for each channel, and each link needs a few
+        relaxed = self.columns.generate(
+            goal, max(40, 8 * links // channels) * 2**effort, 50_000 * 3**effort, closed
+        )
         if relaxed is None or over():
             return closed()
 
@@ -157,7 +172,7 @@ class Prover:
         if goal.measure == KEPT:
             prices = Prices(np.array([0.0, 0.0, 1.0]), 0 * prices.link, prices.budget)
         if goal.measure != SERVED:
-            coarse.coarse_cuts(self.columns, prices, 50 + 10 * effort, 30_000 * 3**effort)
+            coarse.coarse_cuts(self.columns, prices, GROUP + 10 * effort, GROUP_NODES * 3**effort)
 
     def _polish(self, goal: Goal, relaxed: Relaxed, use: Mask) -> None:
         self.archive.offer(use)

@@ -11,14 +11,13 @@ from dcp_alloc.model.ranking import Request, Tradeoff
 
 # Each level takes at least twice the work of the last, so this cap is days away.
 EFFORTS = range(20)
-FIRST_SWEEPS = 40
 
 
 def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
     """The method `exact`: the best plan, proved to the request's gap unless time runs out."""
     tradeoff, min_kept, gap, seed = request
     prover = Prover(scaled, clock, seed)
-    prover.search.run(tradeoff, min_kept, FIRST_SWEEPS)
+    prover.start(tradeoff, min_kept)
     for effort in EFFORTS:
         proved = _reach(prover, min_kept, effort) and _rank(prover, tradeoff, min_kept, gap, effort)
         if proved or clock.expired():

@@ -1,11 +1,15 @@
 """Why a plan leaves a link out."""
 
+import bisect
 from dataclasses import dataclass
 
 import numpy as np
 
 from dcp_alloc.model.arrays import Floats, Ints, to_db
-from dcp_alloc.model.powers import BUDGET, Scaled, reassigned
+from dcp_alloc.model.powers import BUDGET, Scaled, clashes, reassigned
+
+# Channels that are looked at closely, over all the links that are left out.
+MAX_LOOKS = 1000
 
 
 @dataclass(frozen=True)
@@ -24,26 +28,28 @@ def explain(scaled: Scaled, power: Floats, overlooked: str | None) -> tuple[Unse
         overlooked: The reason to give where a link could be served at no cost in served weight, in
             place of naming the links that stand in its way.
     """
-    left_out = np.flatnonzero(~power.any(axis=1))
-    links = scaled.network.links
-    return tuple(Unserved(*links[i], _reason(scaled, power, int(i), overlooked)) for i in left_out)
-
-
-def _reason(scaled: Scaled, power: Floats, link: int, overlooked: str | None) -> str:
     network = scaled.network
-    least = scaled.need[link].min()
-    if np.isinf(least):
-        return "out of range: not heard on any idle channel"
-    if least > BUDGET:
-        return f"out of range by {to_db(least):.3g} dB"
-
+    left_out = np.flatnonzero(~power.any(axis=1))
+    if not len(left_out):
+        return ()
     # What it costs to take a channel from a link: its weight, if that is its only one.
     loss = np.where(np.count_nonzero(power, axis=1) == 1, network.weight, 0.0)
-    options = [_blockers(scaled, power, link, int(s)) for s in np.flatnonzero(scaled.usable[link])]
-    blockers = min(options, key=lambda option: (loss[option].sum(), len(option)))
-    if not loss[blockers].any() and (overlooked or not len(blockers)):
-        return overlooked or "left out, though there is room for it"
-    return "crowded out by " + ", ".join(str(network.links[j]) for j in blockers)
+    least_loss = np.column_stack([clashes(scaled, s) @ (loss * (on > 0)) for s, on in enumerate(power.T)])
+
+    def reason(link: int) -> str:
+        need = scaled.need[link].min()
+        if np.isinf(need):
+            return "out of range: not heard on any idle channel"
+        if need > BUDGET:
+            return f"out of range by {to_db(need):.3g} dB"
+        channels = sorted(np.flatnonzero(scaled.usable[link]), key=lambda s: least_loss[link, s])
+        options = [_blockers(scaled, power, link, int(s)) for s in channels[: 1 + MAX_LOOKS // len(left_out)]]
+        blockers = min(options, key=lambda option: (loss[option].sum(), len(option)))
+        if not loss[blockers].any() and (overlooked or not len(blockers)):
+            return overlooked or "left out, though there is room for it"
+        return "crowded out by " + ", ".join(str(network.links[j]) for j in blockers)
+
+    return tuple(Unserved(*network.links[link], reason(int(link))) for link in left_out)
 
 
 def _blockers(scaled: Scaled, power: Floats, link: int, s: int) -> Ints:
@@ -58,7 +64,8 @@ def _blockers(scaled: Scaled, power: Floats, link: int, s: int) -> Ints:
     into, out_of = scaled.coupling[s, link, members], scaled.coupling[s, members, link]
     pressure = into * out_of + into * power[members, s] + out_of * scaled.need[link, s]
     members = members[np.argsort(-np.where(scaled.exclusive[link, members], np.inf, pressure), kind="stable")]
-    for count in range(len(members)):
-        if reassigned(scaled, power, s, np.append(members[count:], link)) is not None:
-            return np.sort(members[:count])
-    return np.sort(members)
+
+    def fits(gone: int) -> bool:
+        return reassigned(scaled, power, s, np.append(members[gone:], link)) is not None
+
+    return np.sort(members[: bisect.bisect_left(range(len(members)), True, key=fits)])

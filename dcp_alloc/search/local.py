@@ -43,6 +43,11 @@ class LocalSearch:
         archive = self.archive
         self.clock.report("local search: fairness")
         self.fairest(archive.best(FAIREST).use, sweeps)
+        self.trade(tradeoff, min_kept, sweeps)
+
+    def trade(self, tradeoff: Tradeoff, min_kept: int, sweeps: int) -> None:
+        """All of `run` that follows the search for the fairest plan."""
+        archive = self.archive
         if not self.scaled.network.held.any():
             return
         self.clock.report("local search: stability")
@@ -121,7 +126,7 @@ class LocalSearch:
             if tally.kept[0] >= min_kept or keeping > STABLE or self.clock.expired():
                 break
             self._sweep(tally, keeping, min_kept)
-            keeping *= 1.03**step
+            keeping *= 1.03 ** (step / self._pace)
         for share in (1.0, 0.9, 0.75, 0.5):
             self._descend(tally, share * keeping, min_kept, sweeps=2)
         self._descend(tally, TIE, min_kept)
@@ -162,7 +167,8 @@ class LocalSearch:
     def _descend(
         self, tally: Tally, keeping: float, min_kept: int = 0, sweeps: int = QUIET_SWEEPS
     ) -> Candidate:
-        for _ in range(self._paced(sweeps)):
+        # Large sets always offer one more small gain, so there the cap is what ends a descent.
+        for _ in range(self._paced(self._paced(sweeps))):
             if self.clock.expired() or not self._sweep(tally, keeping, min_kept):
                 break
         return self._offer(tally)
