@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-long lint
 
 demo: .venv/.installed
 	$(BIN)/dcp-alloc demo
 
 test: .venv/.installed
 	$(BIN)/pytest -n 2
+
+test-long: .venv/.installed
+	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 -m hypothesis
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

@@ -32,6 +32,7 @@ def solve(
     max_handoffs: int | None = None,
     gap: float = 0.005,
     solver: str = "clarabel",
+    mode: str = "dcp",
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -45,6 +46,7 @@ def solve(
         max_handoffs: A hard limit, which outranks even served weight. Not for `paper`.
         gap: `exact` stops once it has proved this gap. 0 asks for a proof of the whole ranking.
         solver: "clarabel", "ecos" or "scs", for `convex` and `paper`.
+        mode: "dcp", log-sum-exp constraints, or "gp", posynomials under `gp=True`; for the same two.
         time_limit: Seconds, after which the best plan so far comes back. The default is 30 for `exact`,
             and none for the others. Loading the method is not counted.
         seed: A run that ends before its time limit repeats exactly.
@@ -57,11 +59,12 @@ def solve(
     """
     check_choice("method", method, METHODS)
     check_choice("solver", solver, SOLVERS)
+    check_choice("mode", mode, ("dcp", "gp"))
     request = _request(network, gap, seed, tradeoff, max_handoffs)
     if method == "paper" and max_handoffs is not None:
         raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
     limit = _limit(time_limit, EXACT_SECONDS if method == "exact" else math.inf)
-    run = _load(method, solver, progress)
+    run = _load(method, solver, mode, progress)
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
@@ -139,7 +142,9 @@ def certify(
     return result
 
 
-def _load(method: str, solver: str, progress: Progress | None) -> Callable[[Scaled, Request, Clock], Outcome]:
+def _load(
+    method: str, solver: str, mode: str, progress: Progress | None
+) -> Callable[[Scaled, Request, Clock], Outcome]:
     if method != "paper":
         _compile(progress)
     if method == "greedy":
@@ -154,12 +159,13 @@ def _load(method: str, solver: str, progress: Progress | None) -> Callable[[Scal
     solvers.require(solver)
 
     def run(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
-        if method == "paper":
-            return pipeline.Pipeline(scaled, settings.PAPER, solver, clock, request.seed).paper(
-                request.tradeoff
-            )
-        staged = pipeline.Pipeline(scaled, settings.CONVEX, solver, clock, request.seed)
-        return staged.convex(request.tradeoff, request.min_kept)
+        setting = settings.PAPER if method == "paper" else settings.CONVEX
+        stages = pipeline.Pipeline(scaled, setting, solver, mode, clock, request.seed)
+        return (
+            stages.paper(request.tradeoff)
+            if method == "paper"
+            else stages.convex(request.tradeoff, request.min_kept)
+        )
 
     return run
 

@@ -19,6 +19,7 @@ Method = Annotated[Literal["exact", "convex", "paper", "greedy"], Parameter(help
 Solver = Annotated[
     Literal["clarabel", "ecos", "scs"], Parameter(help="The conic solver of convex and paper.")
 ]
+Mode = Annotated[Literal["dcp", "gp"], Parameter(help="How convex and paper state their problems.")]
 Tradeoff = Annotated[str, Parameter(help="The weights of fairness and of kept channels.")]
 Gap = Annotated[
     float, Parameter(help="Stop at this proved gap, as a share: 0.005 is 0.5%. 0 asks for a proof.")

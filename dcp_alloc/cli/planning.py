@@ -9,7 +9,18 @@ from cyclopts import Parameter
 import dcp_alloc as da
 from dcp_alloc import report
 from dcp_alloc.cli import arguments, terminal
-from dcp_alloc.cli.arguments import LIMIT, Gap, Input, Json, Method, ScenarioKeys, Seed, Solver, Tradeoff
+from dcp_alloc.cli.arguments import (
+    LIMIT,
+    Gap,
+    Input,
+    Json,
+    Method,
+    Mode,
+    ScenarioKeys,
+    Seed,
+    Solver,
+    Tradeoff,
+)
 from dcp_alloc.formats import generated
 from dcp_alloc.formats.table import as_csv
 from dcp_alloc.formats.text import make_folder, write_text
@@ -37,6 +48,7 @@ def solve(
     max_handoffs: Annotated[int | None, Parameter(help="A hard limit on handoffs.")] = None,
     gap: Gap = 0.005,
     solver: Solver = "clarabel",
+    mode: Mode = "dcp",
     time_limit: Annotated[float | None, Parameter(help=f"{LIMIT} Default: 30 for exact, else none.")] = None,
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the plan here, as CSV.")] = None,
@@ -54,6 +66,7 @@ def solve(
         max_handoffs=max_handoffs,
         gap=gap,
         solver=solver,
+        mode=mode,
         time_limit=time_limit,
         seed=seed,
     )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from dcp_alloc.convex import solvers
 from dcp_alloc.convex.amgm import Objective, Tangent
-from dcp_alloc.convex.memory import dpp_bytes
+from dcp_alloc.convex.memory import dpp_fits, require_memory
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.settings import PAPER
 from dcp_alloc.model import checks
@@ -23,6 +23,8 @@ from dcp_alloc.model.powers import Scaled
 
 # Stands in for x = 0, which has no logarithm; small enough to be nothing, large enough to be sharpened.
 TINY = 1e-30
+# z is minimised in per cent. At its own size, beside thousands of cones, the solvers stall.
+PER_CENT = 100.0
 
 
 class Scale(NamedTuple):
@@ -85,6 +87,7 @@ class Model(ABC):
         self.pairs = Pairs(Scaled.of(network)) if isinstance(network, Network) else network
         if not self.pairs.free_size:
             raise InputError("no link is in range on any channel, so there is nothing to relax")
+        require_memory(self.pairs)
         self._build()
 
     @property
@@ -112,7 +115,7 @@ class Model(ABC):
         """Step 4 of Algorithm 1: solve `problem` warm, with the options of `paper`. Returns `relaxed()`."""
         solvers.require(solver)
         chosen = solvers.options(solver, PAPER.tolerance)
-        dpp = dpp_bytes(self.pairs) <= PAPER.dpp_bytes
+        dpp = dpp_fits(self.pairs, PAPER.dpp_bytes)
         call = solvers.call(self.problem, solver, chosen, gp=self.gp, dpp=dpp, warm=True)
         if not call.has_point:
             raise NoPlanError(f"{solver} ended with the status {call.status}")

@@ -3,8 +3,9 @@
 import cvxpy as cp
 
 from dcp_alloc.convex.base import Model, Scale
-from dcp_alloc.convex.subproblems import Subproblem, log_of_13
+from dcp_alloc.convex.subproblems import MaxFairness, Subproblem, log_of_13
 from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.network import Network
 from dcp_alloc.model.ranking import Payoff, Tradeoff
 
 # A smaller range than this share of an objective's unit is the solver's error, not a conflict.
@@ -72,3 +73,7 @@ class CondensedChebyshev(Subproblem):
     def unit(self, model: Model) -> float:
         """The z that one whole unit of fairness is worth."""
         return self.fairness.distance(self.fairness.best - model.fairness.objective.unit)
+
+    def claims(self, network: Network, x: Floats) -> Floats:
+        fairness, kept = (scale.distance(scale.best - 1) for scale in (self.fairness, self.kept))
+        return fairness * MaxFairness().claims(network, x) + kept * network.held * x

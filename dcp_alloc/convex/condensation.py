@@ -23,7 +23,7 @@ def condensation(goal: Subproblem, model: Model, start: Floats, runner: Runner) 
     for step in range(1, settings.max_steps + 1):
         runner.clock.report(f"{goal.stage}: round {runner.round}, step {step}")
         goal.condense(model, start if x is None else x, 1.0 if x is None else sharpness)  # steps 2 and 3
-        new = runner.step(goal, model, problem, x)  # step 4
+        new = runner.step(goal, model, problem, x, rough=step <= settings.rough_steps)  # step 4
         if new is None:
             return x
         if not goal.iterated:

@@ -7,11 +7,14 @@ import numpy as np
 from dcp_alloc.convex.base import Model
 from dcp_alloc.convex.chebyshev import Chebyshev, CondensedChebyshev
 from dcp_alloc.convex.condensation import condensation
+from dcp_alloc.convex.geometric import GeometricRelaxation
+from dcp_alloc.convex.memory import require_memory
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.relaxation import Relaxation
 from dcp_alloc.convex.rounding import rounding
 from dcp_alloc.convex.runner import Runner
 from dcp_alloc.convex.settings import Settings
+from dcp_alloc.convex.start import sociable, uniform
 from dcp_alloc.convex.subproblems import MaxFairness, MaxKept, MinInverseKept, Subproblem
 from dcp_alloc.model import objectives
 from dcp_alloc.model.arrays import Floats, Mask
@@ -23,22 +26,24 @@ from dcp_alloc.search.local import LocalSearch
 
 # The share of a time limit that the solvers leave for rounding and local search.
 RESERVE = 0.2
-# The spread of the first α around uniform. With none, identical links stay tied for ever.
-JITTER = 0.01
+
+MODES: dict[str, type[Model]] = {"dcp": Relaxation, "gp": GeometricRelaxation}
 
 
 class Pipeline:
     """One network, one solver and one setting of the method."""
 
-    def __init__(self, scaled: Scaled, settings: Settings, solver: str, clock: Clock, seed: int) -> None:
+    def __init__(
+        self, scaled: Scaled, settings: Settings, solver: str, mode: str, clock: Clock, seed: int
+    ) -> None:
         self.scaled, self.clock, self.seed = scaled, clock, seed
         self.runner = Runner(
             solver, settings, clock, 0.0 if math.isinf(clock.limit) else RESERVE * clock.limit
         )
         self.milestones: list[Milestone] = []
         self._held = scaled.usable & scaled.network.held
-        self._model: type[Model] = Relaxation
-        self._start = np.random.default_rng(seed).lognormal(0, JITTER, scaled.network.shape)
+        self._model = MODES[mode]
+        self._start = uniform(scaled, seed)
         self._optima: dict[str, Floats | None] = {}
 
     def paper(self, tradeoff: Tradeoff) -> Outcome:
@@ -78,7 +83,8 @@ class Pipeline:
             self.clock.report(f"{goal.stage}: local search")
             return x, use
 
-        relaxed, use = stage(MaxFairness(), self.scaled.usable, self._start)
+        start, free = sociable(self.scaled, self.seed)
+        relaxed, use = stage(MaxFairness(), free, start)
         search.fairest(use)
         self._mark("fairness", "local search", archive.best(FAIREST).use)
         if self._held.any():
@@ -99,6 +105,7 @@ class Pipeline:
         return self._outcome(archive.best(tradeoff, min_kept).use, relaxed)
 
     def _condense(self, goal: Subproblem, pairs: Pairs, start: Floats) -> Floats | None:
+        require_memory(pairs)
         if self.runner.out_of_time(pairs.terms):
             return None
         return condensation(goal, self._model(pairs), start, self.runner)
@@ -117,7 +124,7 @@ class Pipeline:
             start = np.maximum(last, 0.1 * self._start) if self.runner.settings.mended else last
             return self._condense(goal, pairs, np.where(pairs.fixed, 1.0, start))
 
-        use = self.scaled.empty() if x is None else rounding(self.scaled, x, resolve, self.runner)
+        use = self.scaled.empty() if x is None else rounding(goal, self.scaled, x, resolve, self.runner)
         self._mark(goal.stage, "rounding", use)
         return use
 

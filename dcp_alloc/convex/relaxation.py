@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.amgm import Fairness, Kept, Objective, Tangent
-from dcp_alloc.convex.base import Minorant, Model, Scale
+from dcp_alloc.convex.base import PER_CENT, Minorant, Model, Scale
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.model.arrays import Floats
 
@@ -69,7 +69,7 @@ class Relaxation(Model):
         z = cp.Variable(name="z")
         c4 = fairness.distance(self.fairness.expression) <= z
         c5 = kept.distance(self.kept.expression if condensed else -self._log_of_13()) <= z
-        return cp.Problem(cp.Minimize(z), [*self.constraints, c4, c5])
+        return cp.Problem(cp.Minimize(PER_CENT * z), [*self.constraints, c4, c5])
 
     def _log_of_13(self) -> cp.Expression:
         """ln Σ L e^-β. The logarithm keeps the optimum, and spares the solver values near e^12."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.runner import Runner
+from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model.arrays import Floats, Mask
 from dcp_alloc.model.powers import Scaled, joined, least_powers
 
@@ -14,19 +15,23 @@ from dcp_alloc.model.powers import Scaled, joined, least_powers
 XI = 0.9999
 ZETA = 0.0001
 
-# Before the last round, only pairs above this are fixed. Two exclusive pairs cannot both be.
-CONFIDENT = 0.5
+# Before its last round, `convex` fixes only pairs above this. The rest get another solve.
+CONFIDENT = 0.25
 
 
 def rounding(
-    scaled: Scaled, x: Floats, resolve: Callable[[Pairs, Floats], Floats | None], runner: Runner
+    goal: Subproblem,
+    scaled: Scaled,
+    x: Floats,
+    resolve: Callable[[Pairs, Floats], Floats | None],
+    runner: Runner,
 ) -> Mask:
     """A valid choice of channels from the relaxed x. `resolve` is step 2, for the pairs that are left."""
     settings = runner.settings
     fixed = scaled.empty()
     for runner.round in range(2, settings.max_rounds + 1):
         if settings.mended:
-            rounded = in_order(scaled, np.where(x > CONFIDENT, x, 0.0), fixed)
+            rounded = in_order(scaled, goal.claims(scaled.network, x) * (x > CONFIDENT), fixed)
         else:
             rounded = by_threshold(scaled, x, fixed)  # steps 3 and 4
         # Steps 5, 6 and 8. A round only adds pairs, so the last is the best, and int_sol can move only if
@@ -40,7 +45,9 @@ def rounding(
             break
         x = again
     runner.round = 1
-    return repair(scaled, in_order(scaled, x, fixed)) if settings.mended else by_threshold(scaled, x, fixed)
+    if not settings.mended:
+        return by_threshold(scaled, x, fixed)
+    return repair(scaled, in_order(scaled, goal.claims(scaled.network, x), fixed), x)
 
 
 def by_threshold(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
@@ -67,14 +74,20 @@ def in_order(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
     return power > 0
 
 
-def repair(scaled: Scaled, use: Mask) -> Mask:
-    """Give each link that rounding left out a channel with room for it, heaviest first."""
-    power = _powers(scaled, use)
+def repair(scaled: Scaled, use: Mask, x: Floats) -> Mask:
+    """Give each link that was left out its best channel by x on which no other link loses its last one."""
     for link in np.argsort(-scaled.network.weight, kind="stable"):
-        for channel in np.flatnonzero(scaled.usable[link]):
-            if not power[link].any() and (more := joined(scaled, power, int(link), int(channel))) is not None:
-                power = more
-    return power > 0
+        for channel in np.argsort(-x[link], kind="stable"):
+            if use[link].any():
+                break
+            counts = use.sum(axis=1)
+            emptied = use & (np.arange(use.shape[1]) != channel)
+            claims = np.where(use & ~emptied, 1 / np.maximum(counts, 1)[:, None], 0.0)  # the poorest first
+            claims[link, channel] = 2.0
+            refilled = in_order(scaled, claims, emptied)
+            if refilled[link, channel] and refilled[counts > 0].any(axis=1).all():
+                use = refilled
+    return use
 
 
 def still_fit(scaled: Scaled, fixed: Mask) -> Mask:

@@ -5,7 +5,7 @@ import numpy as np
 
 from dcp_alloc.convex import solvers
 from dcp_alloc.convex.base import Model
-from dcp_alloc.convex.memory import dpp_bytes
+from dcp_alloc.convex.memory import dpp_fits
 from dcp_alloc.convex.settings import Settings
 from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model import objectives
@@ -18,7 +18,7 @@ from dcp_alloc.model.history import Step
 MAX_LOSS = 0.05
 # A solver that fails this many steps in a row goes to the back of the queue.
 MAX_FAILURES = 2
-# A generous guess at the work that cannot be interrupted, for each exponential cone.
+# A generous guess at the work that cannot be interrupted, for each exponential cone of a small model.
 SECONDS_TO_SET_UP = 2e-5
 SECONDS_PER_DPP_BYTE = 3e-9
 
@@ -35,9 +35,11 @@ class Runner:
 
     def out_of_time(self, cones: int) -> bool:
         """Whether a problem of this size could no longer be set up."""
-        return self.clock.expired(self.reserve + SECONDS_TO_SET_UP * cones)
+        return self.clock.expired(self.reserve + SECONDS_TO_SET_UP * cones * (1 + cones / 1e5))
 
-    def step(self, goal: Subproblem, model: Model, problem: cp.Problem, last: Floats | None) -> Floats | None:
+    def step(
+        self, goal: Subproblem, model: Model, problem: cp.Problem, last: Floats | None, *, rough: bool
+    ) -> Floats | None:
         """Step 4 of Algorithm 1. Returns a feasible x, or None if time is up or every attempt failed.
 
         A failed step is tried again cold and carefully, then on each other solver.
@@ -47,10 +49,13 @@ class Runner:
         """
         queue = sorted(self._failures, key=lambda name: self._failures[name] >= MAX_FAILURES)
         first = queue[0]
+        # The solvers' tolerances turn absolute for an objective below 1, so light weights need finer ones.
+        scale = 1.0 if model.gp else min(1.0, model.fairness.objective.unit)
+        tolerance = max(self.settings.tolerance * scale * (10 if rough else 1), 1e-8)
         for attempt, solver in enumerate([first, *queue]):
             if self.out_of_time(model.pairs.terms):
                 return None
-            x = self._attempt(goal, model, problem, last, solver, careful=attempt > 0)
+            x = self._attempt(goal, model, problem, last, solver, tolerance, careful=attempt > 0)
             if x is not None:
                 self._failures[first] = 0 if solver == first else self._failures[first] + 1
                 self._remark(goal, solver, attempt)
@@ -70,17 +75,16 @@ class Runner:
         problem: cp.Problem,
         last: Floats | None,
         solver: str,
+        tolerance: float,
         careful: bool,
     ) -> Floats | None:
         seconds = max(self.clock.remaining - self.reserve, 1e-3)
         # Parameters pay only for a problem that is solved again, and a Problem is compiled for one solver.
         affordable = min(self.settings.dpp_bytes, self.clock.limit / 10 / SECONDS_PER_DPP_BYTE)
-        dpp = goal.iterated and not careful and dpp_bytes(model.pairs) <= affordable
+        dpp = goal.iterated and not careful and dpp_fits(model.pairs, affordable)
         if careful:
             problem = cp.Problem(problem.objective, problem.constraints)
-        chosen = solvers.options(
-            solver, self.settings.tolerance, careful=careful, seconds=seconds, cones=model.pairs.terms
-        )
+        chosen = solvers.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.terms)
         call = solvers.call(problem, solver, chosen, gp=model.gp, dpp=dpp, warm=not careful)
         if call.interrupted:
             self.clock.interrupt()
@@ -94,6 +98,9 @@ class Runner:
                 goal.condensed(model, point) for point in (model.relaxed(), last) if point is not None
             )
             accepted = goal.condensed(model, x) >= known - MAX_LOSS * goal.unit(model)
+            # An interior point that ran out of iterations is feasible, but may be far from the optimum.
+            if call.status == cp.USER_LIMIT and last is None and not self.clock.cut_short:
+                accepted = False
         network = model.pairs.scaled.network
         self.history.append(
             Step(

@@ -10,7 +10,8 @@ class Settings:
         omega, relative_omega: Algorithm 1 stops when a step gains no more than ω, or than this share of
             the objective's unit.
         max_steps, max_rounds: Caps on Algorithms 1 and 2.
-        tolerance: The accuracy asked of the solver. At their own 1e-8, the later steps stall.
+        tolerance: The accuracy asked of the solver. It is far finer than ω. At their own 1e-8, later steps stall.
+        rough_steps: This many first steps are ten times less accurate: they only point the way.
         sharpness: α is in proportion to x to this power. 1 is (11).
         prune_below: A pair leaves the problem when its x is less than this share of its link's greatest.
         dpp_bytes: A problem whose parameters would take more memory to compile is rebuilt at each step.
@@ -21,7 +22,8 @@ class Settings:
     relative_omega: float = 0.0
     max_steps: int = 100
     max_rounds: int = 50
-    tolerance: float = 1e-6
+    tolerance: float = 1e-5
+    rough_steps: int = 0
     sharpness: float = 1.0
     prune_below: float = 0.0
     dpp_bytes: float = 1.2e9
@@ -32,10 +34,11 @@ PAPER = Settings()
 
 CONVEX = Settings(
     omega=0.0,
-    relative_omega=3e-3,
+    relative_omega=5e-3,
     max_steps=30,
     max_rounds=2,
     tolerance=1e-3,
+    rough_steps=2,
     sharpness=2.0,
     prune_below=0.05,
     dpp_bytes=5e7,

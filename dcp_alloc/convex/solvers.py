@@ -54,11 +54,11 @@ def options(
             "tol_gap_abs": gap,
             "tol_gap_rel": gap,
             "tol_feas": gap,
-            "iterative_refinement_enable": careful or not loose,
+            "iterative_refinement_enable": careful or tolerance < 1e-6,
             "max_step_fraction": 0.8 if careful else 0.99,
             "max_threads": 1,  # its threads spend more time waiting than they save
             "time_limit": seconds,
-            "accept_unknown": True,  # a stalled point is checked like any other
+            "min_switch_step_length": 0.01,  # at its own 0.1, it changes its scaling too soon, and stalls
         }
     if solver == "ecos":
         # ECOS has no time limit, so it gets the iterations that are sure to fit.

@@ -12,6 +12,7 @@ import numpy as np
 
 from dcp_alloc.convex.base import TINY, Model
 from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.network import Network
 
 
 class Subproblem(ABC):
@@ -44,6 +45,10 @@ class Subproblem(ABC):
         """The size of the value, which relative tolerances refer to."""
         return 1.0
 
+    def claims(self, network: Network, x: Floats) -> Floats:
+        """(links, channels): the order in which `convex` rounds. It is x, times what a unit of x is worth."""
+        return x
+
 
 class MaxFairness(Subproblem):
     """Ω(f1): maximise (12)."""
@@ -64,6 +69,9 @@ class MaxFairness(Subproblem):
 
     def unit(self, model: Model) -> float:
         return model.fairness.objective.unit
+
+    def claims(self, network: Network, x: Floats) -> Floats:
+        return np.asarray(network.weight[:, None] * x / np.maximum(x.sum(axis=1, keepdims=True), TINY))
 
 
 class MaxKept(Subproblem):

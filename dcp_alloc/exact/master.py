@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED, Goal, Prices
@@ -171,7 +172,7 @@ class Master:
         finished = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
         return chosen, max(above, info.mip_dual_bound) if finished else math.inf
 
-    def _add(self, rows: Ints, columns: Ints, values: Floats, size: int) -> None:
+    def _add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike, size: int) -> None:
         matrix = sparse.csc_array((values, (rows, columns)), shape=(self._rows, size))
         matrix.eliminate_zeros()
         zeros = np.zeros(size)

@@ -26,13 +26,14 @@ def test_the_model_can_be_stepped_by_hand_with_a_constraint_of_ones_own():
     assert model.alpha.value.reshape(5, 10) == pytest.approx(x / x.sum(axis=1, keepdims=True))
 
 
-def test_algorithm_1_is_one_problem_compiled_once(monkeypatch):
+@pytest.mark.parametrize("mode", ["dcp", "gp"])
+def test_algorithm_1_is_one_problem_compiled_once(monkeypatch, mode):
     from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
     compiled, real = [], Dcp2Cone.apply
     monkeypatch.setattr(Dcp2Cone, "apply", lambda self, problem: compiled.append(1) or real(self, problem))
     monkeypatch.setattr(settings, "PAPER", replace(settings.PAPER, max_rounds=1))
-    result = da.solve(NETWORK, "paper", tradeoff=(1, 0))
+    result = da.solve(NETWORK, "paper", tradeoff=(1, 0), mode=mode)
     assert len(result.history) > 3
     assert len(compiled) == 1
 
@@ -47,6 +48,15 @@ def test_paper_runs_every_stage_and_records_it(solver):
     fairest, most_stable, balanced = (mark for mark in result.milestones if mark.after == "relaxation")
     assert most_stable.fairness < balanced.fairness < fairest.fairness
     assert result.relaxed_fairness == balanced.fairness
+
+
+@pytest.mark.parametrize("method", ["paper", "convex"])
+@pytest.mark.parametrize("tradeoff", [(1, 0), (1, 1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_both_modes_reach_the_same_relaxed_fairness(method, tradeoff, seed):
+    network = da.random_network(5, 20, seed)
+    dcp, gp = (da.solve(network, method, tradeoff=tradeoff, mode=mode) for mode in ("dcp", "gp"))
+    assert gp.relaxed_fairness == pytest.approx(dcp.relaxed_fairness, rel=0.01)
 
 
 def test_the_relaxed_objectives_follow_their_weights():

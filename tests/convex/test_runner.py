@@ -1,9 +1,10 @@
 """Solver trouble, brought about by spoiling real solves."""
 
+import cvxpy as cp
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.convex import solvers
+from dcp_alloc.convex import memory, solvers
 
 NETWORK = da.random_network(4, 6, seed=1, hold=0)
 
@@ -57,6 +58,17 @@ def test_with_no_good_point_convex_still_searches(monkeypatch):
     sabotage(monkeypatch, lambda solver, count: True)
     result = da.solve(NETWORK, "convex")
     assert (result.relaxed_fairness, result.unserved) == (None, ())
+
+
+@pytest.mark.parametrize("mode", ["dcp", "gp"])
+@pytest.mark.parametrize("method", ["paper", "convex"])
+def test_a_model_too_large_for_memory_is_refused_before_it_is_built(monkeypatch, method, mode):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 1e7)
+    monkeypatch.setattr(cp, "Variable", None)
+    with pytest.raises(
+        da.InputError, match=r"has [\d,]+ exponential cones and needs about .* GB.*exact or greedy"
+    ):
+        da.solve(da.random_network(60, 32), method, mode=mode)
 
 
 def test_a_missing_solver_says_how_to_get_it(monkeypatch):
