@@ -1,0 +1,1 @@
+"""Monte Carlo runs, epochs, and the paper's experiments. Results are pandas tables."""

@@ -1,0 +1,87 @@
+"""The paper's experiments on one network: the samples of `reproduce`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dcp_alloc.convex.pipeline import Pipeline
+from dcp_alloc.convex.settings import PAPER
+from dcp_alloc.model import checks, objectives
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.generate import random_network
+from dcp_alloc.model.powers import Scaled
+from dcp_alloc.result import Result, verified
+from dcp_alloc.solve import solve
+
+TABLE_2 = ((0.001, 1.0), (0.01, 1.0), (0.1, 1.0), (1.0, 1.0), (1.0, 0.1), (1.0, 0.01), (1.0, 0.001))
+ALONE = ((1.0, 0.0), (0.0, 1.0))
+BALANCED = (1.0, 1.0)
+TABLE_1_SINR_DB = 10
+# A relaxed value this close to 0 or 1 counts as being there.
+NEAR = 0.1
+
+MEASURES = ("fairness", "kept", "fairness_index", "utilization")
+
+
+def paper_experiment(
+    seed: int, min_sinr_db: float, sensors: int, channels: int, solver: str
+) -> Iterator[dict[str, Any]]:
+    """A row for each problem, with the proved optimum beside it; and a row for each step of Ω(f1).
+
+    The single-objective relaxations are solved once, and serve every pair of weights.
+    """
+    network = random_network(sensors, channels, seed, min_sinr_db=min_sinr_db)
+    scaled, clock = Scaled.of(network), Clock()
+    pipeline = Pipeline(scaled, PAPER, solver, "dcp", clock, 0)
+    seen = 0
+    for tradeoff in (*ALONE, *(TABLE_2 if min_sinr_db == TABLE_1_SINR_DB else [BALANCED])):
+        result = verified(scaled, pipeline.paper(checks.tradeoff(tradeoff)), "paper", 0.0, clock)
+        steps, seen = result.history[seen:], len(result.history)
+        optimum = solve(network, tradeoff=tradeoff, gap=0, time_limit=math.inf)
+        x = result.relaxed
+        if x is None or optimum.status != "optimal":
+            raise RuntimeError(
+                f"no relaxed point, or no proof, at {tradeoff}: {result.notes + optimum.notes}"
+            )
+        yield {
+            "table": "plans",
+            "delta1": tradeoff[0],
+            "delta2": tradeoff[1],
+            "total_weight": network.weight.sum(),
+            "rounds": max((step.round for step in steps), default=1),
+            "failed_solves": sum(not step.accepted for step in steps),
+            "near_0": np.mean(x < NEAR),
+            "near_1": np.mean(x > 1 - NEAR),
+            **{f"relaxed_{name}": getattr(objectives, name)(network, x) for name in MEASURES},
+            **_measures("rounded", result),
+            **_measures("optimum", optimum),
+        }
+        if tradeoff == ALONE[0]:
+            accepted = [step for step in steps if step.round == 1 and step.accepted]
+            for number, step in enumerate(accepted, 1):
+                yield {
+                    "table": "steps",
+                    "step": number,
+                    "condensed": step.objective,
+                    "fairness": step.fairness,
+                }
+
+
+def figure_1_experiment(seed: int, solver: str) -> Iterator[dict[str, Any]]:
+    """Each relaxed value of the paper's small network, beside the proved optimum's choice."""
+    network = random_network(5, 20, seed, side_m=20)
+    for tradeoff in (*ALONE, BALANCED):
+        x = solve(network, "paper", tradeoff=tradeoff, solver=solver).relaxed
+        best = solve(network, tradeoff=tradeoff, gap=0, time_limit=math.inf).use
+        assert x is not None
+        for link, channel in np.ndindex(network.shape):
+            place = {"delta1": tradeoff[0], "delta2": tradeoff[1], "link": link, "channel": channel}
+            yield place | {"relaxed": x[link, channel], "optimum": int(best[link, channel])}
+
+
+def _measures(kind: str, result: Result) -> dict[str, float]:
+    return {f"{kind}_unserved": len(result.unserved)} | {
+        f"{kind}_{name}": getattr(result, name) for name in MEASURES
+    }

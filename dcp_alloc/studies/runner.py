@@ -1,0 +1,145 @@
+"""Many independent samples, on all cores or a Dask cluster, saved one by one so that a run can resume."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from dcp_alloc.formats.text import PathLike, fault, make_folder, read_bytes, write_text
+from dcp_alloc.model import checks
+from dcp_alloc.model.clock import Progress
+from dcp_alloc.model.errors import InputError
+
+Row = Mapping[str, Any]
+Task = Callable[..., Row | Iterable[Row]]
+Record = dict[str, Any]
+
+FORMAT = 1
+
+
+def study(
+    task: Task,
+    samples: Iterable[Row],
+    folder: PathLike | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Call `task(**sample)` for each sample, and gather the rows that it returns.
+
+    The table has each sample's arguments beside its rows, in the order of `samples`. Its column `error` is
+    empty, except in the one row of a sample that failed.
+
+    Args:
+        task: Returns a row or a list of rows, as dictionaries of numbers and text.
+        samples: Dictionaries of numbers, text and lists.
+        folder: Each sample is saved here as it finishes. A later run with a task of the same name reads
+            those back, and tries the failed ones again. Empty the folder when you change the task.
+        workers: Processes; the default is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers must have this package.
+    """
+    jobs = -1 if workers is None else checks.whole("workers", workers, 1)
+    name = getattr(task, "__name__", type(task).__name__)
+    wanted = [{"format": FORMAT, "task": name, "sample": _plain(dict(sample))} for sample in samples]
+    if folder is not None:
+        make_folder(folder)
+    records = {
+        i: saved for i, head in enumerate(wanted) if folder is not None and (saved := _load(folder, head))
+    }
+
+    def finish(i: int, outcome: Record) -> None:
+        records[i] = wanted[i] | outcome
+        if folder is not None:
+            write_text(_path(folder, wanted[i]), json.dumps(records[i]))
+        if progress:
+            progress(f"{len(records)} of {len(wanted)} samples")
+
+    def run(indices: list[int]) -> bool:
+        """False if a worker died, which takes the others' work with it."""
+        calls = (joblib.delayed(_attempt)(task, i, wanted[i]["sample"]) for i in indices)
+        try:
+            for i, outcome in joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls):
+                finish(i, outcome)
+        except Exception as error:
+            if isinstance(error, TerminatedWorkerError) or type(error).__name__ == "KilledWorker":
+                return False
+            raise
+        return True
+
+    def left() -> list[int]:
+        return [i for i in range(len(wanted)) if i not in records]
+
+    if progress:
+        progress(f"{len(records)} of {len(wanted)} samples")
+    with _cluster(scheduler):
+        while left() and not run(left()):
+            for i in left()[: joblib.effective_n_jobs(jobs)]:  # the suspects, one at a time
+                if not run([i]):
+                    finish(i, {"rows": [{}], "error": "the worker died, perhaps for want of memory"})
+
+    done = (records[i] for i in range(len(wanted)))
+    return pd.DataFrame(
+        [{**record["sample"], **row, "error": record["error"]} for record in done for row in record["rows"]]
+    )
+
+
+def _attempt(task: Task, i: int, sample: Row) -> tuple[int, Record]:
+    try:
+        answer = task(**sample)
+        return i, {"rows": _plain([answer] if isinstance(answer, Mapping) else list(answer)), "error": ""}
+    except Exception as error:
+        return i, {"rows": [{}], "error": f"{type(error).__name__}: {error}"}
+
+
+def _plain(content: object) -> Any:
+    """As it will read back from a file, so that a resumed run gives the same table."""
+
+    def convert(value: Any) -> Any:
+        if not hasattr(value, "tolist"):
+            raise InputError(f"a study can save numbers, text and lists, but not {type(value).__name__}")
+        return value.tolist()
+
+    return json.loads(json.dumps(content, default=convert))
+
+
+def _path(folder: PathLike, head: Record) -> Path:
+    key = json.dumps([head["task"], head["sample"]], sort_keys=True)
+    return Path(folder, hashlib.sha256(key.encode()).hexdigest()[:20] + ".json")
+
+
+def _load(folder: PathLike, head: Record) -> Record | None:
+    path = _path(folder, head)
+    if not path.exists():
+        return None
+    try:
+        record: Record = json.loads(read_bytes(path))
+        version, failed, _ = record["format"], record["error"], record["rows"]
+    except (ValueError, KeyError, TypeError):
+        raise fault(path, None, "this saved sample is damaged; delete it, and it will be run again") from None
+    if version != FORMAT:
+        raise fault(path, None, f"this sample has the format {version}, so it needs a later dcp-alloc")
+    return None if failed else record
+
+
+@contextmanager
+def _cluster(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: run `pip install distributed`") from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"the Dask scheduler {scheduler} cannot be reached: {error}") from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield
