@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, overload
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any, overload
 
 from dcp_alloc import report
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model import checks, objectives
 from dcp_alloc.model.arrays import Floats, Mask, from_db, frozen
 from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.errors import check_choice
 from dcp_alloc.model.history import Milestone, Outcome, Step
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.objectives import Score
@@ -19,11 +20,14 @@ from dcp_alloc.model.ranking import Candidate, Payoff, closest
 from dcp_alloc.model.unserved import Unserved, explain
 from dcp_alloc.model.verify import powers_mw, verify
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 OPTIMAL = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(report.Displayed):
     """A plan that has passed `verify`. Print it for a report.
 
     Attributes:
@@ -69,6 +73,20 @@ class Result:
         )
         return {name: getattr(self, name) for name in names.split()}
 
+    def to_frame(self, table: str = "plan") -> pd.DataFrame:
+        """The "plan", with a column `kept`; or the "history", "milestones" or "unserved"."""
+        import pandas as pd
+
+        kinds = {"history": Step, "milestones": Milestone, "unserved": Unserved}
+        check_choice("table", table, ("plan", *kinds))
+        if table == "plan":
+            return self.plan.to_frame().assign(
+                kept=[(row.tx, row.channel) in self.network.previous for row in self.plan]
+            )
+        return pd.DataFrame(
+            map(asdict, getattr(self, table)), columns=[field.name for field in fields(kinds[table])]
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return self.summary() | {
@@ -85,15 +103,12 @@ class Result:
             f"fairness {self.fairness:.3f}, kept {self.kept}>"
         )
 
-    def __str__(self) -> str:
-        return report.as_text(report.of_result(self))
-
-    def _repr_html_(self) -> str:
-        return report.as_html(report.of_result(self))
+    def sections(self) -> list[report.Section]:
+        return report.of_result(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Front(Sequence[Result]):
+class Front(Sequence[Result], report.Displayed):
     """The non-dominated plans, from the fairest to the most stable.
 
     Attributes:
@@ -122,6 +137,14 @@ class Front(Sequence[Result]):
         chosen = closest(plans, Payoff(plans[0].score, plans[-1].score), checks.tradeoff(tradeoff))
         return next(point for point in self if point.use is chosen.use)
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each point."""
+        import pandas as pd
+
+        return pd.DataFrame([point.summary() for point in self]).drop(
+            columns=["method", "relaxed_fairness", "seconds"]
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {
@@ -133,11 +156,8 @@ class Front(Sequence[Result]):
     def __repr__(self) -> str:
         return f"<Front: {report.counted(len(self), 'point')}, complete={self.complete}>"
 
-    def __str__(self) -> str:
-        return report.as_text(report.of_front(self))
-
-    def _repr_html_(self) -> str:
-        return report.as_html(report.of_front(self))
+    def sections(self) -> list[report.Section]:
+        return report.of_front(self)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from dcp_alloc import InputError, NoPlanError, __version__
-from dcp_alloc.cli import planning, terminal
+from dcp_alloc.cli import planning, studying, terminal
 
 app = App(
     name="dcp-alloc",
@@ -22,6 +22,8 @@ COMMANDS: tuple[Callable[..., int], ...] = (
     planning.verify,
     planning.pareto,
     planning.generate,
+    studying.simulate,
+    studying.reproduce,
 )
 for order, command in enumerate(COMMANDS):
     app.command(command, sort_key=order)
@@ -39,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         terminal.complain("no plan", str(error))
         return 1
     except KeyboardInterrupt:
-        terminal.complain("no plan", "interrupted")
+        terminal.complain("stopped", "interrupted before there was anything to report")
         return 1
     except BrokenPipeError:  # such as `| head`; Python would fail again when it flushes at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

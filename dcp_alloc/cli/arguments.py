@@ -25,10 +25,11 @@ Gap = Annotated[
     float, Parameter(help="Stop at this proved gap, as a share: 0.005 is 0.5%. 0 asks for a proof.")
 ]
 Seed = Annotated[int, Parameter(help="The seed of every random choice.")]
+Plot = Annotated[Path | None, Parameter(help="Draw it to this file: .png, .svg or .pdf.")]
 Json = Annotated[bool, Parameter(help="Print one JSON object in place of the report.", show_default=False)]
 
 
-def reading(path: Path, keys: Keys | None, *outputs: Path | None) -> Reading:
+def reading(path: Path, keys: Keys | None, *outputs: Path | None, timed: bool = False) -> Reading:
     """Open the input, and make sure that no output will be refused at the end, or destroy a survey."""
     scenario = Scenario(path, asdict(keys) if keys else {})
     # The previous plan is left out: replacing it with the new one is the usual way to go on.
@@ -37,7 +38,7 @@ def reading(path: Path, keys: Keys | None, *outputs: Path | None) -> Reading:
         check_writable(output)
         if output.exists() and any(given.exists() and output.samefile(given) for given in inputs):
             raise fault(output, None, "this is an input, so it is not overwritten")
-    return Reading(scenario)
+    return Reading(scenario, timed=timed)
 
 
 def weights(tradeoff: str) -> tuple[float, float]:

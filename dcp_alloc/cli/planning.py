@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 import dcp_alloc as da
 from dcp_alloc import report
-from dcp_alloc.cli import arguments, terminal
+from dcp_alloc.cli import arguments, pictures, terminal
 from dcp_alloc.cli.arguments import (
     LIMIT,
     Gap,
@@ -16,6 +16,7 @@ from dcp_alloc.cli.arguments import (
     Json,
     Method,
     Mode,
+    Plot,
     ScenarioKeys,
     Seed,
     Solver,
@@ -52,12 +53,14 @@ def solve(
     time_limit: Annotated[float | None, Parameter(help=f"{LIMIT} Default: 30 for exact, else none.")] = None,
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the plan here, as CSV.")] = None,
+    plot: Plot = None,
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
     """Give each link its channels and powers. Ctrl-C gives the best plan so far."""
     weights = arguments.weights(tradeoff)
-    network = arguments.reading(input, keys, output).network()
+    pictures.check(plot)
+    network = arguments.reading(input, keys, output, plot).network()
     result = terminal.watch(
         da.solve,
         network,
@@ -72,7 +75,8 @@ def solve(
     )
     if output:
         result.plan.write(output)
-    terminal.answer(json, result.to_dict(), report.of_result(result))
+    pictures.draw(result, plot)
+    terminal.answer(json, result.to_dict(), result.sections())
     return 0
 
 
@@ -85,11 +89,13 @@ def pareto(
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the points here, as CSV.")] = None,
     plans: Annotated[Path | None, Parameter(help="Write each point's plan into this folder.")] = None,
+    plot: Plot = None,
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
     """List every non-dominated point of fairness and kept channels."""
-    network = arguments.reading(input, keys, output).network()
+    pictures.check(plot)
+    network = arguments.reading(input, keys, output, plot).network()
     if plans:
         make_folder(plans)
     front = terminal.watch(da.pareto, network, gap=gap, time_limit=time_limit, seed=seed)
@@ -99,7 +105,8 @@ def pareto(
     if plans:
         for point in front:
             point.plan.write(plans / f"kept-{point.kept}.csv")
-    terminal.answer(json, front.to_dict(), report.of_front(front))
+    pictures.draw(front, plot)
+    terminal.answer(json, front.to_dict(), front.sections())
     return 0
 
 
@@ -122,7 +129,7 @@ def verify(
     content = {"valid": verdict.valid, "violations": [asdict(broken) for broken in verdict.violations]}
     if verdict and bound:
         result = terminal.watch(da.certify, network, given, time_limit=time_limit)
-        terminal.answer(json, content | result.to_dict(), report.of_result(result))
+        terminal.answer(json, content | result.to_dict(), result.sections())
     else:
         terminal.answer(json, content, report.of_verdict(verdict))
     return 0 if verdict else 1

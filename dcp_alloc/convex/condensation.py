@@ -1,5 +1,7 @@
 """Algorithm 1: condense, solve, and repeat until the objective stands still."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcp_alloc.convex.base import Model
@@ -32,6 +34,8 @@ def condensation(goal: Subproblem, model: Model, start: Floats, runner: Runner) 
         gain = np.inf if x is None else goal.value(model, new) - goal.value(model, x)
         if gain >= 0:  # only (11) guarantees ascent, and only as far as the solver is accurate
             x = new
+        elif sharpness != 1.0:
+            runner.history[-1] = replace(runner.history[-1], accepted=False)
         if gain <= omega:  # step 5
             if gain >= -omega or sharpness == 1.0:
                 return x

@@ -10,7 +10,7 @@ class Settings:
         omega, relative_omega: Algorithm 1 stops when a step gains no more than ω, or than this share of
             the objective's unit.
         max_steps, max_rounds: Caps on Algorithms 1 and 2.
-        tolerance: The accuracy asked of the solver. It is far finer than ω. At their own 1e-8, later steps stall.
+        tolerance: The accuracy asked of the solver: far finer than ω. At 1e-8, later steps stall.
         rough_steps: This many first steps are ten times less accurate: they only point the way.
         sharpness: α is in proportion to x to this power. 1 is (11).
         prune_below: A pair leaves the problem when its x is less than this share of its link's greatest.

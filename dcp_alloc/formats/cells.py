@@ -5,6 +5,8 @@ Each raises `InputError` with the cause alone. The reader that calls it adds the
 
 import math
 import re
+from datetime import UTC, datetime
+from functools import lru_cache
 
 from dcp_alloc.model import checks
 from dcp_alloc.model.errors import InputError
@@ -14,6 +16,7 @@ MAX_CHANNELS = 1024
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-")
 _NUMBER = re.compile(r"([+-]?) ?((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?) ?([a-z]*)")
 _CHANNELS = re.compile(r"([0-9]{1,9})(?:\.0*)?(?:-([0-9]{1,9}))?")
+_TIME = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)[T _-](\d\d)[:.](\d\d)[:.](\d\d)(.*)")
 # What a spreadsheet would take for a formula. An apostrophe in front disarms it.
 _FORMULA = re.compile(r"'*[=+\-@]")
 
@@ -77,3 +80,14 @@ def channel(text: str) -> int:
     if len(found) != 1:
         raise InputError(f"channel is {shown(text)}, not one channel" if text else "channel is empty")
     return found[0]
+
+
+@lru_cache(maxsize=64)
+def seconds(text: str) -> float:
+    """A date and time, year first, in seconds. With no zone it is taken as UTC."""
+    match = _TIME.fullmatch(text)
+    try:
+        moment = datetime.fromisoformat("{}-{}-{}T{}:{}:{}{}".format(*match.groups()) if match else text)
+    except ValueError:
+        raise InputError(f"the time is {shown(text)}, not one such as 2018-01-11 16:32:22") from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

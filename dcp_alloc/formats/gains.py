@@ -12,15 +12,15 @@ from dcp_alloc.model.errors import InputError
 LEVELS = ("gain_db", "loss_db", "rssi_dbm", "gain")
 
 
-def read_survey(source: Source) -> Survey:
-    """The format is told by the content, whatever the file is called."""
+def read_survey(source: Source, timed: bool = False) -> Survey:
+    """The format is told by the content, whatever the file is called. With `timed`, rows need a time."""
     if k7.recognises(source):
-        return k7.read(source)
-    return _read_table(source)
+        return k7.read(source, timed)
+    return _read_table(source, timed)
 
 
-def _read_table(source: Source) -> Survey:
-    table = Table(source, ("tx", "rx"), ("channel", *LEVELS))
+def _read_table(source: Source, timed: bool) -> Survey:
+    table = Table(source, ("tx", "rx", *["time"] * timed), ("channel", *LEVELS))
     collector = Collector(source.path)
     with table.blame():
         present = [column for column in LEVELS if column in table]
@@ -28,8 +28,8 @@ def _read_table(source: Source) -> Survey:
             has = " and ".join(present) or "none"
             raise InputError(f"a gains table needs exactly one of {', '.join(LEVELS)}, and this has {has}")
         column = present[0]
-        for tx, rx, channel, text in table.rows("tx", "rx", "channel", column):
-            collector.add(tx, rx, channel, _level_db(column, text))
+        for tx, rx, channel, text, time in table.rows("tx", "rx", "channel", column, "time"):
+            collector.add(tx, rx, channel, _level_db(column, text), time if timed else None)
     return replace(collector.survey(), rssi=column == "rssi_dbm")
 
 

@@ -19,17 +19,19 @@ def recognises(source: Source) -> bool:
     return source.text[:1000].lstrip().startswith("{")
 
 
-def read(source: Source) -> Survey:
+def read(source: Source, timed: bool) -> Survey:
     """The header's node count and channels are often wrong, so only its `txpower` is used."""
     txpower = _txpower(source)
-    table = Table(source, ("tx", "rx", "rssi_dbm"), ("channel",))
+    table = Table(source, ("tx", "rx", "rssi_dbm", *["time"] * timed), ("channel",))
     collector = Collector(source.path)
     with table.blame():
-        for tx, rx, channel, rssi in table.rows("tx", "rx", "channel", "rssi_dbm"):
+        for tx, rx, channel, rssi, time in table.rows("tx", "rx", "channel", "rssi_dbm", "time"):
             if tx.lower() in NOTHING or rx.lower() in NOTHING:  # "all neighbours" gives no gain
                 continue
             level = -math.inf if rssi.lower() in NOTHING else cells.decibels("rssi_dbm", rssi)
-            collector.add(tx, rx, "" if channel.lower() in NOTHING else channel, level)
+            collector.add(
+                tx, rx, "" if channel.lower() in NOTHING else channel, level, time if timed else None
+            )
     return replace(collector.survey(), rssi=True, measured_at_dbm=txpower, floor_dbm=SENSITIVITY_DBM)
 
 

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from dcp_alloc.formats import cells
 from dcp_alloc.formats.table import Source, Table, as_csv
 from dcp_alloc.formats.text import PathLike, write_text
 from dcp_alloc.model.checks import node_name
 from dcp_alloc.model.plan import Assignment
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A hundred times finer than `verify` looks.
 DECIMALS = 6
@@ -33,6 +37,11 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self)} assignments to {len({row[:2] for row in self})} links>"
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self.rows, columns=Assignment._fields)
 
     @classmethod
     def read(cls, path: PathLike, *, encoding: str | None = None) -> Plan:

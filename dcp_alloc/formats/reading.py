@@ -8,7 +8,7 @@ from dcp_alloc.formats.gains import read_survey
 from dcp_alloc.formats.links import Demand, read_links
 from dcp_alloc.formats.plans import read_previous
 from dcp_alloc.formats.scenario import Scenario
-from dcp_alloc.formats.survey import Survey, natural_order
+from dcp_alloc.formats.survey import natural_order
 from dcp_alloc.formats.text import PathLike, warn
 from dcp_alloc.formats.tree import collection_tree
 from dcp_alloc.model.arrays import Floats
@@ -49,9 +49,9 @@ def read(
 class Reading:
     """Builds one scenario's network, and notes what it had to assume."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, timed: bool = False) -> None:
         self.scenario = scenario
-        self.survey = read_survey(scenario.open("gains"))
+        self.survey = read_survey(scenario.open("gains"), timed)
         self._defaults: dict[str, float] = {}
         self._notes: list[str] = []
         self.channels = self._channels()
@@ -59,7 +59,7 @@ class Reading:
     def network(self) -> Network:
         demands = self._demands()
         nodes = sorted({node for link in demands for node in link}, key=natural_order)
-        gain_db = self.gain_db(self.survey, nodes)
+        gain_db = self.as_gain_db(self.survey.levels_db(nodes, self.channels))
         budgets = {link.tx: d.max_power_dbm for link, d in demands.items() if d.max_power_dbm is not None}
         if any(link.tx not in budgets for link in demands):
             budgets = dict.fromkeys(nodes, self._level("max_power_dbm")) | budgets
@@ -80,11 +80,9 @@ class Reading:
             notes=[*self._defaults_note(), *self._notes],
         )
 
-    def gain_db(self, survey: Survey, nodes: Sequence[str]) -> Floats:
-        """(nodes, nodes, channels), from all of the survey or a part of it."""
-        gain_db = survey.levels_db(nodes, self.channels)
-        if survey.rssi:
-            gain_db -= self._measured_at_dbm()
+    def as_gain_db(self, level_db: Floats) -> Floats:
+        """The survey's levels, (nodes, nodes, channels), as gains."""
+        gain_db = level_db - self._measured_at_dbm() if self.survey.rssi else level_db
         if self.scenario.values.get("symmetric"):
             gain_db = np.where(gain_db == -np.inf, gain_db.transpose(1, 0, 2), gain_db)
         return gain_db
@@ -130,7 +128,8 @@ class Reading:
             raise scenario.fault("sink", f"the sink {sink!r} is not in the gains{suggest(sink, nodes)}")
         headroom_db = self._level("max_power_dbm") - self._level("noise_dbm") - self._level("min_sinr_db")
         tree = collection_tree(
-            self.gain_db(self.survey, nodes) + headroom_db, None if sink == "auto" else nodes.index(sink)
+            self.as_gain_db(self.survey.levels_db(nodes, self.channels)) + headroom_db,
+            None if sink == "auto" else nodes.index(sink),
         )
         demands = {
             Link(node, nodes[parent]): Demand(weight=float(carried))

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dcp_alloc.formats import cells
 from dcp_alloc.formats.text import PathLike, fault
-from dcp_alloc.model.arrays import Floats, Ints
+from dcp_alloc.model.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Survey:
         tx, rx: Indices into `nodes`.
         band: An index into `bands`, which lists the channels that a row is for. No channel means all.
         level_db: A gain, or with `rssi` a received power in dBm; -inf where nothing was heard.
+        seconds: When each was made, if that was asked for.
         measured_at_dbm: The sender's power, if the file states it.
         floor_dbm: The received power to assume of an unheard pair, if the format implies one.
     """
@@ -33,6 +34,7 @@ class Survey:
     rx: Ints
     band: Ints
     level_db: Floats
+    seconds: Floats | None = None
     rssi: bool = False
     measured_at_dbm: float | None = None
     floor_dbm: float | None = None
@@ -40,6 +42,25 @@ class Survey:
     @property
     def channels(self) -> list[int]:
         return sorted({channel for band in self.bands for channel in band})
+
+    def part(self, rows: Mask) -> Survey:
+        return replace(
+            self,
+            tx=self.tx[rows],
+            rx=self.rx[rows],
+            band=self.band[rows],
+            level_db=self.level_db[rows],
+            seconds=None,
+        )
+
+    def visited(self, nodes: Sequence[str], channels: Sequence[int]) -> Mask:
+        """(nodes, channels): the node sent on the channel, whoever heard it."""
+        sent = {
+            (self.nodes[tx], channel)
+            for tx, band in set(zip(self.tx, self.band, strict=True))
+            for channel in self.bands[band] or channels
+        }
+        return np.array([[(node, channel) in sent for channel in channels] for node in nodes])
 
     def levels_db(self, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
         """(nodes, nodes, channels): the mean in dB of the measurements, or -inf where there is none."""
@@ -81,14 +102,14 @@ class Collector:
         self._spellings: dict[str, int] = {}
         self._bands: dict[tuple[int, ...], int] = {}
         self._band_spellings: dict[str, int] = {}
-        self._indices, self._levels = array("q"), array("d")
+        self._indices, self._levels, self._seconds = array("q"), array("d"), array("d")
 
     def node(self, column: str, text: str) -> int:
         if text not in self._spellings:
             self._spellings[text] = self._nodes.setdefault(cells.node(column, text), len(self._nodes))
         return self._spellings[text]
 
-    def add(self, tx: str, rx: str, channel: str, level_db: float) -> None:
+    def add(self, tx: str, rx: str, channel: str, level_db: float, time: str | None = None) -> None:
         """A node's gain to itself is passed over: matrices and traces often have one."""
         if channel not in self._band_spellings:
             listed = cells.channels("channel", channel)
@@ -97,6 +118,8 @@ class Collector:
         if sender != receiver:
             self._indices.extend((sender, receiver, self._band_spellings[channel]))
             self._levels.append(level_db)
+            if time is not None:
+                self._seconds.append(cells.seconds(time))
 
     def survey(self) -> Survey:
         levels = np.array(self._levels, dtype=np.float64)
@@ -104,7 +127,16 @@ class Collector:
             why = "no pair was heard" if len(levels) else "no row is for two different, named nodes"
             raise fault(self._path, None, f"there are no usable gains: {why}")
         tx, rx, band = np.array(self._indices, dtype=np.int64).reshape(-1, 3).T
-        return Survey(self._path, list(self._nodes), list(self._bands), tx, rx, band, levels)
+        return Survey(
+            self._path,
+            list(self._nodes),
+            list(self._bands),
+            tx,
+            rx,
+            band,
+            levels,
+            np.array(self._seconds) if self._seconds else None,
+        )
 
 
 def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:

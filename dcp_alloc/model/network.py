@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,17 @@ class Network:
     def with_previous(self, plan: Previous | None) -> Network:
         """The same network in the next epoch, with `plan` as the plan to stay close to."""
         return self.replace(previous=plan)
+
+    def subset(self, links: Mask, channels: Mask) -> Network:
+        """The network with only the links and the channels that the two masks pick."""
+        return self.replace(
+            gain_db=self.gain_db[:, :, channels],
+            links=compress(self.links, links),
+            channels=compress(self.channels, channels),
+            weight=self.weight[links],
+            min_sinr_db=self.min_sinr_db[links],
+            noise_dbm=self.noise_dbm[:, channels],
+        )
 
     @property
     def shape(self) -> tuple[int, int]:

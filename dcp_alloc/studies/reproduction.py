@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from dcp_alloc import report
 from dcp_alloc.convex import solvers
 from dcp_alloc.formats.text import PathLike, fault, make_folder, write_text
 from dcp_alloc.model import checks
 from dcp_alloc.model.clock import Progress
 from dcp_alloc.model.errors import NoPlanError
+from dcp_alloc.studies import findings
 from dcp_alloc.studies.experiments import figure_1_experiment, paper_experiment
 from dcp_alloc.studies.runner import study
 
@@ -21,8 +23,8 @@ FULL = {"networks": 60, "sensors": 15, "channels": 60}
 QUICK = {"networks": 3, "sensors": 6, "channels": 16}
 
 
-@dataclass(frozen=True, eq=False)
-class Reproduction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction(report.Displayed):
     """Tidy tables. A problem is named by `delta1` and `delta2`; (1, 0) is Ω(f1), and (0, 1) is Ω(f2).
 
     Attributes:
@@ -37,6 +39,10 @@ class Reproduction:
     steps: pd.DataFrame
     values: pd.DataFrame
     failures: pd.DataFrame
+
+    def sections(self) -> list[report.Section]:
+        failed = [report.of_frame("Samples that failed", self.failures)] if len(self.failures) else []
+        return [*findings.sections(self.plans), *failed]
 
     def write(self, folder: PathLike) -> None:
         make_folder(folder)

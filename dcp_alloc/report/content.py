@@ -1,36 +1,22 @@
-"""Reports: what they say, as plain cells, and how those look in a terminal and in a notebook."""
+"""What the reports on plans say."""
 
 from __future__ import annotations
 
-import html
-import io
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, NamedTuple
-
-from rich.console import Console, Group
-from rich.table import Table
-from rich.text import Text
+from typing import TYPE_CHECKING
 
 from dcp_alloc.model.arrays import from_db, to_db
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, Link
 from dcp_alloc.model.verify import Verdict
+from dcp_alloc.report.layout import Section, counted
 
 if TYPE_CHECKING:
     from dcp_alloc.result import Front, Result
 
 MAX_ROWS = 60
-
-
-class Section(NamedTuple):
-    """A titled table. `align` has "l" or "r" for each column. Every cell is text, and never markup."""
-
-    title: str
-    align: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def of_result(result: Result) -> list[Section]:
@@ -172,10 +158,6 @@ def _first(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
     return [*rows[:MAX_ROWS], (f"and {len(rows) - MAX_ROWS} more", *[""] * (len(rows[0]) - 1))]
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 def size(network: Network) -> str:
     return f"{counted(len(network.links), 'link')} on {counted(len(network.channels), 'channel')}"
 
@@ -186,46 +168,3 @@ def ranges(channels: Iterable[int]) -> str:
         [c for _, c in run] for _, run in groupby(enumerate(sorted(channels)), key=lambda at: at[1] - at[0])
     ]
     return " ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-
-
-def as_rich(sections: Iterable[Section]) -> Group:
-    parts: list[Text | Table] = []
-    for title, align, header, rows in sections:
-        table = Table(box=None, show_header=bool(header), header_style="dim")
-        for i, side in enumerate(align):
-            table.add_column(
-                Text(header[i] if header else ""), justify="left" if side == "l" else "right", overflow="fold"
-            )
-        for row in rows:
-            table.add_row(*map(Text, row))
-        parts += [Text(), Text(title, style="bold"), *([table] if rows else [])]
-    return Group(*parts[1:])
-
-
-def as_text(sections: Iterable[Section]) -> str:
-    text = io.StringIO()
-    Console(file=text, width=100, color_system=None, force_jupyter=False).print(as_rich(sections))
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
-
-
-def as_html(sections: Iterable[Section]) -> str:
-    def row(tag: str, align: str, cells: Sequence[str]) -> str:
-        sides = ("left" if side == "l" else "right" for side in align)
-        # Jupyter typesets what stands between dollar signs, unless each is in an element of its own.
-        texts = (html.escape(cell).replace("$", "<span>$</span>") for cell in cells)
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} style="text-align:{side}">{text}</{tag}>'
-                for side, text in zip(sides, texts, strict=False)
-            )
-            + "</tr>"
-        )
-
-    return "\n".join(
-        f"<p><b>{html.escape(title)}</b></p><table>"
-        + (row("th", align, header) if header else "")
-        + "".join(row("td", align, cells) for cells in rows)
-        + "</table>"
-        for title, align, header, rows in sections
-    )

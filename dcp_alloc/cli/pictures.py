@@ -1,0 +1,37 @@
+"""`--plot FILE`. matplotlib is imported only when it is given."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dcp_alloc import Front, Result
+
+if TYPE_CHECKING:
+    from dcp_alloc import Simulation
+
+
+def check(path: Path | None) -> None:
+    if path:
+        from dcp_alloc.plots import style
+
+        style.file_format(path)
+
+
+def draw(answer: Result | Front | Simulation, path: Path | None) -> None:
+    if not path:
+        return
+    from dcp_alloc import plots
+    from dcp_alloc.plots import allocation, style
+
+    if isinstance(answer, Result):
+        figure, axes = style.panels(1, 1, allocation.size(answer.network))
+        plots.plan(answer, axes[0])
+    elif isinstance(answer, Front):
+        figure, axes = style.panels(1, 1, (6, 3.8))
+        plots.front(answer, ax=axes[0])
+    else:
+        figure, axes = style.panels(2, 1, (7.5, 5.6), sharex=True)
+        plots.timeline(answer, "handoffs", axes[0]).set_xlabel("")
+        plots.timeline(answer, "mean_channels", axes[1]).legend().remove()
+    style.save(figure, path)

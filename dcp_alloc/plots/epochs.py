@@ -1,0 +1,40 @@
+"""A simulation over time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from dcp_alloc.model.errors import check_choice
+from dcp_alloc.plots import style
+
+if TYPE_CHECKING:
+    from dcp_alloc.studies.simulation import Simulation
+
+LABELS = {
+    "handoffs": "handoffs (channels)",
+    "fairness": style.FAIRNESS,
+    "mean_channels": "channels a link\n(weighted geometric mean)",
+}
+
+
+def timeline(simulation: Simulation, measure: str = "handoffs", ax: Axes | None = None) -> Axes:
+    """Each policy's "handoffs", with the forced ones dotted, or its "fairness" or "mean_channels"."""
+    check_choice("measure", measure, LABELS)
+    ax = style.axes(ax, (7, 3.4))
+    for (policy, rows), look in zip(
+        simulation.to_frame().groupby("policy", sort=False), style.series(), strict=False
+    ):
+        name = policy if policy[0].isalpha() else f"trade-off {policy}"
+        ax.plot(rows["epoch"], rows[measure], ms=4, linewidth=1.3, label=name, **look)
+        if measure == "handoffs":
+            ax.plot(rows["epoch"], rows["forced"], ":", ms=3, fillstyle="none", linewidth=1, **look)
+    if measure == "handoffs":
+        ax.plot([], [], ":", color=style.GREY, label="of which forced")
+        ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="epoch", ylabel=LABELS[measure])
+    ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, fontsize=9)
+    return ax

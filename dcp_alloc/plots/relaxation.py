@@ -1,0 +1,56 @@
+"""The convex methods at work: Algorithm 1's climb, and the relaxed values that it ends with."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from dcp_alloc.model.arrays import Floats, Mask
+from dcp_alloc.model.errors import InputError
+from dcp_alloc.plots import style
+from dcp_alloc.result import Result
+
+
+def convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """The relaxed fairness and its lower bound (12) at each step of Ω(f1), and the plans that followed."""
+    steps = [
+        step for step in result.history if (step.stage, step.round, step.accepted) == ("fairness", 1, True)
+    ]
+    if not steps:
+        raise InputError("this result has no steps of Algorithm 1; the methods convex and paper make them")
+    ax = style.axes(ax)
+    numbers, looks = np.arange(1, len(steps) + 1), style.series()
+    ax.plot(numbers, np.array([step.fairness for step in steps]), label="relaxed, (8)", ms=4, **next(looks))
+    ax.plot(
+        numbers, np.array([step.objective for step in steps]), label="condensed, (12)", ms=4, **next(looks)
+    )
+    plans = [mark for mark in result.milestones if mark.stage == "fairness" and mark.after != "relaxation"]
+    for mark, dashes in zip(plans, (":", "--"), strict=False):
+        ax.axhline(
+            mark.fairness, color=style.GREY, linestyle=dashes, linewidth=1, label=f"after {mark.after}"
+        )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="step of Algorithm 1", ylabel=style.FAIRNESS)
+    ax.legend(frameon=False)
+    return ax
+
+
+def relaxed_values(result: Result, ax: Axes | None = None) -> Axes:
+    """The relaxed x of every pair of link and channel, greatest first, with those in the plan marked."""
+    if result.relaxed is None:
+        raise InputError("this result has no relaxed values; the methods convex and paper make them")
+    ax = ranked(style.axes(ax), result.relaxed.ravel(), result.use.ravel(), "the plan")
+    ax.legend(frameon=False, markerscale=1.5)
+    return ax
+
+
+def ranked(ax: Axes, x: Floats, chosen: Mask, name: str) -> Axes:
+    order = np.argsort(-x, kind="stable")
+    rank, area = np.argsort(order) + 1, 16 if len(x) <= 200 else 7
+    ax.scatter(
+        rank[chosen], x[chosen], area, style.BLUE, marker="o", linewidths=0, label=f"in {name}", zorder=3
+    )
+    ax.scatter(
+        rank[~chosen], x[~chosen], area, style.ORANGE, marker="x", linewidths=0.7, label=f"not in {name}"
+    )
+    ax.set(xlabel="pair of link and channel, by rank", ylabel="relaxed value $x$", ylim=(-0.04, 1.04))
+    return ax

@@ -1,0 +1,84 @@
+"""The figures that the paper reports, worked out from a reproduction, with confidence intervals."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from dcp_alloc import report
+from dcp_alloc.studies.experiments import ALONE, BALANCED, NEAR, TABLE_1_SINR_DB, TABLE_2
+
+# The paper's Table 2, for Ω(f1), Ω(f2) and then each pair of weights.
+PRINTED_ROUNDS = (2, 9, 2, 2, 3, 3, 2, 2, 2)
+
+
+def interval(values: pd.Series) -> tuple[float, float]:
+    """The mean, and half of its 95% confidence interval by Student's t."""
+    if len(values) < 2:
+        return float(values.mean()), np.nan
+    return float(values.mean()), float(stats.t.ppf(0.975, len(values) - 1) * values.sem())
+
+
+def problem(
+    plans: pd.DataFrame, tradeoff: tuple[float, float], min_sinr_db: float = TABLE_1_SINR_DB
+) -> pd.DataFrame:
+    """The rows of one problem, one for each network."""
+    return plans[
+        (plans["delta1"] == tradeoff[0])
+        & (plans["delta2"] == tradeoff[1])
+        & (plans["min_sinr_db"] == min_sinr_db)
+    ]
+
+
+def label(tradeoff: tuple[float, float]) -> str:
+    return dict(zip(ALONE, ("Ω(f1)", "Ω(f2)"), strict=True)).get(
+        tradeoff, f"{tradeoff[0]:g}, {tradeoff[1]:g}"
+    )
+
+
+def sections(plans: pd.DataFrame) -> list[report.Section]:
+    def mean(values: pd.Series, digits: int) -> str:
+        return "{:.{digits}f} ± {:.{digits}f}".format(*interval(values), digits=digits)
+
+    problems = {label(tradeoff): problem(plans, tradeoff) for tradeoff in (*ALONE, *TABLE_2)}
+    kinds = ("relaxed", "rounded", "optimum")
+    rounding = [
+        {
+            "problem": name,
+            "rounds, printed": printed,
+            "rounds": mean(rows["rounds"], 1),
+            f"x < {NEAR:g}": f"{rows['near_0'].mean():.0%}",
+            f"x > {1 - NEAR:g}": f"{rows['near_1'].mean():.0%}",
+            "f1 within 2": int((2 * rows["rounded_fairness"] >= rows["relaxed_fairness"]).sum()),
+            "f2 within 2": int((2 * rows["rounded_kept"] >= rows["relaxed_kept"]).sum()),
+            "all served": int((rows["rounded_unserved"] == 0).sum()),
+        }
+        for (name, rows), printed in zip(problems.items(), PRINTED_ROUNDS, strict=True)
+    ]
+    objectives = [
+        {"problem": name}
+        | {
+            f"{symbol} {kind}": mean(rows[f"{kind}_{measure}"], 1)
+            for symbol, measure in (("f1", "fairness"), ("f2", "kept"))
+            for kind in kinds
+        }
+        for name, rows in problems.items()
+    ]
+    targets = [
+        {"INSR (dB)": -int(db)}
+        | {
+            f"{name} {kind}": mean(problem(plans, BALANCED, db)[f"{kind}_{measure}"], digits)
+            for name, measure, digits in (("index", "fairness_index", 3), ("utilization", "utilization", 2))
+            for kind in kinds[1:]
+        }
+        for db in sorted(set(plans["min_sinr_db"]), reverse=True)
+    ]
+    networks = report.counted(plans["seed"].nunique(), "network")
+    return [
+        report.of_frame(
+            f"Table 2 and rounding; the last three columns count among {networks}", pd.DataFrame(rounding)
+        ),
+        report.of_frame(
+            "Objectives by weight: means with 95% confidence intervals", pd.DataFrame(objectives)
+        ),
+        report.of_frame("Fairness index and utilization of the balanced plan", pd.DataFrame(targets)),
+    ]

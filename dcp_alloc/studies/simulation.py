@@ -1,0 +1,162 @@
+"""The coordinator's loop of the paper's assumption 6: plan, let the world change, and plan again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dcp_alloc import report
+from dcp_alloc.model import checks, objectives
+from dcp_alloc.model.clock import Progress
+from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.ranking import MOST_STABLE
+from dcp_alloc.result import Interrupted, Result
+from dcp_alloc.solve import solve
+from dcp_alloc.studies.epochs import Dynamics, evolve
+
+NO_MEMORY = "no memory"
+USUAL_EPOCHS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(report.Displayed):
+    """`results[policy][epoch]` is a verified result. A policy is a trade-off ("1,1"), or "no memory"."""
+
+    results: dict[str, list[Result]]
+    _rows: list[dict[str, Any]]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each policy and epoch.
+
+        `handoffs` are `forced` if even the most stable plan found makes them, and else `chosen`. `lost`
+        counts the forced ones whose channel is no longer idle. `mean_channels` is the weighted geometric
+        mean of channels a served link: fairness, in a form that epochs with different links can share.
+        """
+        return pd.DataFrame(self._rows)
+
+    def summary(self) -> pd.DataFrame:
+        """The means over the epochs that follow the first, a row for each policy."""
+        frame = self.to_frame()
+        later = frame[frame["epoch"] >= min(1, frame["epoch"].max())]
+        columns = ["served_weight", "fairness", "mean_channels", "handoffs", "forced", "chosen"]
+        return later.groupby("policy", sort=False)[columns].mean()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "summary": self.summary().reset_index().to_dict("records"),
+            "epochs": [dict(row) for row in self._rows],
+        }
+
+    def __repr__(self) -> str:
+        return f"<Simulation: {len(self._rows) // len(self.results)} epochs of {', '.join(self.results)}>"
+
+    def sections(self) -> list[report.Section]:
+        columns = ["epoch", "links", "channels", "unserved", "fairness", "forced", "chosen"]
+        by_policy = self.to_frame().groupby("policy", sort=False)
+        return [
+            *(report.of_frame(f"Policy {policy}", rows[columns]) for policy, rows in by_policy),
+            report.of_frame(
+                "Means after the first epoch; every plan is verified", self.summary().reset_index()
+            ),
+        ]
+
+
+def simulate(
+    network: Network | Iterable[Network],
+    epochs: int | None = None,
+    *,
+    tradeoffs: Iterable[Sequence[float] | None] = ((1, 1), None),
+    dynamics: Dynamics | None = None,
+    method: str = "exact",
+    seed: int = 0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Simulation:
+    """Plan epoch after epoch, each with the last plan as `previous`. All policies meet the same changes.
+
+    Args:
+        network: A network that `dynamics` will change; or one for each epoch, such as `replay` gives.
+        epochs: How many; the default is 20, or all that are given.
+        tradeoffs: The policies to compare. None plans for fairness with no memory of the last plan.
+        options: For `solve`, such as `gap` and `time_limit`, which hold for each epoch.
+
+    Raises:
+        Interrupted: On Ctrl-C, with the epochs that were finished.
+    """
+    count = None if epochs is None else checks.whole("epochs", epochs, 1)
+    if isinstance(network, Network):
+        network = evolve(network, count or USUAL_EPOCHS, dynamics or Dynamics(), checks.whole("seed", seed))
+    elif dynamics is not None:
+        raise InputError("dynamics change one network; they cannot be added to a replay")
+    if "tradeoff" in options:
+        raise InputError(f"simulate compares a list of them: write tradeoffs=[{options['tradeoff']}]")
+    policies = {_name(tradeoff): tradeoff for tradeoff in tradeoffs}
+    if not policies:
+        raise InputError("tradeoffs is empty")
+    done = Simulation({name: [] for name in policies}, [])
+
+    for epoch, now in enumerate(network):
+        if epoch == count:
+            break
+        if progress:
+            progress(f"epoch {epoch}")
+        try:
+            outcomes = {
+                name: _plan(
+                    now.with_previous(past[-1].plan) if past else now, policies[name], method, seed, options
+                )
+                for name, past in done.results.items()
+            }
+        except KeyboardInterrupt:
+            raise (Interrupted(done) if epoch else KeyboardInterrupt()) from None
+        for name, (result, row) in outcomes.items():
+            done.results[name].append(result)
+            done._rows.append({"policy": name, "epoch": epoch, **row})
+    if not done._rows:
+        raise InputError("there is no network to simulate")
+    return done
+
+
+def _name(tradeoff: Sequence[float] | None) -> str:
+    if tradeoff is None:
+        return NO_MEMORY
+    checks.tradeoff(tradeoff)
+    return ",".join(f"{weight:g}" for weight in tradeoff)
+
+
+def _plan(
+    network: Network, tradeoff: Sequence[float] | None, method: str, seed: int, options: dict[str, Any]
+) -> tuple[Result, dict[str, Any]]:
+    seen = network.with_previous(None) if tradeoff is None else network
+    result = solve(seen, method, tradeoff=(1, 0) if tradeoff is None else tradeoff, seed=seed, **options)
+
+    at_stake, kept = objectives.at_stake(network), int(objectives.kept(network, result.use))
+    most_kept = kept
+    if kept < at_stake:
+        most_kept = max(kept, solve(network, "greedy", tradeoff=MOST_STABLE, seed=seed).kept)
+    senders = {link.tx for link in network.links}
+    return result, {
+        "links": len(network.links),
+        "channels": len(network.channels),
+        "unserved": len(result.unserved),
+        "served_weight": result.served_weight,
+        "fairness": result.fairness,
+        "mean_channels": float(np.exp(result.fairness / result.served_weight))
+        if result.served_weight
+        else 0.0,
+        "fairness_index": result.fairness_index,
+        "kept": kept,
+        "handoffs": at_stake - kept,
+        "forced": at_stake - most_kept,
+        "chosen": most_kept - kept,
+        "lost": sum(tx in senders and channel not in network.channels for tx, channel in network.previous),
+        "status": result.status,
+        "gap": result.gap,
+        "seconds": result.seconds,
+    }
