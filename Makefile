@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/dcp-alloc demo
 
 test: .venv/.installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-long: .venv/.installed
 	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 -m hypothesis

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 from dcp_alloc import report
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model import checks, objectives
-from dcp_alloc.model.arrays import Floats, Mask, from_db, frozen
+from dcp_alloc.model.arrays import Floats, Mask, frozen
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.errors import check_choice
 from dcp_alloc.model.history import Milestone, Outcome, Step
@@ -181,7 +181,7 @@ def verified(
             f"{method} made a plan that is not valid, which is a bug. {'' if plan is None else verdict}"
         )
     if power is None:  # a given plan that is valid only within the allowance of `verify`
-        power = powers_mw(network, plan)[0] / from_db(network.max_power_dbm[network.sender])[:, None]
+        power = powers_mw(network, plan)[0] / scaled.budget_mw[:, None]
 
     score = objectives.score(network, use)
     notes, gap, status = list(outcome.notes), None, "local"

@@ -16,11 +16,16 @@ def powers_mw(network, members, s):
     gain = 10 ** (network.gain_db[:, :, s] / 10)
     system = np.zeros((len(ends), len(ends)))
     for a, (i, (tx, rx)) in enumerate(zip(members, ends, strict=True)):
-        if gain[tx, rx] == 0:
+        if gain[tx, rx] == 0 or network.channels[s] in network.avoid[i]:
             return None
         system[a] = [-(gain[other, rx] or 10 ** (network.unheard_gain_db / 10)) for other in senders]
         system[a, a] = gain[tx, rx] / 10 ** (network.min_sinr_db[i] / 10)
     noise = np.array([10 ** (network.noise_dbm[rx, s] / 10) for _, rx in ends])
+    if network.power_levels_dbm:
+        levels = itertools.product(10 ** (np.array(network.power_levels_dbm) / 10), repeat=len(ends))
+        return min(
+            (np.array(power) for power in levels if (system @ power >= noise).all()), key=sum, default=None
+        )
     alone = noise / np.diag(system)
     power = alone * np.linalg.solve(system * alone / noise[:, None], np.ones(len(ends)))
     return power if (power > 0).all() else None
@@ -49,7 +54,7 @@ def scores(network):
                 spent[network.links[i].tx] += p
                 counts[i] += 1
                 kept += (network.links[i].tx, channel) in network.previous
-        if all(spent[node] <= budget[node] for node in budget):
+        if all(spent[node] <= budget[node] for node in budget) and all(counts <= network.max_channels):
             found.add((tuple(counts), kept))
     return [
         (

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import dcp_alloc as da
+from dcp_alloc.cli import main
 from tests import networks
 
 COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
@@ -37,3 +38,14 @@ def files(tmp_path):
         return tmp_path / "scenario.toml"
 
     return write
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the command, and gives its exit status, output and errors."""
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call

@@ -49,8 +49,8 @@ def relay():
 
 
 def same(a, b):
-    arrays = ("gain_db", "weight", "min_sinr_db", "max_power_dbm", "noise_dbm")
-    plain = ("nodes", "links", "channels", "previous", "unheard_gain_db")
+    arrays = ("gain_db", "weight", "min_sinr_db", "max_power_dbm", "noise_dbm", "max_channels")
+    plain = ("nodes", "links", "channels", "previous", "unheard_gain_db", "avoid", "power_levels_dbm")
     return all(np.array_equal(getattr(a, name), getattr(b, name)) for name in arrays) and all(
         getattr(a, name) == getattr(b, name) for name in plain
     )
@@ -62,8 +62,11 @@ def examples(times):
 
 
 @st.composite
-def awkward(draw, max_links=5, max_channels=3):
-    """Shared nodes, binding budgets, targets below 0 dB, zero gains, links out of range, at any scale."""
+def awkward(draw, max_links=5, max_channels=3, real=None):
+    """Shared nodes, binding budgets, targets below 0 dB, zero gains, links out of range, at any scale.
+
+    With `real`, which is otherwise drawn, also some of: power levels, channels to avoid, and quotas.
+    """
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     links, channels = draw(st.integers(1, max_links)), draw(st.integers(1, max_channels))
     links, channels = (
@@ -86,12 +89,23 @@ def awkward(draw, max_links=5, max_channels=3):
 
     weight = draw(st.sampled_from([np.ones(links), rng.integers(1, 5, links), rng.uniform(1, 20, links)]))
     held = rng.random((nodes, channels + 1)) < draw(st.sampled_from([0.5, 0.25, 0.0]))
+    limits = {}
+    if draw(st.booleans()) if real is None else real:
+        choices = {
+            "power_levels_dbm": -rng.uniform(-1, min(margin, 25) + 4, rng.integers(1, 4)),
+            "avoid": [np.flatnonzero(rng.random(channels) < 0.25) for _ in chosen],
+            "max_channels": rng.integers(1, 4, links),
+        }
+        limits = {
+            key: choices[key] for key in sorted(draw(st.sets(st.sampled_from(list(choices)), min_size=1)))
+        }
     return da.Network(
         gain_db + noise_dbm,
         chosen,
         weight=weight * draw(st.sampled_from([1.0, 1e-3, 1e4])),
         min_sinr_db=target,
         max_power_dbm=rng.uniform(-2, 2, nodes),
-        noise_dbm=noise_dbm,
+        noise_dbm=noise_dbm + rng.uniform(-1, 1, (nodes, channels)),
+        **limits,
         previous=[(int(node), int(channel)) for node, channel in np.argwhere(held)],
     )

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from dcp_alloc import InputError
 from dcp_alloc.formats.reading import Reading
-from dcp_alloc.formats.scenario import Keys, Scenario
+from dcp_alloc.formats.scenario import FILES, Keys, Scenario
 from dcp_alloc.formats.text import check_writable, fault
 
 LIMIT = "Seconds, after which the best so far comes back."
@@ -33,7 +33,7 @@ def reading(path: Path, keys: Keys | None, *outputs: Path | None, timed: bool = 
     """Open the input, and make sure that no output will be refused at the end, or destroy a survey."""
     scenario = Scenario(path, asdict(keys) if keys else {})
     # The previous plan is left out: replacing it with the new one is the usual way to go on.
-    inputs = [path, *(scenario.values[key] for key in ("gains", "links") if key in scenario.values)]
+    inputs = [path, *(scenario.values[key] for key in FILES if key in scenario.values.keys() - {"previous"})]
     for output in filter(None, outputs):
         check_writable(output)
         if output.exists() and any(given.exists() and output.samefile(given) for given in inputs):

@@ -76,6 +76,12 @@ class GeometricRelaxation(Model):
         if pairs.exclusions.size:
             self.constraints.append(Posynomials(x[pairs.exclusions]) <= 1)
 
+        # Past the paper: max_channels, and a radio's lowest level.
+        for _, own, log_part in pairs.quotas:
+            self.constraints.append(Posynomials(cp.multiply(np.exp(log_part), x[own])) <= 1)
+        if pairs.lowest_power is not None:
+            self.constraints.append(p >= pairs.lowest_power)
+
         self.fairness = Monomial(Fairness(pairs), pairs, self.x)
         self.kept = Monomial(Kept(pairs), pairs, self.x)
 

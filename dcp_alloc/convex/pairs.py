@@ -85,6 +85,19 @@ class Pairs:
         return _blocks(self.scaled.network.sender[self.link], np.arange(self.size), np.zeros(self.size))
 
     @cached_property
+    def quotas(self) -> list[Block]:
+        """The rows of Σ x / max_channels <= 1, for the links that could exceed it."""
+        most = self.scaled.network.max_channels[self.link]
+        capped = np.flatnonzero(np.bincount(self.link)[self.link] > most)
+        return _blocks(self.link[capped], capped, -np.log(most[capped]))
+
+    @cached_property
+    def lowest_power(self) -> Floats | None:
+        """(pairs,): the radio's lowest level. The relaxation allows every power from there up."""
+        levels_mw = self.scaled.levels_mw
+        return np.minimum(levels_mw[0] / self.scaled.budget_mw[self.link], 0.99) if len(levels_mw) else None
+
+    @cached_property
     def exclusions(self) -> Ints:
         """(rows, 2): free pairs on one channel whose links are exclusive."""
         first, second = np.nonzero(np.triu(self.scaled.exclusive))
@@ -110,6 +123,7 @@ class Pairs:
                 excess[i], beta[i] - capped[i] + np.logaddexp.reduce(sent[j] + factor, axis=1)
             )
         sums = [(j, sent[j] + factor) for _, j, factor in self.budgets]
+        sums += [(j, beta[j] + factor) for _, j, factor in self.quotas]
         for members, terms in [*sums, (self.exclusions, beta[self.exclusions])]:
             np.maximum.at(excess, members, np.logaddexp.reduce(terms, axis=1, keepdims=True))
         return excess

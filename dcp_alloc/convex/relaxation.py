@@ -59,6 +59,12 @@ class Relaxation(Model):
         if pairs.exclusions.size:
             self.constraints.append(cp.log_sum_exp(beta[pairs.exclusions], axis=1) <= 0)
 
+        # Past the paper: max_channels, and a radio's lowest level.
+        for _, own, log_part in pairs.quotas:
+            self.constraints.append(cp.log_sum_exp(beta[own] + log_part, axis=1) <= 0)
+        if pairs.lowest_power is not None:
+            self.constraints.append(gamma >= np.log(pairs.lowest_power))
+
         self.fairness = AffineMinorant(Fairness(pairs), pairs, self.beta)
         self.kept = AffineMinorant(Kept(pairs), pairs, self.beta)
 

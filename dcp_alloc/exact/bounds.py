@@ -31,7 +31,7 @@ class Goal(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """Lagrange multipliers. Any that are not negative give a true bound, whoever proposed them."""
+    """Lagrange multipliers. Any give a true bound, whoever proposed them; only `link` may be negative."""
 
     measures: Floats  # (3,)
     link: Floats  # (links,): for each channel that a link gets
@@ -55,7 +55,8 @@ class Bounds:
     def __init__(self, scaled: Scaled, tables: Tables) -> None:
         self.weight = tables.weight
         # However the others are placed, a link's budget pays for no more channels than this.
-        self.most: Ints = (np.cumsum(np.sort(scaled.need, axis=1), axis=1) <= BUDGET).sum(axis=1)
+        affordable = (np.cumsum(np.sort(scaled.alone, axis=1), axis=1) <= BUDGET).sum(axis=1)
+        self.most: Ints = np.minimum(affordable, tables.max_channels).astype(np.int64)
         reachable = self.weight[self.most > 0]
         self._all, self._lightest = math.fsum(reachable), reachable.min(initial=np.inf)
         self._grain = _grain(scaled.network.weight) / float(scaled.network.weight.mean())

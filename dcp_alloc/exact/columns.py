@@ -45,9 +45,8 @@ class Columns:
         assert power is not None, "the archive holds valid plans alone"
         master.add_sets(Sets.of_plan(power))
         count = np.arange(self.bounds.most.max() + 1)
-        master.add_counts(
-            (count <= use.sum(axis=1, keepdims=True) + 2) & (count <= self.bounds.most[:, None])
-        )
+        likely = (count <= use.sum(axis=1, keepdims=True) + 2) | master.capped[:, None]
+        master.add_counts(likely & (count <= self.bounds.most[:, None]))
 
     def generate(self, goal: Goal, rounds: int, node_limit: int, done: Callable[[], bool]) -> Relaxed | None:
         """Add columns until none is missing, `done`, or `rounds` are spent. Every round leaves a cut."""

@@ -30,7 +30,7 @@ class Master:
     """One HiGHS model, kept alive so that its basis survives new columns and new goals.
 
     Rows:     channel      Σ sets <= 1
-              supply       Σ sets with the link - Σ k counts >= 0
+              supply       Σ sets with the link - Σ k counts >= 0, or = 0 under max_channels
               choice       Σ counts of the link <= 1
               budget       Σ power of the sender <= 1
               measure      Σ served weight, fairness or kept - its variable + shortfall >= 0
@@ -55,6 +55,8 @@ class Master:
         upper[self._budget :] = BUDGET
         for at_least in (slice(self._supply, self._choice), slice(self._measure, None)):
             lower[at_least], upper[at_least] = 0.0, np.inf
+        self.capped = tables.max_channels < channels
+        upper[self._supply : self._choice][self.capped] = 0.0
         self._highs.addRows(self._rows, lower, upper, 0, [], [], [])
         measures = np.arange(self._measure, self._rows)
         self._add(measures, np.arange(3), np.full(3, -1.0), 3)
@@ -133,7 +135,7 @@ class Master:
         dual = np.array(solution.row_dual)
         prices = Prices(
             np.maximum(-dual[self._measure :], 0.0),
-            np.maximum(-dual[self._supply : self._choice], 0.0),
+            np.maximum(-dual[self._supply : self._choice], np.where(self.capped, -np.inf, 0.0)),
             np.maximum(dual[self._budget : self._measure], 0.0),
         )
         share = np.array(solution.col_value)[self._columns]

@@ -10,8 +10,7 @@ from functools import lru_cache
 
 from dcp_alloc.model import checks
 from dcp_alloc.model.errors import InputError
-
-MAX_CHANNELS = 1024
+from dcp_alloc.model.limits import MAX_CHANNELS
 
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-")
 _NUMBER = re.compile(r"([+-]?) ?((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?) ?([a-z]*)")

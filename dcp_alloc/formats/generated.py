@@ -16,6 +16,7 @@ def generate(folder: PathLike, sensors: int, channels: int, seed: int) -> Path:
     """Write the paper's network, and return its scenario. Only files that were generated are replaced."""
     network = random_network(sensors, channels, seed)
     nodes = network.nodes
+    assert network.positions_m is not None
     gains = (
         (nodes[tx], nodes[rx], network.channels[s], float(network.gain_db[tx, rx, s]))
         for tx, rx, s in np.argwhere(np.isfinite(network.gain_db))
@@ -25,9 +26,14 @@ def generate(folder: PathLike, sensors: int, channels: int, seed: int) -> Path:
         "gains.csv": as_csv(("tx", "rx", "channel", "gain_db"), gains),
         "links.csv": as_csv(("tx", "rx", "weight"), links),
         "previous.csv": as_csv(("tx", "channel"), sorted(network.previous)),
+        "positions.csv": as_csv(
+            ("node", "x_m", "y_m"),
+            ((node, *at) for node, at in zip(nodes, network.positions_m.tolist(), strict=True)),
+        ),
         "scenario.toml": (
             f"{SIGNATURE} --sensors {sensors} --channels {channels} --seed {seed}\n"
             'gains = "gains.csv"\nlinks = "links.csv"\nprevious = "previous.csv"\n'
+            'positions = "positions.csv"\n'
             f"max_power_dbm = {network.max_power_dbm[0]:g}\n"
             f"noise_dbm = {network.noise_dbm[0, 0]:g}\n"
             f"min_sinr_db = {network.min_sinr_db[0]:g}\n"

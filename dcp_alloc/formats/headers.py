@@ -19,12 +19,22 @@ _SYNONYMS = {
     "max_power_dbm": "maxpower powermax maxtxpower budget powerbudget",
     "power_dbm": "power txpower transmitpower",
     "sinr_db": "sinr",
+    "avoid": "avoid avoidchannels channelstoavoid blacklist blocklist",
+    "max_channels": "maxchannels channelsmax channellimit",
+    "noise_dbm": "noise noisefloor noisepower",
+    "node": "node nodeid nodename id name mote sensor",
+    "x_m": "x posx xpos",
+    "y_m": "y posy ypos",
+    "z_m": "z posz zpos",
     "time": "time datetime timestamp",
 }
+COLUMNS = tuple(_SYNONYMS)
+TITLE_LINES = 50  # how far down the header may stand
+
 # The units that a header may state, where they are not just the end of the column's name. "" is none.
 _UNITS = {"gain": ("", "linear", "lin", "ratio"), "gain_db": ("db",), "rssi_dbm": ("", "dbm", "db")}
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
-_SUFFIX = re.compile(r"(.+?)(?:in)?(dbm|db|linear|mw)")
+_SUFFIX = re.compile(r"(.+?)(?:in)?(dbm|db|linear|mw|km|cm|mm|ft|m)")
 
 
 def identify(cells: Sequence[str], wanted: Collection[str]) -> dict[str, int]:
@@ -72,6 +82,8 @@ def _named(cell: str, wanted: Collection[str]) -> dict[str, bool]:
 def _suits(column: str, unit: str) -> bool:
     if column == "channel":
         return "hz" not in unit
+    if column.endswith("_m"):
+        return unit in ("", "m", "metres", "meters")
     if column in _UNITS:
         return unit in _UNITS[column]
     return "_db" not in column or unit in ("", column.rpartition("_")[2])

@@ -32,7 +32,7 @@ def read(source: Source, timed: bool) -> Survey:
             collector.add(
                 tx, rx, "" if channel.lower() in NOTHING else channel, level, time if timed else None
             )
-    return replace(collector.survey(), rssi=True, measured_at_dbm=txpower, floor_dbm=SENSITIVITY_DBM)
+    return replace(collector.survey("rssi_dbm"), measured_at_dbm=txpower, floor_dbm=SENSITIVITY_DBM)
 
 
 def _txpower(source: Source) -> float | None:

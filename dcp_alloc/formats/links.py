@@ -1,11 +1,13 @@
 """The links table."""
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
 from dcp_alloc.formats import cells
 from dcp_alloc.formats.table import Source, Table
 from dcp_alloc.formats.text import fault
+from dcp_alloc.model import checks, limits
 from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.plan import Link
 
@@ -16,6 +18,8 @@ class Demand(NamedTuple):
     weight: float = 1.0
     min_sinr_db: float | None = None
     max_power_dbm: float | None = None
+    avoid: tuple[int, ...] = ()
+    max_channels: float = math.inf
 
 
 def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
@@ -25,7 +29,7 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
     lines: dict[Link, int] = {}
     budgets: dict[str, tuple[float, int]] = {}
     with table.blame():
-        for tx, rx, weight, target, budget in table.rows("tx", "rx", *Demand._fields):
+        for tx, rx, weight, target, budget, avoid, most in table.rows("tx", "rx", *Demand._fields):
             link = Link(cells.node("tx", tx), cells.node("rx", rx))
             for node in link:
                 if node not in nodes:
@@ -39,9 +43,13 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
                 table.plain_number("weight", weight) if weight else 1.0,
                 cells.decibels("min_sinr_db", target) if target else None,
                 cells.decibels("max_power_dbm", budget) if budget else None,
+                cells.channels("avoid", avoid),
+                checks.whole("max_channels", table.plain_number("max_channels", most), 1)
+                if most
+                else math.inf,
             )
-            if demand.weight <= 0:
-                raise InputError(f"weight is {weight}, but must be positive")
+            if not 1 / checks.MAX_WEIGHT <= demand.weight <= checks.MAX_WEIGHT:
+                raise InputError(f"weight is {weight}, but must be {checks.WEIGHT_RULE}")
             if demand.max_power_dbm is not None:
                 first, line = budgets.setdefault(link.tx, (demand.max_power_dbm, table.line))
                 if first != demand.max_power_dbm:
@@ -49,6 +57,7 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
                         f"a sender has one budget, and line {line} gives {link.tx!r} {first:g} dBm"
                     )
             demands[link] = demand
+            limits.check_size(0, len(demands), 1)
     if not demands:
         raise fault(source.path, None, "there are no links below the header")
     return demands

@@ -46,7 +46,7 @@ class Plan:
     @classmethod
     def read(cls, path: PathLike, *, encoding: str | None = None) -> Plan:
         """Read a table with the columns tx, rx, channel and power_dbm."""
-        table = Table(Source(path, encoding), Assignment._fields[:4], ("sinr_db",))
+        table = Table(Source(path, encoding, "plan"), Assignment._fields[:4], ("sinr_db",))
         with table.blame():
             return cls(
                 Assignment(

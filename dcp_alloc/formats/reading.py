@@ -4,19 +4,28 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from dcp_alloc.formats import doubts, site
 from dcp_alloc.formats.gains import read_survey
 from dcp_alloc.formats.links import Demand, read_links
 from dcp_alloc.formats.plans import read_previous
 from dcp_alloc.formats.scenario import Scenario
-from dcp_alloc.formats.survey import natural_order
-from dcp_alloc.formats.text import PathLike, warn
+from dcp_alloc.formats.survey import Survey, natural_order
+from dcp_alloc.formats.text import PathLike, fault, warn
 from dcp_alloc.formats.tree import collection_tree
+from dcp_alloc.model import limits, radios
 from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.errors import suggest
+from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Link
 
-DEFAULTS = {"max_power_dbm": 0.0, "noise_dbm": -100.0, "min_sinr_db": 10.0, "measured_at_dbm": 0.0}
+DEFAULTS = {
+    "max_power_dbm": 0.0,
+    "noise_dbm": -100.0,
+    "min_sinr_db": 10.0,
+    "measured_at_dbm": 0.0,
+    "path_loss_exponent": 3.0,
+    "loss_at_1m_db": 40.0,
+}
 
 
 def read(
@@ -33,6 +42,12 @@ def read(
     measured_at_dbm: float | None = None,
     unheard_gain_db: float | None = None,
     symmetric: bool | None = None,
+    radio: str | None = None,
+    power_levels_dbm: str | Iterable[float] | None = None,
+    noise: PathLike | None = None,
+    positions: PathLike | None = None,
+    path_loss_exponent: float | None = None,
+    loss_at_1m_db: float | None = None,
     encoding: str | None = None,
 ) -> Network:
     """Read a scenario, or a gains file with `links` or `sink`. An argument overrides the key of its name.
@@ -51,34 +66,48 @@ class Reading:
 
     def __init__(self, scenario: Scenario, *, timed: bool = False) -> None:
         self.scenario = scenario
-        self.survey = read_survey(scenario.open("gains"), timed)
         self._defaults: dict[str, float] = {}
         self._notes: list[str] = []
+        self._positions = (
+            site.read_positions(scenario.open("positions")) if "positions" in scenario.values else {}
+        )
+        self.survey = self._survey(timed)
         self.channels = self._channels()
 
     def network(self) -> Network:
-        demands = self._demands()
+        demands, values = self._demands(), self.scenario.values
         nodes = sorted({node for link in demands for node in link}, key=natural_order)
-        gain_db = self.as_gain_db(self.survey.levels_db(nodes, self.channels))
+        gain_db = self._gain_db(nodes, len(demands))
         budgets = {link.tx: d.max_power_dbm for link, d in demands.items() if d.max_power_dbm is not None}
         if any(link.tx not in budgets for link in demands):
             budgets = dict.fromkeys(nodes, self._level("max_power_dbm")) | budgets
-        return Network(
-            gain_db,
-            demands,
-            nodes=nodes,
-            channels=self.channels,
-            weight=[demand.weight for demand in demands.values()],
-            min_sinr_db=[
-                self._level("min_sinr_db") if d.min_sinr_db is None else d.min_sinr_db
-                for d in demands.values()
-            ],
-            max_power_dbm=[budgets.get(node, DEFAULTS["max_power_dbm"]) for node in nodes],
-            noise_dbm=self._level("noise_dbm"),
-            previous=self._previous(demands),
-            unheard_gain_db=self._unheard(gain_db, nodes, list(demands)),
-            notes=[*self._defaults_note(), *self._notes],
-        )
+        targets = [
+            self._level("min_sinr_db") if d.min_sinr_db is None else d.min_sinr_db for d in demands.values()
+        ]
+        noise_dbm, previous = self._noise_dbm(nodes, [link.rx for link in demands]), self._previous(demands)
+        doubts.of_noise(values.get("noise", self.scenario.path), noise_dbm)
+        unheard, positions = self._unheard(gain_db, nodes, list(demands)), self._positions_m(nodes)
+        try:
+            return Network(
+                gain_db,
+                demands,
+                nodes=nodes,
+                channels=self.channels,
+                weight=[demand.weight for demand in demands.values()],
+                min_sinr_db=targets,
+                max_power_dbm=[budgets.get(node, DEFAULTS["max_power_dbm"]) for node in nodes],
+                noise_dbm=noise_dbm,
+                radio=values.get("radio"),
+                power_levels_dbm=values.get("power_levels_dbm"),
+                avoid=[demand.avoid for demand in demands.values()],
+                max_channels=[demand.max_channels for demand in demands.values()],
+                previous=previous,
+                unheard_gain_db=unheard,
+                positions_m=positions,
+                notes=[*self._defaults_note(), *self._notes],
+            )
+        except InputError as error:  # values that are in range in their files, but not once combined
+            raise fault(self.scenario.path, None, str(error)) from None
 
     def as_gain_db(self, level_db: Floats) -> Floats:
         """The survey's levels, (nodes, nodes, channels), as gains."""
@@ -86,6 +115,49 @@ class Reading:
         if self.scenario.values.get("symmetric"):
             gain_db = np.where(gain_db == -np.inf, gain_db.transpose(1, 0, 2), gain_db)
         return gain_db
+
+    def _gain_db(self, nodes: Sequence[str], links: int) -> Floats:
+        try:
+            limits.check_size(len(nodes), links, len(self.channels))
+        except InputError as error:
+            raise fault(self.survey.path, None, str(error)) from None
+        return self.as_gain_db(self.survey.levels_db(nodes, self.channels))
+
+    def _survey(self, timed: bool) -> Survey:
+        values = self.scenario.values
+        if "gains" in values:
+            survey = read_survey(self.scenario.open("gains"), timed)
+        elif timed:
+            raise self.scenario.fault("positions", "a replay needs gains with a time on each row")
+        else:
+            model = self._level("loss_at_1m_db"), self._level("path_loss_exponent")
+            survey = site.modelled_survey(values["positions"], self._positions, *model)
+        doubts.of_levels(survey)
+        self._notes += [survey.note] if survey.note else []
+        return survey
+
+    def _noise_dbm(self, nodes: Sequence[str], receivers: Sequence[str]) -> Floats:
+        """The noise table comes first, then the key noise_dbm, then what the gains file states."""
+        values, survey = self.scenario.values, self.survey
+        noise_dbm = np.full((len(nodes), len(self.channels)), np.nan)
+        if "noise" in values:
+            noise_dbm = site.read_noise(self.scenario.open("noise"), set(survey.nodes), nodes, self.channels)
+        if "noise_dbm" not in values:
+            stated = np.array([survey.noise_dbm.get(node, np.nan) for node in nodes])
+            noise_dbm = np.where(np.isnan(noise_dbm), stated[:, None], noise_dbm)
+        receiving = np.isin(nodes, receivers)
+        usual = self._level("noise_dbm") if np.isnan(noise_dbm[receiving]).any() else DEFAULTS["noise_dbm"]
+        noise_dbm[np.isnan(noise_dbm)] = values.get("noise_dbm", usual)
+        return noise_dbm
+
+    def _positions_m(self, nodes: Sequence[str]) -> list[list[float]] | None:
+        if "positions" not in self.scenario.values:
+            return None
+        if missing := [node for node in nodes if node not in self._positions]:
+            raise fault(
+                self.scenario.values["positions"], None, f"these nodes have no position: {_some(missing)}"
+            )
+        return [self._positions[node][:2] for node in nodes]
 
     def _level(self, key: str) -> float:
         if key in self.scenario.values:
@@ -126,18 +198,22 @@ class Reading:
         nodes, sink = sorted(self.survey.nodes, key=natural_order), scenario.values["sink"]
         if sink != "auto" and sink not in nodes:
             raise scenario.fault("sink", f"the sink {sink!r} is not in the gains{suggest(sink, nodes)}")
-        headroom_db = self._level("max_power_dbm") - self._level("noise_dbm") - self._level("min_sinr_db")
-        tree = collection_tree(
-            self.as_gain_db(self.survey.levels_db(nodes, self.channels)) + headroom_db,
-            None if sink == "auto" else nodes.index(sink),
-        )
+        gain_db = self._gain_db(nodes, 0)
+        doubts.of_direction(self.survey.path, gain_db, np.ones(gain_db.shape[:2], dtype=np.bool_))
+        budget_dbm = self._level("max_power_dbm")
+        if levels := radios.levels_dbm(scenario.values.get("radio"), scenario.values.get("power_levels_dbm")):
+            budget_dbm = max((level for level in levels if level <= budget_dbm), default=budget_dbm)
+        needed_db = self._noise_dbm(nodes, nodes) + self._level("min_sinr_db") - budget_dbm
+        tree = collection_tree(gain_db - needed_db, None if sink == "auto" else nodes.index(sink))
         demands = {
             Link(node, nodes[parent]): Demand(weight=float(carried))
             for node, parent, carried in zip(nodes, tree.parent, tree.carried, strict=True)
             if parent >= 0
         }
         if not demands:
-            cause = f"no node can reach the sink with a gain of {-headroom_db:g} dB on half of the channels"
+            cause = (
+                f"no node can reach the sink with a gain of {needed_db.min():g} dB on half of the channels"
+            )
             raise scenario.fault("sink", cause)
         self._notes.append(
             f"{len(demands)} nodes send toward the sink {nodes[tree.sink]}, weighted by the nodes they carry"
@@ -169,6 +245,10 @@ class Reading:
         sending, hearing = np.nonzero((tx[:, None] != tx) & (tx[:, None] != rx) & (rx[:, None] != tx))
         interfering = np.zeros(gain_db.shape[:2], dtype=np.bool_)
         interfering[tx[sending], rx[hearing]] = True
+        needed = interfering.copy()
+        needed[tx, rx] = True
+        if "sink" not in self.scenario.values:
+            doubts.of_direction(self.survey.path, gain_db, needed)
         if unheard := int((interfering & (gain_db == -np.inf).any(axis=2)).sum()):
             taken = "no coupling" if assumed == -np.inf else f"a gain of {assumed:g} dB"
             self._notes.append(

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from dcp_alloc.formats import cells
+from dcp_alloc.formats.site import POSITION
 from dcp_alloc.formats.table import Source
 from dcp_alloc.formats.text import PathLike, fault
-from dcp_alloc.model import checks
+from dcp_alloc.model import checks, radios
 from dcp_alloc.model.errors import InputError, suggest
 
 
@@ -24,7 +25,7 @@ class Keys:
     Parameters
     ----------
     gains
-        A gains table or a trace.
+        A gains table, a matrix, a K7 trace, or a TOSSIM or Castalia file.
     links
         A links table.
     sink
@@ -46,6 +47,18 @@ class Keys:
         else no coupling.
     symmetric
         Fill a missing direction from its reverse.
+    radio
+        Keep to the levels of at86rf231, cc2420, cc2538 or nrf52840.
+    power_levels_dbm
+        Keep to these levels, such as 0,-5,-10.
+    noise
+        A table of noise by channel or by receiver.
+    positions
+        A table of node positions: for maps, and in place of gains if there are none.
+    path_loss_exponent
+        For gains from positions. Default: 3.
+    loss_at_1m_db
+        For gains from positions. Default: 40, as in free space at 2.4 GHz.
     encoding
         The code page of files that are not Unicode. Default: cp1252, with a warning.
     """
@@ -61,11 +74,19 @@ class Keys:
     measured_at_dbm: float | None = None
     unheard_gain_db: float | None = None
     symmetric: bool | None = None
+    radio: str | None = None
+    power_levels_dbm: str | None = None
+    noise: str | None = None
+    positions: str | None = None
+    path_loss_exponent: float | None = None
+    loss_at_1m_db: float | None = None
     encoding: str | None = None
 
 
 KEYS = tuple(field.name for field in fields(Keys))
-FILES = ("gains", "links", "previous")
+FILES = ("gains", "links", "previous", "noise", "positions")
+# Only one of each pair can be given, and a flag for either replaces both.
+RIVALS = (("links", "sink"), ("radio", "power_levels_dbm"))
 _ASSIGNMENT = re.compile(r"""[ \t]*["']?(\w+)["']?[ \t]*=""")
 
 
@@ -82,34 +103,43 @@ class Scenario:
         if _is_scenario(source):
             self._load(source)
         else:
-            self.values["gains"] = Path(path)
-            self._sources[str(Path(path))] = source
+            key = (
+                "positions"
+                if source.has_header(POSITION) and not source.has_header(("tx", "rx"))
+                else "gains"
+            )
+            self.values[key] = Path(path)
+            if key not in given:
+                self._sources[key] = source
         for key in given:
             self._lines.pop(key, None)
-        if "links" in given or "sink" in given:  # either flag replaces both keys
-            self.values.pop("links", None)
-            self.values.pop("sink", None)
+        for rivals in RIVALS:
+            if not given.keys().isdisjoint(rivals):
+                self.values = {key: value for key, value in self.values.items() if key not in rivals}
         self.values |= given
 
-        if "gains" not in self.values:
+        if "gains" not in self.values and "positions" not in self.values:
             raise fault(path, None, 'the scenario has no gains: add a line such as gains = "gains.csv"')
-        if "links" in self.values and "sink" in self.values:
-            raise self.fault("sink", "give links or sink, not both")
+        for first, second in RIVALS:
+            if first in self.values and second in self.values:
+                raise self.fault(second, f"give {first} or {second}, not both")
 
     def open(self, key: str) -> Source:
         """The file that `key` names."""
         path = self.values[key]
-        if key in self._lines and not os.path.exists(path):
+        if key in self._lines and (not os.path.exists(path) or os.path.isdir(path)):
             raise self.fault(key, f"the {key} file {path} does not exist")
-        return self._sources.get(str(path)) or Source(path, self.values.get("encoding"))
+        return self._sources.pop(key, None) or Source(path, self.values.get("encoding"), key)
 
     def fault(self, key: str, cause: str) -> InputError:
         """The error for a key, at its line if the file gave it."""
         return fault(self.path, self._lines.get(key), cause)
 
     def _load(self, source: Source) -> None:
+        text = source.text
         try:
-            table = tomllib.loads(source.text)
+            table = tomllib.loads(text)
+            repr(table)  # fails here for a number that is too long to show in a message
         except (ValueError, RecursionError) as error:
             raise _toml_fault(source, error) from None
         lines = {
@@ -158,6 +188,8 @@ def _toml_fault(source: Source, error: Exception) -> InputError:
 def _parse(key: str, value: Any) -> Any:
     if key not in KEYS:
         raise InputError(f"{cells.shown(key)} is not a scenario key{suggest(key.lower(), KEYS)}")
+    if key == "noise" and re.fullmatch(r"[-0-9.]+", str(value)):
+        raise InputError("noise names a table; for one number, did you mean 'noise_dbm'?")
     return _PARSERS[key](key, value) if key in _PARSERS else _level(key, value)
 
 
@@ -187,6 +219,27 @@ def _channels(key: str, value: Any) -> tuple[int, ...]:
     return channels
 
 
+def _radio(key: str, value: Any) -> str:
+    radios.levels_dbm(str(value), None)
+    return str(value)
+
+
+def _levels(key: str, value: Any) -> list[float]:
+    """In text, a comma parts two levels, unless semicolons do."""
+    if not isinstance(value, Iterable) or isinstance(value, str):
+        value = re.split(";" if ";" in str(value) else r"[,\s]+", str(value).strip("[] "))
+    levels = [cells.decibels(key, str(level).strip()) for level in value]
+    radios.levels_dbm(None, levels)
+    return levels
+
+
+def _exponent(key: str, value: Any) -> float:
+    exponent = cells.number(key, str(value))
+    if not 0 < exponent <= 10:
+        raise InputError(f"{key} is {exponent:g}, but must be above 0 and at most 10")
+    return exponent
+
+
 def _switch(key: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{key} must be true or false, not {cells.shown(value)}")
@@ -205,5 +258,8 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = dict.fromkeys(FILES, _path) | {
     "sink": _node,
     "channels": _channels,
     "symmetric": _switch,
+    "radio": _radio,
+    "power_levels_dbm": _levels,
+    "path_loss_exponent": _exponent,
     "encoding": _encoding,
 }

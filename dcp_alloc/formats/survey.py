@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import re
 from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dcp_alloc.formats import cells
 from dcp_alloc.formats.text import PathLike, fault
 from dcp_alloc.model.arrays import Floats, Ints, Mask
+from dcp_alloc.model.checks import MAX_DB
+from dcp_alloc.model.errors import InputError
+
+LEVELS = ("gain_db", "loss_db", "rssi_dbm", "gain")
+MAX_BANDS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +28,12 @@ class Survey:
         tx, rx: Indices into `nodes`.
         band: An index into `bands`, which lists the channels that a row is for. No channel means all.
         level_db: A gain, or with `rssi` a received power in dBm; -inf where nothing was heard.
+        column: Which of `LEVELS` the file gave.
         seconds: When each was made, if that was asked for.
         measured_at_dbm: The sender's power, if the file states it.
         floor_dbm: The received power to assume of an unheard pair, if the format implies one.
+        noise_dbm: By receiver, if the file states it.
+        note: What was assumed in reading it.
     """
 
     path: PathLike
@@ -34,10 +43,16 @@ class Survey:
     rx: Ints
     band: Ints
     level_db: Floats
+    column: str
     seconds: Floats | None = None
-    rssi: bool = False
     measured_at_dbm: float | None = None
     floor_dbm: float | None = None
+    noise_dbm: Mapping[str, float] = field(default_factory=dict)
+    note: str | None = None
+
+    @property
+    def rssi(self) -> bool:
+        return self.column == "rssi_dbm"
 
     @property
     def channels(self) -> list[int]:
@@ -113,6 +128,10 @@ class Collector:
         """A node's gain to itself is passed over: matrices and traces often have one."""
         if channel not in self._band_spellings:
             listed = cells.channels("channel", channel)
+            if len(self._bands) == MAX_BANDS:
+                raise InputError(
+                    f"the rows have more than the limit of {MAX_BANDS:,} different channel lists"
+                )
             self._band_spellings[channel] = self._bands.setdefault(listed, len(self._bands))
         sender, receiver = self.node("tx", tx), self.node("rx", rx)
         if sender != receiver:
@@ -121,7 +140,7 @@ class Collector:
             if time is not None:
                 self._seconds.append(cells.seconds(time))
 
-    def survey(self) -> Survey:
+    def survey(self, column: str) -> Survey:
         levels = np.array(self._levels, dtype=np.float64)
         if not np.isfinite(levels).any():
             why = "no pair was heard" if len(levels) else "no row is for two different, named nodes"
@@ -135,8 +154,28 @@ class Collector:
             rx,
             band,
             levels,
+            column,
             np.array(self._seconds) if self._seconds else None,
         )
+
+
+def level_db(column: str, text: str) -> float:
+    """A cell of one of `LEVELS`, in the terms of `Survey.level_db`."""
+    if not text:
+        raise InputError(f"{column} is empty; leave the row out if nothing was heard")
+    if column == "gain":
+        gain = cells.number(column, text)
+        if gain < 0:
+            raise InputError(
+                f"gain is {text}, but a linear gain cannot be negative; for dB, call the column gain_db"
+            )
+        if gain and abs(10 * math.log10(gain)) > MAX_DB:
+            raise InputError(f"gain is {text}, which is beyond {MAX_DB:g} dB either way")
+        return 10 * math.log10(gain) if gain else -math.inf
+    if text.lower() == ("inf" if column == "loss_db" else "-inf"):
+        return -math.inf
+    level = cells.decibels(column, text)
+    return -level if column == "loss_db" else level
 
 
 def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:

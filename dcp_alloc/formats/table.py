@@ -11,33 +11,46 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import islice
 
-from dcp_alloc.formats import cells, headers
+from dcp_alloc.formats import cells, headers, workbook
 from dcp_alloc.formats.text import PathLike, decode, fault, read_bytes, warn
 from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.limits import MAX_LINE_LENGTH
 
 DELIMITERS = ",;\t"
-TITLE_LINES = 50  # how far down the header may stand
 
 _reader = partial(csv.reader, skipinitialspace=True)
 
 
 class Source:
-    """A file's content, read once."""
+    """A file's content, read once. `role` picks the sheet of a workbook."""
 
-    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
-        self.path = path
+    def __init__(self, path: PathLike, encoding: str | None = None, role: str = "gains") -> None:
+        self.path, self._role = path, role
         self._data, self._encoding = read_bytes(path), encoding
 
     @cached_property
     def text(self) -> str:
-        return decode(self.path, self._data, self._encoding)
+        data, self._data = self._data, b""
+        if data.startswith(b"PK\x03\x04"):
+            return workbook.sheet_text(self.path, data, self._role)
+        return decode(self.path, data, self._encoding)
 
     def lines(self) -> Iterator[str]:
-        return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self.text))
+        for line, match in enumerate(re.finditer(r"[^\n]+\n?|\n", self.text), 1):
+            if match.end() - match.start() > MAX_LINE_LENGTH:
+                raise fault(
+                    self.path, line, f"the line is longer than the limit of {MAX_LINE_LENGTH:,} characters"
+                )
+            yield match[0]
+
+    def has_header(self, columns: Sequence[str]) -> bool:
+        """Whether a line near the top, and not a comment, names all of `columns`."""
+        rows = (row for delimiter in DELIMITERS for _, row in self.head(delimiter) if row)
+        return any(len(headers.mentions(row, columns)) == len(columns) and row[0][:2] != "# " for row in rows)
 
     def head(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         """The first lines, each split on its own, so that a stray quote in a title does no harm."""
-        for number, line in enumerate(islice(self.lines(), TITLE_LINES), 1):
+        for number, line in enumerate(islice(self.lines(), headers.TITLE_LINES), 1):
             try:
                 yield number, [cell.strip() for cell in next(_reader([line], delimiter=delimiter), [])]
             except csv.Error:
@@ -107,11 +120,11 @@ class Table:
                 raise
             raise fault(self.source.path, self.line, str(error)) from None
 
-    def plain_number(self, column: str, text: str) -> float:
+    def plain_number(self, column: str, text: str, unit: str = "") -> float:
         """A number that could be in the thousands, where `1,234` has two readings."""
-        value = cells.number(column, text)
+        value = cells.number(column, text, unit)
         mark = "," if "," in text else "." if "." in text else None
-        grouped = re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", text)
+        grouped = re.fullmatch(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}", text)
         usual = self._marks.get(column, "," if self._delimiter == ";" else ".")
         if grouped and mark != usual:
             raise InputError(

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dcp_alloc.model.errors import InputError, InputWarning
+from dcp_alloc.model.limits import MAX_TEXT_BYTES
 
 PathLike = str | os.PathLike[str]
 
@@ -35,22 +36,39 @@ def warn(path: PathLike, line: int | None, doubt: str) -> None:
     warnings.warn(str(fault(path, line, doubt)), InputWarning, stacklevel=2)
 
 
+def too_large(path: PathLike) -> InputError:
+    return fault(
+        path, None, f"it holds more than the limit of {MAX_TEXT_BYTES // 2**20} MiB, once decompressed"
+    )
+
+
 def read_bytes(path: PathLike) -> bytes:
     """The content of a plain or gzip file."""
     try:
-        data = Path(path).read_bytes()
+        with open(path, "rb") as file:
+            data = _read_within_limit(path, file)
     except (OSError, ValueError) as error:
-        raise fault(path, None, _cause(error)) from None
+        raise error if isinstance(error, InputError) else fault(path, None, _cause(error)) from None
     if data.startswith(b"\x1f\x8b"):
         try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read()
+            data = _read_within_limit(path, gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error) as error:
             raise fault(path, None, f"the gzip data is damaged ({error})") from None
     return data
 
 
+def _read_within_limit(path: PathLike, file: io.BufferedIOBase) -> bytes:
+    data = io.BytesIO()
+    while chunk := file.read(2**20):
+        if data.write(chunk) and data.tell() > MAX_TEXT_BYTES:
+            raise too_large(path)
+    return data.getvalue()
+
+
 def decode(path: PathLike, data: bytes, encoding: str | None = None) -> str:
     """Text, with every line ending as a newline. `encoding` is for files that are not Unicode."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise fault(path, None, "this is an old or encrypted Excel file; save it as .xlsx or CSV")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]
     if not marked and head.count(0) > len(head) // 4:

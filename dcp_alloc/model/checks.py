@@ -13,6 +13,8 @@ from dcp_alloc.model.errors import InputError
 
 # Far beyond any radio, and near enough that products of ratios stay inside a float.
 MAX_DB = 400.0
+MAX_WEIGHT = 1e12
+WEIGHT_RULE = "positive, from 1e-12 to 1e12"
 
 
 def numbers(name: str, values: ArrayLike) -> Floats:
@@ -33,11 +35,16 @@ def require(name: str, values: Floats, good: ArrayLike, rule: str) -> None:
         raise InputError(f"{name}{place} is {values[index]}, but must be {rule}")
 
 
+def require_decibels(name: str, values: Floats, *, silent: bool = False) -> None:
+    """With `silent`, -inf stands for no signal."""
+    good = (values <= MAX_DB) & ((values >= -MAX_DB) | (silent & (values == -np.inf)))
+    require(name, values, good, f"between -{MAX_DB:g} and {MAX_DB:g}" + (", or -inf" if silent else ""))
+
+
 def decibels(name: str, values: ArrayLike, *, silent: bool = False) -> Floats:
-    """Levels in dB or dBm. With `silent`, -inf stands for no signal."""
+    """Levels in dB or dBm, as a fresh array."""
     array = numbers(name, values)
-    good = (np.abs(array) <= MAX_DB) | (silent & (array == -np.inf))
-    require(name, array, good, f"between -{MAX_DB:g} and {MAX_DB:g}" + (", or -inf" if silent else ""))
+    require_decibels(name, array, silent=silent)
     return array
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcp_alloc.model import checks
+from dcp_alloc.model import checks, limits
 from dcp_alloc.model.arrays import Floats
 from dcp_alloc.model.errors import InputError, check_choice
 from dcp_alloc.model.network import Network
@@ -14,7 +14,7 @@ MAX_WEIGHT = 20.0
 
 def distances_m(positions_m: Floats) -> Floats:
     """(nodes, nodes), from (nodes, coordinates)."""
-    return np.asarray(np.linalg.norm(positions_m[:, None] - positions_m, axis=2))
+    return np.asarray(np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in positions_m.T)))
 
 
 def path_gain_db(distance_m: Floats, gain_at_1_m_db: float, exponent: float) -> Floats:
@@ -44,6 +44,7 @@ def random_network(
         receivers: "random", as in the paper, or "nearest" for short links to the closest sensor.
     """
     sensors, channels = checks.whole("sensors", sensors, 2), checks.whole("channels", channels, 1)
+    limits.check_size(sensors, sensors, channels)
     check_choice("receivers", receivers, ("random", "nearest"))
     if not (0 < side_m < np.inf and 0 <= shadowing_db < np.inf and 0 <= hold <= 1):
         raise InputError("side_m must be positive, shadowing_db not negative, and hold between 0 and 1")

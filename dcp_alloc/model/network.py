@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcp_alloc.model import checks
+from dcp_alloc.model import checks, limits, radios
 from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
 from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.plan import Assignment, Link
@@ -33,6 +33,10 @@ class Network:
         min_sinr_db: Each link's target: one number, or (links,).
         max_power_dbm: Each node's budget over all its links and channels: one number, or (nodes,).
         noise_dbm: Noise at a receiver on a channel: one number, (channels,), (nodes, 1) or (nodes, channels).
+        radio: "at86rf231", "cc2420", "cc2538" or "nrf52840": every power is one of its levels.
+        power_levels_dbm: The levels of another radio. With neither, power is continuous.
+        avoid: For each link, the numbers of the channels that it must not use.
+        max_channels: The most channels that a link may have: one number, or (links,); inf for no limit.
         previous: The last plan, or its pairs of sender and channel.
         unheard_gain_db: The gain of an interfering pair that is -inf in `gain_db`. The default is no
             coupling. A link's own gain is never assumed.
@@ -48,6 +52,9 @@ class Network:
     min_sinr_db: Floats
     max_power_dbm: Floats
     noise_dbm: Floats
+    power_levels_dbm: tuple[float, ...] | None
+    avoid: tuple[frozenset[int], ...]
+    max_channels: Floats
     previous: frozenset[tuple[str, int]]
     unheard_gain_db: float
     positions_m: Floats | None
@@ -64,6 +71,10 @@ class Network:
         min_sinr_db: ArrayLike = 10.0,
         max_power_dbm: ArrayLike = 0.0,
         noise_dbm: ArrayLike = -100.0,
+        radio: str | None = None,
+        power_levels_dbm: ArrayLike | None = None,
+        avoid: Iterable[Iterable[int]] | None = None,
+        max_channels: ArrayLike = np.inf,
         previous: Previous | None = None,
         unheard_gain_db: float = -np.inf,
         positions_m: ArrayLike | None = None,
@@ -71,8 +82,18 @@ class Network:
     ) -> None:
         gains, names, numbers = _gains(gain_db, nodes, channels)
         pairs = _links(links, names)
+        limits.check_size(len(names), len(pairs), len(numbers))
+        most = checks.numbers("max_channels", max_channels)
+        checks.require(
+            "max_channels", most, (most >= 1) & (most == np.floor(most)), "a whole number of at least 1"
+        )
         weights = checks.numbers("weight", weight)
-        checks.require("weight", weights, np.isfinite(weights) & (weights > 0), "a positive number")
+        checks.require(
+            "weight",
+            weights,
+            (weights >= 1 / checks.MAX_WEIGHT) & (weights <= checks.MAX_WEIGHT),
+            checks.WEIGHT_RULE,
+        )
 
         def levels(name: str, values: ArrayLike, shape: tuple[int, ...], meaning: str) -> Floats:
             return checks.spread(name, checks.decibels(name, values), shape, meaning)
@@ -87,6 +108,9 @@ class Network:
             min_sinr_db=levels("min_sinr_db", min_sinr_db, (len(pairs),), "the links"),
             max_power_dbm=levels("max_power_dbm", max_power_dbm, (len(names),), "the nodes"),
             noise_dbm=levels("noise_dbm", noise_dbm, gains.shape[1:], "nodes and channels"),
+            power_levels_dbm=radios.levels_dbm(radio, power_levels_dbm),
+            avoid=_avoid(avoid, len(pairs)),
+            max_channels=checks.spread("max_channels", most, (len(pairs),), "the links"),
             previous=_previous(previous),
             unheard_gain_db=float(checks.spread("unheard_gain_db", unheard, (), "all pairs")),
             positions_m=_positions(positions_m, len(names)),
@@ -101,6 +125,8 @@ class Network:
 
     def replace(self, **changes: Any) -> Network:
         """A new network with some arguments changed, such as `min_sinr_db=7`."""
+        if "radio" in changes:
+            changes.setdefault("power_levels_dbm", None)
         return Network(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
 
     def with_previous(self, plan: Previous | None) -> Network:
@@ -115,6 +141,8 @@ class Network:
             channels=compress(self.channels, channels),
             weight=self.weight[links],
             min_sinr_db=self.min_sinr_db[links],
+            avoid=compress(self.avoid, links),
+            max_channels=self.max_channels[links],
             noise_dbm=self.noise_dbm[:, channels],
         )
 
@@ -139,6 +167,15 @@ class Network:
         rows = [[(link.tx, channel) in self.previous for channel in self.channels] for link in self.links]
         return frozen(np.array(rows, dtype=np.bool_))
 
+    @cached_property
+    def avoided(self) -> Mask:
+        """(links, channels): the link must not use the channel."""
+        return frozen(
+            np.array(
+                [[channel in avoid for channel in self.channels] for avoid in self.avoid], dtype=np.bool_
+            )
+        )
+
     def _indices(self, names: Iterable[str]) -> Ints:
         index = {name: i for i, name in enumerate(self.nodes)}
         return frozen(np.array([index[name] for name in names], dtype=np.int64))
@@ -152,7 +189,7 @@ def _gains(
         raise InputError(f"gain_db has shape {gains.shape}, but needs (nodes, nodes, channels)")
     size = len(gains)
     gains[np.arange(size), np.arange(size)] = -np.inf
-    gains = checks.decibels("gain_db", gains, silent=True)
+    checks.require_decibels("gain_db", gains, silent=True)
 
     names = tuple(
         checks.node_name(node) for node in (range(size) if nodes is None else _items("nodes", nodes))
@@ -192,6 +229,20 @@ def _links(links: Iterable[Sequence[str | int]], nodes: tuple[str, ...]) -> tupl
         raise InputError("a network needs at least one link")
     checks.distinct("links", (tuple(pair) for pair in pairs))
     return tuple(pairs)
+
+
+def _avoid(avoid: Iterable[Iterable[int]] | None, links: int) -> tuple[frozenset[int], ...]:
+    lists = [()] * links if avoid is None else _items("avoid", avoid)
+    if len(lists) != links:
+        raise InputError(
+            f"avoid needs a list of channels for each of the {links} links, but has {len(lists)}"
+        )
+    return tuple(
+        frozenset(
+            checks.whole(f"a channel of avoid[{i}]", channel) for channel in _items(f"avoid[{i}]", channels)
+        )
+        for i, channels in enumerate(lists)
+    )
 
 
 def _previous(previous: Previous | None) -> frozenset[tuple[str, int]]:

@@ -6,6 +6,7 @@ Here a power is a share of its sender's budget, and `use` is a (links, channels)
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class Scaled:
     Attributes:
         coupling: (channels, links, links). F: target × cross gain / own gain, from the link in the column
             to the link in the row. Zero for links that are `exclusive`.
-        need: (links, channels). u: the power that a link needs against noise alone; inf if it is unheard.
+        need: (links, channels). u: the power that a link needs against noise alone; inf if it is unheard
+            or avoids the channel.
         exclusive: (links, links). The two share a sender, or one's sender is the other's receiver.
     """
 
@@ -50,13 +52,36 @@ class Scaled:
             arriving = from_db(cross_gain_db(network, s, tx, rx) + budget_dbm)
             coupling[s] = np.where(exclusive, 0.0, arriving * np.where(heard[:, s], cost[:, s], 0.0)[:, None])
         np.fill_diagonal(exclusive, False)
-        need = cost * from_db(network.noise_dbm[rx])
+        need = np.where(network.avoided, np.inf, cost * from_db(network.noise_dbm[rx]))
         return cls(network, frozen(coupling), frozen(np.ascontiguousarray(need)), frozen(exclusive))
+
+    @cached_property
+    def budget_mw(self) -> Floats:
+        """(links,): the budget of each link's sender."""
+        return from_db(self.network.max_power_dbm[self.network.sender])
+
+    @cached_property
+    def levels_mw(self) -> Floats:
+        """The radio's levels from the lowest up; none if power is continuous."""
+        return from_db(self.network.power_levels_dbm or ())
+
+    def level_up(self, power: Floats, links: Ints) -> Floats:
+        """The lowest level of each of `links` that reaches its `power`; inf if there is none."""
+        if not len(self.levels_mw):
+            return power
+        budget = self.budget_mw[links]
+        level = np.searchsorted(self.levels_mw, power * budget / BUDGET)
+        return np.asarray(np.append(self.levels_mw, np.inf)[level] / budget)
+
+    @cached_property
+    def alone(self) -> Floats:
+        """(links, channels): the least power of a link that has the channel to itself."""
+        return self.level_up(self.need, np.arange(len(self.need))[:, None])
 
     @property
     def usable(self) -> Mask:
         """(links, channels): the link could use the channel if it were alone."""
-        return self.need <= BUDGET
+        return self.alone <= BUDGET
 
     def empty(self) -> Mask:
         """The plan that serves nobody."""
@@ -66,6 +91,11 @@ class Scaled:
         """(nodes,): the share of each budget that `power`, (links, channels), takes."""
         total = np.bincount(self.network.sender, power.sum(axis=1), len(self.network.nodes))
         return total.astype(np.float64)
+
+    def allows(self, power: Floats) -> bool:
+        """The rules that span channels: budgets, and `max_channels`."""
+        counts = np.count_nonzero(power, axis=1)
+        return bool((self.spent(power) <= BUDGET).all() and (counts <= self.network.max_channels).all())
 
 
 def cross_gain_db(network: Network, channel: int, tx: Ints, rx: Ints) -> Floats:
@@ -80,6 +110,16 @@ def clashes(scaled: Scaled, channel: int) -> Mask:
     need = np.minimum(scaled.need[:, channel], 2 * BUDGET)
     over = need[:, None] + coupling * need > BUDGET * (1 - coupling * coupling.T)
     clash: Mask = over | over.T | scaled.exclusive
+    if len(scaled.levels_mw):  # the climb of `_least_levels`, for all pairs at once
+        i, j = np.nonzero(np.triu(~clash, 1))
+        first = np.zeros(len(i))
+        while len(i):
+            second = np.minimum(scaled.level_up(coupling[j, i] * first + need[j], j), 2.0)
+            raised = scaled.level_up(coupling[i, j] * second + need[i], i)
+            failed = np.maximum(raised, second) > BUDGET
+            clash[i[failed], j[failed]] = clash[j[failed], i[failed]] = True
+            climbing = ~failed & (raised > first)
+            i, j, first = i[climbing], j[climbing], raised[climbing]
     return clash
 
 
@@ -89,6 +129,8 @@ def channel_powers(scaled: Scaled, channel: int, members: Ints) -> Floats | None
     block = members[:, None], members
     if (need > BUDGET).any() or scaled.exclusive[block].any():
         return None
+    if len(scaled.levels_mw):
+        return _least_levels(scaled, scaled.coupling[channel][block], need, members)
     # In units of each link's own need, so that a tiny power is as accurate as a large one.
     system = np.eye(len(members)) - scaled.coupling[channel][block] * need / need[:, None]
     try:
@@ -100,6 +142,17 @@ def channel_powers(scaled: Scaled, channel: int, members: Ints) -> Floats | None
     return power if (factor > 0.5).all() and (power <= BUDGET).all() else None
 
 
+def _least_levels(scaled: Scaled, coupling: Floats, need: Floats, members: Ints) -> Floats | None:
+    """Rounding the least powers up would break the neighbours' targets. This climb from the bottom is
+    monotone, so it reaches the least valid levels or shows that there are none."""
+    power = np.zeros(len(members))
+    while ((raised := scaled.level_up(coupling @ power + need, members)) > power).any():
+        if (raised > BUDGET).any():
+            return None
+        power = np.maximum(raised, power)
+    return power
+
+
 def least_powers(scaled: Scaled, use: Mask) -> Floats | None:
     """(links, channels): the least powers that make `use` valid, or None if there are none."""
     power = np.zeros(use.shape)
@@ -109,7 +162,7 @@ def least_powers(scaled: Scaled, use: Mask) -> Floats | None:
         if shares is None:
             return None
         power[members, s] = shares
-    return power if (scaled.spent(power) <= BUDGET).all() else None
+    return power if scaled.allows(power) else None
 
 
 def reassigned(scaled: Scaled, power: Floats, channel: int, members: Ints) -> Floats | None:
@@ -120,7 +173,7 @@ def reassigned(scaled: Scaled, power: Floats, channel: int, members: Ints) -> Fl
     changed = power.copy()
     changed[:, channel] = 0.0
     changed[members, channel] = shares
-    return changed if (scaled.spent(changed) <= BUDGET).all() else None
+    return changed if scaled.allows(changed) else None
 
 
 def joined(scaled: Scaled, power: Floats, link: int, channel: int) -> Floats | None:
@@ -135,6 +188,10 @@ def assignments(scaled: Scaled, power: Floats) -> list[Assignment]:
     for i, s in np.argwhere(power > 0):
         required = scaled.coupling[s, i] @ power[:, s] + scaled.need[i, s]
         power_dbm = network.max_power_dbm[network.sender[i]] + to_db(power[i, s])
+        if network.power_levels_dbm:  # the level itself, with no rounding error
+            power_dbm = network.power_levels_dbm[
+                np.argmin(np.abs(np.subtract(network.power_levels_dbm, power_dbm)))
+            ]
         sinr_db = network.min_sinr_db[i] + to_db(power[i, s] / required)
         tx, rx = network.links[i]
         rows.append(Assignment(tx, rx, network.channels[s], float(power_dbm), float(sinr_db)))

@@ -37,11 +37,8 @@ def explain(scaled: Scaled, power: Floats, overlooked: str | None) -> tuple[Unse
     least_loss = np.column_stack([clashes(scaled, s) @ (loss * (on > 0)) for s, on in enumerate(power.T)])
 
     def reason(link: int) -> str:
-        need = scaled.need[link].min()
-        if np.isinf(need):
-            return "out of range: not heard on any idle channel"
-        if need > BUDGET:
-            return f"out of range by {to_db(need):.3g} dB"
+        if not scaled.usable[link].any():
+            return _out_of_range(scaled, link)
         channels = sorted(np.flatnonzero(scaled.usable[link]), key=lambda s: least_loss[link, s])
         options = [_blockers(scaled, power, link, int(s)) for s in channels[: 1 + MAX_LOOKS // len(left_out)]]
         blockers = min(options, key=lambda option: (loss[option].sum(), len(option)))
@@ -52,13 +49,24 @@ def explain(scaled: Scaled, power: Floats, overlooked: str | None) -> tuple[Unse
     return tuple(Unserved(*network.links[link], reason(int(link))) for link in left_out)
 
 
+def _out_of_range(scaled: Scaled, link: int) -> str:
+    need = scaled.need[link].min()
+    if np.isinf(need):
+        avoids = " that it does not avoid" if scaled.network.avoided[link].any() else ""
+        return f"out of range: not heard on any idle channel{avoids}"
+    shares = scaled.levels_mw / scaled.budget_mw[link] if len(scaled.levels_mw) else np.ones(1)
+    if shares[0] > BUDGET:
+        return f"out of range: the radio's lowest level is {to_db(shares[0]):.3g} dB above the budget"
+    return f"out of range by {to_db(need / shares[shares <= BUDGET].max()):.3g} dB"
+
+
 def _blockers(scaled: Scaled, power: Floats, link: int, s: int) -> Ints:
     """Links that must give way for `link` to take channel `s`: the most strongly coupled go first."""
     sender = scaled.network.sender
     siblings = np.flatnonzero((sender == sender[link]) & power.any(axis=1))
     elsewhere = power[siblings].sum() - power[siblings, s].sum()
     members = np.flatnonzero(power[:, s])
-    if elsewhere + scaled.need[link, s] > BUDGET:
+    if elsewhere + scaled.alone[link, s] > BUDGET:
         return siblings
 
     into, out_of = scaled.coupling[s, link, members], scaled.coupling[s, members, link]

@@ -21,9 +21,9 @@ class Violation:
     """One broken rule.
 
     Attributes:
-        rule: "sinr", "budget", "half_duplex", "one_link", or "row" for a row that the network has no
-            place for.
-        rx, channel: None where the rule concerns a whole sender.
+        rule: "sinr", "budget", "half_duplex", "one_link", "level", "avoid", "max_channels", or "row" for a
+            row that the network has no place for.
+        rx, channel: None where the rule concerns a whole sender or link.
         excess_db: How far an SINR falls short, or a budget is exceeded.
     """
 
@@ -60,7 +60,7 @@ class Verdict:
 def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:
     """Every rule that `plan` breaks, by link, channel and dB. No solver's numbers are used."""
     power_mw, misfits = powers_mw(network, plan)
-    broken = [*misfits, *_budgets(network, power_mw)]
+    broken = [*misfits, *_budgets(network, power_mw), *_restrictions(network, power_mw)]
     for s in range(len(network.channels)):
         broken += [*_targets(network, s, power_mw[:, s]), *_radios(network, s, power_mw[:, s])]
     return Verdict(tuple(broken))
@@ -119,6 +119,24 @@ def _budgets(network: Network, power_mw: Floats) -> Iterator[Violation]:
         if over > TOLERANCE_DB:
             message = f"{node} sends {total:.2f} dBm in all, {over:.3g} dB over its budget"
             yield Violation("budget", node, None, None, over, message)
+
+
+def _restrictions(network: Network, power_mw: Floats) -> Iterator[Violation]:
+    """What the radio and the operator allow."""
+    for i, s in np.argwhere(power_mw):
+        link, channel, power_dbm = network.links[i], network.channels[s], float(to_db(power_mw[i, s]))
+        if channel in network.avoid[i]:
+            yield _on_link("avoid", link, channel, None, "the link must avoid this channel")
+        off = min((abs(power_dbm - level) for level in network.power_levels_dbm or ()), default=0.0)
+        if off > TOLERANCE_DB:
+            yield _on_link("level", link, channel, off, f"the radio has no level of {power_dbm:.6g} dBm")
+    for link, count, most in zip(
+        network.links, np.count_nonzero(power_mw, axis=1), network.max_channels, strict=True
+    ):
+        if count > most:
+            yield Violation(
+                "max_channels", *link, None, None, f"{link} has {count} channels, but may have {most:g}"
+            )
 
 
 def _radios(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:

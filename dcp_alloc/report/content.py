@@ -96,6 +96,8 @@ def _measures(result: Result) -> Section:
         ("fairness index", f"{result.fairness_index:.3f}"),
         ("utilization", f"{result.utilization:.2f} links a channel"),
     ]
+    if levels := network.power_levels_dbm:
+        rows.append(("radio", f"{counted(len(levels), 'level')}, from {levels[0]:g} to {levels[-1]:g} dBm"))
     if network.previous:
         rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
     by = "" if result.method == "given" else f" by {result.method}"

@@ -68,8 +68,12 @@ def search_sets(
             break
         nodes += 1
         stack.cursor[depth] += 1
-        if not _join(offer, stack, depth, stack.candidates[depth, at]):
+        stack.members[depth] = stack.candidates[depth, at]
+        if not (
+            _climb(tables, s, offer, stack, depth) if tables.levels.size else _substitute(offer, stack, depth)
+        ):
             continue
+        _evaluate(offer, stack, depth + 1)
         _narrow(tables, s, offer, collect, stack, depth)
         depth += 1
         _cover(tables, s, offer, stack, depth)
@@ -117,10 +121,8 @@ def _start(tables: Tables, s: int, offer: Offer, collect: bool, stack: Stack) ->
 
 
 @_compiled
-def _join(offer: Offer, stack: Stack, depth: int, link: int) -> bool:
-    """Add `link`, and find the least powers by back substitution. False if a member exceeds its cap."""
-    stack.members[depth] = link
-    value = 0.0
+def _substitute(offer: Offer, stack: Stack, depth: int) -> bool:
+    """The least powers with the newest member, by back substitution. False if one exceeds its cap."""
     for d in range(depth, -1, -1):
         member = stack.members[d]
         power = stack.demand[d, member] / stack.pivot[d, member]
@@ -129,9 +131,45 @@ def _join(offer: Offer, stack: Stack, depth: int, link: int) -> bool:
         if power > offer.cap[member]:
             return False
         stack.power[depth + 1, d] = power
-        value += offer.price[member] - offer.cost[member] * power
-    stack.value[depth + 1] = value
     return True
+
+
+@_compiled
+def _climb(tables: Tables, s: int, offer: Offer, stack: Stack, depth: int) -> bool:
+    """The least levels with the newest member: raise each as far as it must go, until none must.
+
+    The continuous powers are never higher, so what `_narrow` and `_cover` conclude from them still holds.
+    """
+    power = stack.power[depth + 1]
+    for d in range(depth):
+        power[d] = stack.power[depth, d]
+    power[depth] = 0.0
+    raised = True
+    while raised:
+        raised = False
+        for d in range(depth, -1, -1):
+            member = stack.members[d]
+            required = tables.need[s, member]
+            for other in range(depth + 1):
+                required += tables.coupling[s, member, stack.members[other]] * power[other]
+            if power[d] * BUDGET < required:
+                raised, power[d] = True, math.inf
+                for level in tables.levels[member]:
+                    if level * BUDGET >= required:
+                        power[d] = level
+                        break
+                if power[d] > offer.cap[member]:
+                    return False
+    return True
+
+
+@_compiled
+def _evaluate(offer: Offer, stack: Stack, depth: int) -> None:
+    stack.value[depth] = 0.0
+    for d in range(depth):
+        stack.value[depth] += (
+            offer.price[stack.members[d]] - offer.cost[stack.members[d]] * stack.power[depth, d]
+        )
 
 
 @_compiled
@@ -247,6 +285,8 @@ def _appraise(tables: Tables, tally: Tally, aim: Aim, s: int, offer: Offer) -> f
         offer.price[link], offer.cost[link] = price, aim.cost[link]
         # Half of the allowance, so that rounding cannot take a plan past the whole of it.
         offer.cap[link] = (1 + BUDGET) / 2 - tally.spent[tables.sender[link]]
+        if count >= tables.max_channels[link]:
+            offer.cap[link] = 0.0
         offer.rank[link] = math.inf if aim.sticky[s, link] else price / tables.crowding[s, link]
         if tally.power[s, link] > 0:
             worth += price - aim.cost[link] * tally.power[s, link]

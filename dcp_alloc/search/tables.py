@@ -22,6 +22,8 @@ class Tables(NamedTuple):
     clash: Bits  # (channels, links, words): bit j of row i says that i and j cannot share the channel
     crowding: Floats  # (channels, links): grows with the links that a link keeps off the channel
     held: Mask  # (channels, links)
+    levels: Floats  # (links, levels): shares of the budget, from the lowest up; none if power is continuous
+    max_channels: Floats  # (links,)
     sender: Ints  # (links,)
     weight: Floats  # (links,)
 
@@ -41,6 +43,8 @@ class Tables(NamedTuple):
             clash=clash.view("<u8"),
             crowding=crowding,
             held=network.held.T.copy(),
+            levels=scaled.levels_mw / scaled.budget_mw[:, None],
+            max_channels=network.max_channels.copy(),
             sender=network.sender,
             weight=network.weight / network.weight.mean(),
         )

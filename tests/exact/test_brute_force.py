@@ -48,10 +48,11 @@ def check_front(network):
         assert (point.status, point.fairness_bound) == ("optimal", truth.near(point.fairness))
 
 
-@examples(16)
-@given(awkward())
-def test_served_weight_front_and_bound(network):
-    check_front(network)
+@pytest.mark.parametrize("real", [False, True])
+@examples(12)
+@given(data=st.data())
+def test_served_weight_front_and_bound(real, data):
+    check_front(data.draw(awkward(real=real)))
 
 
 @examples(6)

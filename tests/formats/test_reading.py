@@ -88,7 +88,7 @@ def test_a_sink_gives_a_tree_weighted_by_what_it_carries(tmp_path):
 
 
 def test_a_sink_argument_replaces_the_scenarios_links(files):
-    assert da.read(files(), sink="007").links == (("café", "007"),)
+    assert da.read(files(), sink="007", symmetric=True).links == (("café", "007"), ("hub", "007"))
 
 
 @pytest.mark.parametrize(

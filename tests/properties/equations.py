@@ -13,8 +13,8 @@ generators = st.integers(0, 2**32).map(np.random.default_rng)
 
 
 @st.composite
-def relaxable(draw):
-    network = draw(awkward(max_links=5, max_channels=4))
+def relaxable(draw, real=False):
+    network = draw(awkward(max_links=5, max_channels=4, real=real))
     assume(Scaled.of(network).usable.any())
     return network
 

@@ -18,7 +18,7 @@ def problems(model):
         yield from (model.stability(), model.chebyshev(*scales, condensed=False))
 
 
-@given(network=relaxable())
+@given(network=relaxable(real=None))
 def test_every_problem_is_disciplined_and_parametrized(kind, network):
     models = [kind(network)]
     scaled = models[0].pairs.scaled
@@ -30,7 +30,7 @@ def test_every_problem_is_disciplined_and_parametrized(kind, network):
             assert problem.is_dgp(dpp=True) if kind.gp else problem.is_dcp(dpp=True)
 
 
-@given(network=relaxable(), rng=generators)
+@given(network=relaxable(real=None), rng=generators)
 def test_jensens_inequality(kind, network, rng):
     model = kind(network)
     model.condense(rng.random(network.shape))

@@ -21,7 +21,7 @@ def front(network):
     return np.array([(p.served_weight, p.fairness, p.kept) for p in da.pareto(network)])
 
 
-@given(relaxable(), generators)
+@given(relaxable(real=None), generators)
 def test_both_modes_and_all_solvers_agree_on_a_step(network, rng):
     network = network.replace(weight=network.weight / network.weight.mean())
     start = rng.uniform(0.1, 1, network.shape)
@@ -54,6 +54,9 @@ def test_relabelling_leaves_the_optimum(network, rng):
         min_sinr_db=network.min_sinr_db[links],
         max_power_dbm=network.max_power_dbm[nodes],
         noise_dbm=network.noise_dbm[np.ix_(nodes, channels)],
+        power_levels_dbm=network.power_levels_dbm,
+        avoid=[[channel + 100 for channel in network.avoid[i]] for i in links],
+        max_channels=network.max_channels[links],
         previous=[("n" + tx, channel + 100) for tx, channel in network.previous],
     )
     assert front(relabelled) == pytest.approx(front(network))

@@ -1,0 +1,92 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import dcp_alloc as da
+from dcp_alloc import plots, report
+from tests import networks
+
+NETWORK = da.random_network(5, 10, seed=1, hold=0.3)
+
+
+@pytest.fixture
+def ax():
+    figure = Figure()
+    ax = figure.subplots()
+    yield ax
+    figure.savefig(io.BytesIO())
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+
+
+def test_the_plan_marks_what_was_kept_added_and_dropped(ax):
+    result = da.solve(NETWORK)
+    assert plots.plan(result, ax) is ax
+    marks = {points.get_label(): len(points.get_offsets()) for points in ax.collections}
+    assert marks == {"kept": result.kept, "new": len(result.plan) - result.kept, "dropped": result.handoffs}
+    assert ax.images[0].get_array().compressed().tolist() == pytest.approx(
+        [row.power_dbm for row in result.plan]
+    )
+
+
+def test_an_empty_plan_can_be_drawn(ax):
+    plots.plan(da.solve(networks.build({"ab": -120}, "ab")), ax)
+    assert ax.images[0].get_array().count() == 0
+
+
+def test_the_map(ax):
+    plots.network_map(da.solve(NETWORK), ax)
+    assert np.array_equal(ax.collections[0].get_offsets(), NETWORK.positions_m)
+    with pytest.raises(da.InputError, match="positions"):
+        plots.network_map(networks.relay())
+
+
+def test_convergence_and_relaxed_values(ax):
+    result = da.solve(NETWORK, "paper", tradeoff=(1, 0))
+    plots.convergence(result, ax)
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(result.relaxed_fairness, abs=0.01)
+    plots.relaxed_values(result, ax)
+    assert [len(points.get_offsets()) for points in ax.collections] == [
+        len(result.plan),
+        50 - len(result.plan),
+    ]
+    for plot in (plots.convergence, plots.relaxed_values):
+        with pytest.raises(da.InputError, match="convex and paper"):
+            plot(da.solve(NETWORK))
+
+
+def test_the_front(ax):
+    plots.front(da.pareto(networks.relay()), [da.solve(networks.relay(), "greedy")], ax)
+    assert [(line.get_label(), list(line.get_xdata())) for line in ax.lines] == [
+        ("Pareto front", [2, 3, 4]),
+        ("balanced", [3]),
+        ("greedy", [3]),
+    ]
+
+
+def test_the_timeline(ax):
+    simulation = da.simulate(NETWORK, 3, tradeoffs=[(1, 1)])
+    plots.timeline(simulation, ax=ax)
+    assert list(ax.lines[0].get_ydata()) == [result.handoffs for result in simulation.results["1,1"]]
+
+
+def test_names_stay_text_everywhere(ax):
+    names = ["[/b]:cat:", "<i>$\\oops$"]
+    result = da.solve(
+        da.Network(np.full((2, 2, 1), -60.0), [names], nodes=names, positions_m=[[0, 0], [1, 1]])
+    )
+    assert " → ".join(names) in str(result)
+    assert "&lt;i&gt;<span>$</span>" in result._repr_html_()
+    assert " → ".join(names) in report.as_markdown(result.sections())
+    plots.network_map(result, ax)
+    plots.plan(result, ax)  # drawing would fail if a name were taken for mathematics
+
+
+def test_results_as_frames():
+    result = da.solve(networks.relay(), "convex")
+    assert result.to_frame()["kept"].sum() == 3
+    assert len(result.to_frame("history")) == len(result.history)
+    assert list(result.to_frame("unserved").columns) == ["tx", "rx", "reason"]
+    assert da.pareto(networks.relay()).to_frame()["handoffs"].tolist() == [2, 1, 0]

@@ -1,0 +1,100 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import dcp_alloc as da
+
+
+def make_task():
+    """Nested, so that workers get it by value."""
+
+    def halve(number):
+        if number == 3:
+            raise ValueError("three")
+        if number == 13:
+            os._exit(1)
+        return [{"part": part, "half": number / 2} for part in "ab"]
+
+    return halve
+
+
+def test_a_failed_sample_is_recorded_and_tried_again(tmp_path):
+    samples = [{"number": n} for n in (2, 3, 4)]
+    table = da.study(make_task(), samples, tmp_path, workers=1)
+    assert table["error"].tolist() == ["", "", "ValueError: three", "", ""]
+    assert table["half"].dropna().tolist() == [1, 1, 2, 2]
+
+    def halve(number):
+        return {"half": -1}
+
+    assert da.study(halve, samples, tmp_path, workers=1)["half"].tolist() == [1, 1, -1, 2, 2]
+
+
+def test_a_worker_that_dies_does_not_end_the_run():
+    table = da.study(make_task(), [{"number": n} for n in (12, 13, 14, 16)], workers=2)
+    assert table.loc[table["error"] != "", "number"].tolist() == [13]
+    assert table["half"].dropna().unique().tolist() == [6, 7, 8]
+
+
+def test_a_damaged_sample_is_named(tmp_path):
+    da.study(make_task(), [{"number": 2}], tmp_path, workers=1)
+    next(tmp_path.iterdir()).write_text("{")
+    with pytest.raises(da.InputError, match="damaged"):
+        da.study(make_task(), [{"number": 2}], tmp_path, workers=1)
+
+
+@pytest.mark.xdist_group("reproduction")
+class TestReproduction:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def plain():
+        return da.reproduce(quick=True, workers=1)
+
+    def test_each_single_objective_stage_is_solved_once(self, monkeypatch):
+        from dcp_alloc.convex.pipeline import Pipeline
+        from dcp_alloc.studies.experiments import paper_experiment
+
+        stages, real = [], Pipeline._relax
+        monkeypatch.setattr(
+            Pipeline, "_relax", lambda self, goal, *rest: stages.append(goal.stage) or real(self, goal, *rest)
+        )
+        rows = [row for row in paper_experiment(0, 10, 6, 16, "clarabel") if row["table"] == "plans"]
+        assert stages == ["fairness", "stability", *["tradeoff"] * 7]
+        alone = da.solve(da.random_network(6, 16, 0), "paper")
+        assert (rows[5]["rounded_fairness"], rows[5]["rounded_kept"]) == (alone.fairness, alone.kept)
+
+    def test_a_killed_run_resumes_to_the_same_tables(self, plain, run, tmp_path):
+        command = [sys.executable, "-m", "dcp_alloc", "reproduce", "--quick", "--workers", "1", tmp_path]
+        with subprocess.Popen(command) as process:
+            while len(list(tmp_path.glob("samples/*.json"))) < 4 and process.poll() is None:
+                time.sleep(0.02)
+            process.send_signal(signal.SIGKILL)
+        saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("samples/*.json")}
+        assert 4 <= len(saved) < 10
+
+        status, out, _ = run("reproduce", "--quick", "--workers", 2, tmp_path)
+        assert (status, "Table 2" in out) == (0, True)
+        assert saved == {path: path.stat().st_mtime_ns for path in saved}
+        assert len(list(tmp_path.glob("figure-?.png"))) == 5
+        pd.testing.assert_frame_equal(da.reproduce(tmp_path, quick=True).plans, plain.plans, check_exact=True)
+        assert str(da.Reproduction.read(tmp_path)) == str(plain)
+        assert (len(plain.plans), len(plain.failures)) == (3 * (9 + 3 + 3), 0)
+
+    def test_a_dask_cluster_gives_the_same_tables(self, plain):
+        distributed = pytest.importorskip("distributed")
+        keys = {
+            "n_workers": 2,
+            "threads_per_worker": 1,
+            "host": "127.0.0.1",
+            "dashboard_address": "127.0.0.1:0",
+        }
+        with distributed.LocalCluster(**keys) as cluster:
+            done = da.reproduce(quick=True, scheduler=cluster.scheduler_address)
+            assert cluster.scheduler.n_tasks >= 10
+        pd.testing.assert_frame_equal(done.plans, plain.plans, check_exact=True)
+        pd.testing.assert_frame_equal(done.steps, plain.steps, check_exact=True)
