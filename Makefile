@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint
+.PHONY: demo test test-long lint notebooks check-notebooks save-notebooks benchmarks
 
 demo: .venv/.installed
 	$(BIN)/dcp-alloc demo
@@ -16,6 +16,20 @@ lint: .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict dcp_alloc
+
+notebooks: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+	$(BIN)/jupyter lab notebooks
+
+# Runs each notebook from top to bottom. save-notebooks also keeps the new outputs.
+check-notebooks: .venv/.installed
+	$(BIN)/python notebooks/run.py
+
+save-notebooks: .venv/.installed
+	$(BIN)/python notebooks/run.py --save
+
+benchmarks: .venv/.installed
+	$(BIN)/python -m benchmarks
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

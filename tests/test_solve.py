@@ -41,6 +41,18 @@ def test_twins_get_one_channel_each(solve):
     assert solve(networks.clash(2, weight=1)).use.sum(axis=1).tolist() == [1, 1]
 
 
+def test_a_light_link_is_served_before_a_heavy_one_gets_more(solve):
+    assert solve(networks.clash(2, weight=(1e6, 1))).unserved == ()
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_paper_works_at_any_scale_of_weights(scale):
+    network = da.random_network(4, 6, hold=0)
+    result = da.solve(network.replace(weight=scale * network.weight), "paper")
+    assert all(step.accepted for step in result.history)
+    assert result.served_weight > 0
+
+
 def test_a_budget_limits_the_channels(solve):
     assert solve(networks.tight_budget()).use.sum(axis=1).tolist() == [2, 0]
 

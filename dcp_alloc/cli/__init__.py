@@ -1,6 +1,5 @@
 """The command `dcp-alloc`: arguments in, a report out."""
 
-import os
 import sys
 from collections.abc import Callable, Sequence
 
@@ -31,6 +30,8 @@ for order, command in enumerate(COMMANDS):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0 for a valid plan, 1 for an invalid plan or none, and 2 for bad input."""
+    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no arrow, nor every node's name
+        sys.stdout.reconfigure(errors="replace")
     try:
         with terminal.showing_warnings():
             return int(app(arguments, exit_on_error=False, print_error=False) or 0)
@@ -43,6 +44,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         terminal.complain("stopped", "interrupted before there was anything to report")
         return 1
-    except BrokenPipeError:  # such as `| head`; Python would fail again when it flushes at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0

@@ -3,18 +3,21 @@
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
+from zipfile import is_zipfile
 
 from cyclopts import Parameter
 
 from dcp_alloc import InputError
 from dcp_alloc.formats.reading import Reading
 from dcp_alloc.formats.scenario import FILES, Keys, Scenario
-from dcp_alloc.formats.text import check_writable, fault
+from dcp_alloc.formats.text import check_writable, fault, same_file
 
 LIMIT = "Seconds, after which the best so far comes back."
 
 Input = Annotated[Path, Parameter(help="A scenario, or a gains file.")]
-ScenarioKeys = Annotated[Keys | None, Parameter(name="*", group="Scenario (a flag overrides its key)")]
+ScenarioKeys = Annotated[
+    Keys | None, Parameter(name="*", allow_leading_hyphen=True, group="Scenario (a flag overrides its key)")
+]
 Method = Annotated[Literal["exact", "convex", "paper", "greedy"], Parameter(help="How to plan.")]
 Solver = Annotated[
     Literal["clarabel", "ecos", "scs"], Parameter(help="The conic solver of convex and paper.")
@@ -29,15 +32,20 @@ Plot = Annotated[Path | None, Parameter(help="Draw it to this file: .png, .svg o
 Json = Annotated[bool, Parameter(help="Print one JSON object in place of the report.", show_default=False)]
 
 
-def reading(path: Path, keys: Keys | None, *outputs: Path | None, timed: bool = False) -> Reading:
-    """Open the input, and make sure that no output will be refused at the end, or destroy a survey."""
+def reading(
+    path: Path, keys: Keys | None, *outputs: Path | None, timed: bool = False, plan: Path | None = None
+) -> Reading:
+    """Open the input, and make sure that no output will be refused at the end, or destroy an input.
+
+    The output `plan` alone may replace the previous plan, which is the usual way to go on.
+    """
     scenario = Scenario(path, asdict(keys) if keys else {})
-    # The previous plan is left out: replacing it with the new one is the usual way to go on.
-    inputs = [path, *(scenario.values[key] for key in FILES if key in scenario.values.keys() - {"previous"})]
-    for output in filter(None, outputs):
+    inputs = {key: scenario.values[key] for key in FILES if key in scenario.values} | {"scenario": path}
+    for output in filter(None, (*outputs, plan)):
         check_writable(output)
-        if output.exists() and any(given.exists() and output.samefile(given) for given in inputs):
-            raise fault(output, None, "this is an input, so it is not overwritten")
+        for key, given in inputs.items():
+            if same_file(output, given) and (key != "previous" or output is not plan or is_zipfile(given)):
+                raise fault(output, None, "this is an input, so it is not overwritten")
     return Reading(scenario, timed=timed)
 
 

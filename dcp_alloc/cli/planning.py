@@ -60,7 +60,7 @@ def solve(
     """Give each link its channels and powers. Ctrl-C gives the best plan so far."""
     weights = arguments.weights(tradeoff)
     pictures.check(plot)
-    network = arguments.reading(input, keys, output, plot).network()
+    network = arguments.reading(input, keys, plot, plan=output).network()
     result = terminal.watch(
         da.solve,
         network,
@@ -73,6 +73,8 @@ def solve(
         time_limit=time_limit,
         seed=seed,
     )
+    if result.status == "time_limit" and not result.plan.rows:
+        raise da.NoPlanError(f"{result.notes[-1]} before any link was served")
     if output:
         result.plan.write(output)
     pictures.draw(result, plot)

@@ -1,6 +1,7 @@
 """What goes to the terminal: reports and JSON to standard output, all else to standard error."""
 
 import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -18,17 +19,22 @@ _Answer = TypeVar("_Answer")
 
 
 def show(sections: Iterable[report.Section]) -> None:
-    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no arrow, nor every node's name
-        sys.stdout.reconfigure(errors="replace")
     if sys.stdout.isatty():
         Console().print(report.as_rich(sections))
     else:
-        print(report.as_text(sections))
+        _print(report.as_text(sections))
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # such as `| head`: the exit status stands, and Python must not flush again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def answer(as_json: bool, content: dict[str, Any], sections: Iterable[report.Section]) -> None:
     if as_json:
-        print(json.dumps(content, allow_nan=False, indent=1))
+        _print(json.dumps(content, allow_nan=False, indent=1))
     else:
         show(sections)
 

@@ -85,6 +85,11 @@ class GeometricRelaxation(Model):
         self.fairness = Monomial(Fairness(pairs), pairs, self.x)
         self.kept = Monomial(Kept(pairs), pairs, self.x)
 
+    def maximise(self, minorant: Minorant) -> cp.Problem:
+        # The solver then sees the convex form's objective, as far as the power stays within a float.
+        exponent = np.clip(minorant.objective.unit, 1, 100)
+        return cp.Problem(cp.Maximize(_power(minorant.expression, exponent)), self.constraints)
+
     def stability(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(self._sum_13()), self.constraints)
 

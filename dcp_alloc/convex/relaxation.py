@@ -8,6 +8,9 @@ from dcp_alloc.convex.base import PER_CENT, Minorant, Model, Scale
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.model.arrays import Floats
 
+# Outside this range of total weight, the solvers need (12) divided by it.
+USUAL_WEIGHT = (1.0, 1e4)
+
 
 class AffineMinorant(Minorant):
     """(12): Σ w α (β - ln α)."""
@@ -67,6 +70,12 @@ class Relaxation(Model):
 
         self.fairness = AffineMinorant(Fairness(pairs), pairs, self.beta)
         self.kept = AffineMinorant(Kept(pairs), pairs, self.beta)
+
+    def maximise(self, minorant: Minorant) -> cp.Problem:
+        unit = minorant.objective.unit
+        if USUAL_WEIGHT[0] <= unit <= USUAL_WEIGHT[1]:
+            return super().maximise(minorant)
+        return cp.Problem(cp.Maximize(minorant.expression / unit), self.constraints)
 
     def stability(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(self._log_of_13()), self.constraints)

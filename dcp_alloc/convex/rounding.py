@@ -9,6 +9,7 @@ from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.runner import Runner
 from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model.arrays import Floats, Mask
+from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.powers import Scaled, joined, least_powers
 
 # Table 1.
@@ -36,7 +37,7 @@ def rounding(
             rounded = by_threshold(scaled, x, fixed)  # steps 3 and 4
         # Steps 5, 6 and 8. A round only adds pairs, so the last is the best, and int_sol can move only if
         # the pairs do. Comparing them also notices a link's first channel, which adds ln 1 = 0 to f1.
-        if (rounded == fixed).all():
+        if (rounded == fixed).all() or runner.out_of_time(0):
             break
         fixed = rounded  # step 7
         free = still_fit(scaled, fixed)
@@ -47,7 +48,7 @@ def rounding(
     runner.round = 1
     if not settings.mended:
         return by_threshold(scaled, x, fixed)
-    return repair(scaled, in_order(scaled, goal.claims(scaled.network, x), fixed), x)
+    return repair(scaled, in_order(scaled, goal.claims(scaled.network, x), fixed), x, runner.clock)
 
 
 def by_threshold(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
@@ -74,11 +75,11 @@ def in_order(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
     return power > 0
 
 
-def repair(scaled: Scaled, use: Mask, x: Floats) -> Mask:
+def repair(scaled: Scaled, use: Mask, x: Floats, clock: Clock) -> Mask:
     """Give each link that was left out its best channel by x on which no other link loses its last one."""
     for link in np.argsort(-scaled.network.weight, kind="stable"):
         for channel in np.argsort(-x[link], kind="stable"):
-            if use[link].any():
+            if use[link].any() or clock.expired():
                 break
             counts = use.sum(axis=1)
             emptied = use & (np.arange(use.shape[1]) != channel)

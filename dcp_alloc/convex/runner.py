@@ -49,9 +49,7 @@ class Runner:
         """
         queue = sorted(self._failures, key=lambda name: self._failures[name] >= MAX_FAILURES)
         first = queue[0]
-        # The solvers' tolerances turn absolute for an objective below 1, so light weights need finer ones.
-        scale = 1.0 if model.gp else min(1.0, model.fairness.objective.unit)
-        tolerance = max(self.settings.tolerance * scale * (10 if rough else 1), 1e-8)
+        tolerance = self.settings.tolerance * (10 if rough else 1)
         for attempt, solver in enumerate([first, *queue]):
             if self.out_of_time(model.pairs.terms):
                 return None

@@ -19,7 +19,7 @@ class Settings:
     """
 
     omega: float = 0.1
-    relative_omega: float = 0.0
+    relative_omega: float = 1e-4
     max_steps: int = 100
     max_rounds: int = 50
     tolerance: float = 1e-5

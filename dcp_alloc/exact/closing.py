@@ -30,7 +30,7 @@ def close(
     reach = (relaxed.bound - above) * unit + 1e-9
     for _ in range(12):
         floor = relaxed.best_sets - reach
-        room = min(max_sets, 8 * max_sets // channels + 1)
+        room = min(max_sets, min(8 * max_sets, MAX_ENTRIES // links) // channels + 1)
         sets, missed = columns.pricer.search(*relaxed.prices.of_sets(tables), floor, 200 * room, collect=room)
         if columns.clock.expired():
             return None

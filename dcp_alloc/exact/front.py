@@ -37,7 +37,7 @@ def whole_front(scaled: Scaled, request: Request, clock: Clock) -> tuple[list[Ou
 def bound_for(scaled: Scaled, use: Mask, request: Request, clock: Clock) -> Outcome:
     """Bound the fairness of the plans that match `use` in served weight and kept."""
     prover, given = Prover(scaled, clock, request.seed), Candidate(use, score(scaled.network, use))
-    if least_powers(scaled, use) is not None:
+    if exactly_valid := least_powers(scaled, use) is not None:
         prover.archive.offer(use)
     prover.start(FAIREST, given.score.kept)
     for effort in EFFORTS:
@@ -50,7 +50,12 @@ def bound_for(scaled: Scaled, use: Mask, request: Request, clock: Clock) -> Outc
             break
     most = prover.archive.served_weight()
     short = most > served_weight + prover.archive.tolerance
-    return replace(prover.outcome(given), notes=[f"another plan serves more weight: {most:g}"] * short)
+    notes = [f"another plan serves more weight: {most:g}"] * short
+    if not exactly_valid:
+        notes.append(
+            "the plan is valid only within the 1e-4 dB that verify allows, which bounds do not cover"
+        )
+    return replace(prover.outcome(given), notes=notes)
 
 
 def _coarse_to_fine(first: int, last: int) -> list[int]:

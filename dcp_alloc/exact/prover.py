@@ -75,6 +75,8 @@ class Prover:
 
     def allowance(self, measure: int, score: Score, gap: float) -> float:
         """How far a bound may lie above `score` for the plan to be within `gap`."""
+        if measure == SERVED and not gap:
+            return min(EXACT * score.served_weight, float(self.archive.network.weight.min()) / 2)
         gap = max(gap, EXACT)
         if measure == FAIRNESS:
             return -math.log1p(-gap) * score.served_weight * (1 - 1e-6)
@@ -88,11 +90,13 @@ class Prover:
         gap: float,
         effort: int,
         enough: float = -math.inf,
+        brief: bool = False,
     ) -> bool:
         """Work on the best `measure` among plans that reach the floors. True once it is proved to `gap`.
 
         Args:
             enough: A bound this low settles the matter, whatever the best plan is.
+            brief: Go no further than the first dive.
         """
         goal, unit = self._goal(measure, served_weight, kept), self._units[measure]
 
@@ -120,6 +124,8 @@ class Prover:
         )
         start = best() or self.archive.plans[-1]
         if not self._priceable(start.use, effort):
+            if brief:
+                return False
             self._bound_coarsely(goal, start.use, effort)
             self._anneal(goal, start.use, 100 * 2**effort)
             return closed()
@@ -135,7 +141,7 @@ class Prover:
         for _ in range(1 + effort):
             use = self.columns.dive(16 * 2 ** min(effort, 3), self._rng if effort else None)
             self._polish(goal, relaxed, use)
-            if over():
+            if over() or brief:
                 return closed()
         self._anneal(goal, (best() or start).use, 100 * 2**effort)
 

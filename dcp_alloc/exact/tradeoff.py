@@ -11,6 +11,8 @@ from dcp_alloc.model.ranking import Request, Tradeoff
 
 # Each level takes at least twice the work of the last, so this cap is days away.
 EFFORTS = range(20)
+# Up to this many pairs of link and channel a full proof is tried first: it is quick, and ties are common.
+SMALL = 250
 
 
 def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
@@ -19,7 +21,10 @@ def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
     prover = Prover(scaled, clock, seed)
     prover.start(tradeoff, min_kept)
     for effort in EFFORTS:
-        proved = _reach(prover, min_kept, effort) and _rank(prover, tradeoff, min_kept, gap, effort)
+        gaps = (0.0, gap) if gap and effort == 0 and scaled.need.size <= SMALL else (gap,)
+        proved = _reach(prover, min_kept, effort) and any(
+            _rank(prover, tradeoff, min_kept, g, effort) for g in gaps
+        )
         if proved or clock.expired():
             break
     return prover.outcome(prover.archive.best(tradeoff, min_kept), min_kept)
@@ -71,16 +76,16 @@ def _rank(prover: Prover, tradeoff: Tradeoff, min_kept: int, gap: float, effort:
 
 
 def _fairest(prover: Prover, served: float, min_kept: int, gap: float, effort: int) -> bool:
-    """The greatest fairness; and for a full proof, that no plan as fair keeps more."""
+    """The greatest fairness, and that no plan as fair keeps more. With a gap, that gets one dive."""
     proved = prover.prove(FAIRNESS, served, min_kept, gap, effort)
     kept = None
-    while proved and gap == 0:
+    while proved:
         best = prover.archive.front(served, min_kept)[0].score
         if best.kept == kept or best.kept >= prover.bound(KEPT, served):
             break
         kept = best.kept
         below = best.fairness - prover.allowance(FAIRNESS, best, 0.0)
-        proved = prover.prove(FAIRNESS, served, kept + 1, 0.0, effort, enough=below)
+        proved = prover.prove(FAIRNESS, served, kept + 1, 0.0, effort, enough=below, brief=gap > 0) or gap > 0
     return proved
 
 

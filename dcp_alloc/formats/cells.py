@@ -16,8 +16,8 @@ _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff
 _NUMBER = re.compile(r"([+-]?) ?((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?) ?([a-z]*)")
 _CHANNELS = re.compile(r"([0-9]{1,9})(?:\.0*)?(?:-([0-9]{1,9}))?")
 _TIME = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)[T _-](\d\d)[:.](\d\d)[:.](\d\d)(.*)")
-# What a spreadsheet would take for a formula. An apostrophe in front disarms it.
-_FORMULA = re.compile(r"'*[=+\-@]")
+# What a spreadsheet would take for a formula, or a reader for a comment. An apostrophe in front disarms it.
+_FORMULA = re.compile(r"'*[=+\-@#]")
 
 
 def shown(text: object) -> str:
@@ -34,6 +34,8 @@ def number(name: str, text: str, unit: str = "") -> float:
         match = _NUMBER.fullmatch(" ".join(text.translate(_DASHES).lower().removeprefix("'").split()))
         value = float(match[1] + match[2].replace(",", ".")) if match and match[3] in ("", unit) else math.nan
     if not math.isfinite(value):
+        if re.fullmatch(r"-?[0-9]{1,3}([.,\s][0-9]{3})+([.,][0-9]+)?", text):
+            raise InputError(f"{name} is {shown(text)}; write it with no marks between the thousands")
         raise InputError(f"{name} is {shown(text)}, not a finite number" if text else f"{name} is empty")
     return value
 
@@ -60,8 +62,6 @@ def disarmed(name: str) -> str:
 def channels(name: str, text: str) -> tuple[int, ...]:
     """Channel numbers from `11`, `11.0`, `[11;12]` or `11-14,20`. Empty text gives none."""
     plain = " ".join(text.translate(_DASHES).strip("[] '").split()).replace(" -", "-").replace("- ", "-")
-    if re.fullmatch(r"[0-9]+,0+", plain):  # a whole number with a decimal comma
-        plain = plain.replace(",", ".")
     found: dict[int, None] = {}
     for part in filter(None, re.split(r"[,; ]", plain)):
         match = _CHANNELS.fullmatch(part)
@@ -74,8 +74,13 @@ def channels(name: str, text: str) -> tuple[int, ...]:
     return tuple(found)
 
 
+def band(text: str) -> tuple[int, ...]:
+    """The cell `channel` of a row. It mostly holds one channel, so there `11,0` has a decimal comma."""
+    return channels("channel", text.replace(",", ".") if re.fullmatch(r"[0-9]+,0+", text) else text)
+
+
 def channel(text: str) -> int:
-    found = channels("channel", text)
+    found = band(text)
     if len(found) != 1:
         raise InputError(f"channel is {shown(text)}, not one channel" if text else "channel is empty")
     return found[0]

@@ -1,4 +1,6 @@
-"""Warnings for input that can be read, but is probably in the wrong unit."""
+"""Warnings for input that can be read, but probably has a wrong unit or a slip."""
+
+from unicodedata import normalize
 
 import numpy as np
 
@@ -23,6 +25,20 @@ def of_levels(survey: Survey) -> None:
     above = int((heard > 0).sum())
     if above > (0 if survey.rssi else 0.9 * len(heard)):
         warn(survey.path, None, f"in {above:,} of {len(heard):,} values, {_ABOVE_ZERO[survey.column]}")
+
+
+def of_names(survey: Survey) -> None:
+    """Names that differ only in case, width, leading zeros or a last dot are likely to be one node."""
+    seen: dict[str, str] = {}
+    for name in survey.nodes:
+        first = seen.setdefault(normalize("NFKC", name).casefold().rstrip(".").lstrip("0"), name)
+        if first != name:
+            warn(
+                survey.path,
+                None,
+                f"{first!r} and {name!r} count as two nodes; if they are one, spell them alike",
+            )
+            return
 
 
 def of_noise(path: PathLike, noise_dbm: Floats) -> None:

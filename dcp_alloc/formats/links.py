@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dcp_alloc.formats import cells
 from dcp_alloc.formats.table import Source, Table
-from dcp_alloc.formats.text import fault
+from dcp_alloc.formats.text import fault, warn
 from dcp_alloc.model import checks, limits
 from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.plan import Link
@@ -56,6 +56,8 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
                     raise InputError(
                         f"a sender has one budget, and line {line} gives {link.tx!r} {first:g} dBm"
                     )
+            if "weight" in table and not weight:
+                warn(source.path, table.line, "the weight is empty, and counts as 1")
             demands[link] = demand
             limits.check_size(0, len(demands), 1)
     if not demands:

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 from itertools import pairwise
+from unicodedata import normalize
 
 from dcp_alloc.formats import cells, headers
 from dcp_alloc.formats.survey import LEVELS, Collector, Survey, level_db
@@ -12,31 +13,28 @@ from dcp_alloc.formats.text import fault
 from dcp_alloc.model.errors import InputError
 
 NOT_HEARD = ("", "-", "\u2013", "\u2014")
-_VALUE = re.compile(r"$|[-+\u2212\u2013\u2014]|[.,]?[0-9]|(?i:inf|nan?$)")
 
 
 def find_edge(source: Source) -> tuple[int, str, list[str]] | None:
-    """The line, delimiter and cells of the top edge: a row of names, one of which starts the next row."""
+    """The line, delimiter and cells of the top edge: a row of names, most of which start the rows below."""
     for delimiter in DELIMITERS:
-        rows = [(line, row) for line, row in source.head(delimiter) if any(row)]
-        widest = 0
-        for (line, top), (_, below) in pairwise(rows):
+        rows = [
+            (line, [normalize("NFC", cell) for cell in row])
+            for line, row in source.head(delimiter)
+            if any(row)
+        ]
+        widest = 1
+        for at, ((line, top), (_, below)) in enumerate(pairwise(rows)):
             edge = ["", *top] if top[0] == below[0] and len(below) == len(top) + 1 else top  # R has no corner
-            named = sum(map(bool, edge[1:]))
-            values = (text for name, text in zip(edge[1:], below[1:], strict=False) if name != below[0])
-            if (
-                named > max(widest, 1)
-                and below[0]
-                and below[0] in edge[1:]
-                and all(map(_VALUE.match, values))
-            ):
+            names, starts = set(edge[1:]) - {""}, [row[0] for _, row in rows[at + 1 :]]
+            if len(names) > widest and 2 * len(names.intersection(starts)) >= len(starts):
                 return line, delimiter, edge
-            widest = max(widest, named)
+            widest = max(widest, sum(map(bool, edge[1:])))
     return None
 
 
 def read(source: Source, line: int, delimiter: str, edge: list[str]) -> Survey:
-    """Rows send and columns receive, unless the corner reads `rx/tx`. The corner can also name the unit."""
+    """Rows send and columns receive, unless the corner starts with `rx`. It can also name the unit."""
     corner, *names = edge
     while not names[-1]:
         names.pop()
@@ -44,6 +42,8 @@ def read(source: Source, line: int, delimiter: str, edge: list[str]) -> Survey:
     try:
         words = [word for word in re.split(r"[\\/\s→>:]+", corner) if word]
         stated = headers.identify([corner], LEVELS) or headers.identify(words, LEVELS)
+        if "dbm" in corner.lower():
+            stated = stated or {"rssi_dbm": 0}
         column = next(iter(stated), "gain_db")
         sides = list(headers.identify(words, ("tx", "rx")))
         columns = [collector.node("a name in the top edge", name) for name in names]
@@ -67,7 +67,7 @@ def read(source: Source, line: int, delimiter: str, edge: list[str]) -> Survey:
                         f"{text} could be a loss or a gain; put loss_db, gain_db or gain in the corner"
                     )
                 if (level := level_db(column, text)) > -math.inf:
-                    tx, rx = (other, name) if sides == ["rx", "tx"] else (name, other)
+                    tx, rx = (other, name) if sides[:1] == ["rx"] else (name, other)
                     collector.add(tx, rx, "", level)
     except InputError as error:
         raise fault(source.path, line, str(error)) from None
@@ -75,7 +75,7 @@ def read(source: Source, line: int, delimiter: str, edge: list[str]) -> Survey:
         raise fault(
             source.path, top, f"the matrix is not square: it has {len(columns)} columns and {len(seen)} rows"
         )
-    senders = "columns" if sides == ["rx", "tx"] else "rows"
+    senders = "columns" if sides[:1] == ["rx"] else "rows"
     return replace(
         collector.survey(column), note=f"the matrix was read as {column}, with the senders in its {senders}"
     )

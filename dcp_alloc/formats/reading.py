@@ -133,6 +133,7 @@ class Reading:
             model = self._level("loss_at_1m_db"), self._level("path_loss_exponent")
             survey = site.modelled_survey(values["positions"], self._positions, *model)
         doubts.of_levels(survey)
+        doubts.of_names(survey)
         self._notes += [survey.note] if survey.note else []
         return survey
 

@@ -70,7 +70,7 @@ def read_noise(
             node = cells.node("rx", rx or other) if rx or other else None
             if node is not None and node not in known:
                 raise InputError(f"the node {node!r} is not in the gains{suggest(node, known)}")
-            listed, level = cells.channels("channel", band), cells.decibels("noise_dbm", text)
+            listed, level = cells.band(band), cells.decibels("noise_dbm", text)
             for channel in listed or (None,):
                 if lines.setdefault((node, channel), table.line) != table.line:
                     raise InputError(f"line {lines[node, channel]} already gives this noise")
@@ -79,5 +79,7 @@ def read_noise(
                 columns = [column[channel] for channel in listed or channels if channel in column]
                 layer = layers[(node is not None) + bool(listed)]
                 layer[rows, columns] = np.fmax(layer[rows, columns], level)
+    if not lines:
+        raise fault(source.path, None, "there is no noise below the header")
     general, either, both = layers
     return np.where(np.isnan(both), np.where(np.isnan(either), general, either), both)

@@ -127,7 +127,7 @@ class Collector:
     def add(self, tx: str, rx: str, channel: str, level_db: float, time: str | None = None) -> None:
         """A node's gain to itself is passed over: matrices and traces often have one."""
         if channel not in self._band_spellings:
-            listed = cells.channels("channel", channel)
+            listed = cells.band(channel)
             if len(self._bands) == MAX_BANDS:
                 raise InputError(
                     f"the rows have more than the limit of {MAX_BANDS:,} different channel lists"

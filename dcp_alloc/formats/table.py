@@ -98,12 +98,17 @@ class Table:
     def rows(self, *columns: str) -> Iterator[list[str]]:
         """The cells of `columns` in each row. A column that the table lacks is empty."""
         header = self._header
-        width = len(header)
+        width, warned = len(header), False
         positions = [self.columns.get(column, -1) for column in columns]
         for line, row in self.source.rows(self._delimiter, self._header_line):
             self.line = line
             if row == header or (row[0].startswith("#") and not any(row[1:])):
                 continue
+            if row[0].startswith("#") and not warned:
+                warned = True
+                warn(
+                    self.source.path, line, "a full row that starts with # is read as data, not as a comment"
+                )
             if len(row) > width and any(row[width:]):
                 hint = "; a decimal comma needs quotes here" if self._delimiter == "," else ""
                 raise InputError(f"the row has {len(row)} cells, but the header has {width}{hint}")
@@ -152,6 +157,7 @@ class Table:
         absent = [column for column in self._wanted if column not in self.columns]
         for position, cell in enumerate(self._header):
             near = difflib.get_close_matches(cell.lower()[:80], absent, n=1, cutoff=0.8)
+            near += [column for column in absent if len(column) > 4 and column in cell.lower().split()]
             if near and position not in self.columns.values():
                 warn(self.source.path, self.line, f"the column {cell!r} is not used; did you mean {near[0]}?")
 

@@ -6,6 +6,7 @@ import io
 import os
 import secrets
 import shutil
+import stat
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -101,12 +102,21 @@ def _decode_legacy(path: PathLike, data: bytes, encoding: str | None, line: int)
 def check_writable(path: PathLike) -> None:
     """Refuse a place that cannot take a file, before any long work is done for it."""
     target = Path(path)
-    if target.is_dir():
-        raise fault(path, None, "this is a folder, not a file")
-    if not target.parent.is_dir():
-        raise fault(path, None, f"the folder {target.parent} does not exist")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
+    try:
+        if stat.S_ISDIR(target.stat().st_mode):
+            raise fault(path, None, "this is a folder, not a file")
+    except (FileNotFoundError, NotADirectoryError):
+        target = target.parent
+        if not target.is_dir():
+            raise fault(path, None, f"the folder {target} does not exist") from None
+    except OSError as error:
+        raise fault(path, None, _cause(error)) from None
+    if not os.access(target, os.W_OK):
         raise fault(path, None, "permission denied")
+
+
+def same_file(first: PathLike, second: PathLike) -> bool:
+    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
 
 
 def make_folder(path: PathLike) -> None:

@@ -14,6 +14,7 @@ from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.limits import MAX_TEXT_BYTES
 
 _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+_MERGED = re.compile(rb'<mergeCell ref="([A-Z]+([0-9]+):[A-Z]+([0-9]+))"')
 
 
 def sheet_text(path: PathLike, data: bytes, role: str) -> str:
@@ -43,11 +44,14 @@ def _check_archive(path: PathLike, data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_TEXT_BYTES:
             raise too_large(path)
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        if any(_UNCALCULATED.search(archive.read(name)) for name in sheets):
-            raise fault(
-                path, None, "it has formulas that were never calculated; open it in a spreadsheet and save it"
-            )
+        for sheet in (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            if _UNCALCULATED.search(sheet):
+                raise fault(path, None, "it has formulas that were never calculated; open it and save it")
+            # Cells merged down a column hold their value once. One merged title above the table is harmless.
+            for merged in _MERGED.finditer(sheet):
+                if merged[2] != merged[3] and int(merged[2]) > 1:
+                    cause = f"the cells {merged[1].decode()} are merged; unmerge them, and fill in each row"
+                    raise fault(path, None, cause)
 
 
 def _choose(path: PathLike, sheets: list[Any], role: str) -> Any:

@@ -95,6 +95,9 @@ class Network:
             checks.WEIGHT_RULE,
         )
 
+        heaviest = weights.max(initial=0)
+        checks.require("weight", weights, weights >= 1e-6 * heaviest, "at least a millionth of the greatest")
+
         def levels(name: str, values: ArrayLike, shape: tuple[int, ...], meaning: str) -> Floats:
             return checks.spread(name, checks.decibels(name, values), shape, meaning)
 

@@ -35,6 +35,8 @@ class LocalSearch:
         self.tables = Tables.of(scaled)
         self._rng = np.random.default_rng(seed)
         links = len(scaled.network.links)
+        # Even the lightest link's first channel must outbid the heaviest link's second.
+        self._claim = np.maximum(self.tables.weight, 10 / SERVING * self.tables.weight.max())
         self._pace = min(1.0, LARGE / links)
         self._scratch = Offer.blank(links), Stack.blank(links), np.zeros((1, links))
 
@@ -191,7 +193,7 @@ class LocalSearch:
         size = members.sum(axis=1, keepdims=True)
         sticky = members & (rng.random(shape) * size > np.maximum(FREED, size / 10))
         aim = Aim(
-            serving=serving * max(keeping, 1.0) * tables.weight,
+            serving=serving * max(keeping, 1.0) * self._claim,
             keeping=float(keeping),
             min_kept=int(min_kept),
             cost=tables.weight * (TIE * TIE + 0.5 * thrift * tally.spent[tables.sender] ** 4),

@@ -59,7 +59,32 @@ def test_inputs_are_never_overwritten(run, files, tmp_path):
     assert run("solve", files(), "-o", tmp_path / "gains.csv")[0] == 2
     assert run("generate", tmp_path)[0] == 2
     assert (tmp_path / "gains.csv").read_bytes() == FILES["gains"].encode()
-    assert run("solve", files(), "-o", tmp_path / "previous.csv")[0] == 0
+    previous = tmp_path / "previous.csv"
+    assert run("pareto", files(), "-o", previous)[0] == 2
+    assert run("solve", files(), "-o", previous, "--method", "paper", "--time-limit", 1e-9)[0] == 1
+    assert previous.read_bytes() == FILES["previous"].encode()
+    assert run("solve", files(), "-o", previous)[0] == 0
+    assert run("solve", files(), "-o", tmp_path / ("x" * 300))[0] == 2
+
+
+def test_generate_replaces_only_what_it_wrote(run, tmp_path):
+    assert [run("generate", tmp_path, "--sensors", sensors)[0] for sensors in (3, 4)] == [0, 0]
+    (tmp_path / "gains.csv").write_text("a survey")
+    assert run("generate", tmp_path)[0] == 2
+    assert (tmp_path / "gains.csv").read_text() == "a survey"
+
+
+def test_a_flag_takes_negative_levels(run, files):
+    plan = json.loads(run("solve", files(), "--power-levels-dbm", "-5,-10", "--json")[1])["plan"]
+    assert {row["power_dbm"] for row in plan} == {-10}
+
+
+def test_a_closed_pipe_does_not_change_the_verdict(files, tmp_path):
+    da.Plan([("x", "y", 1, 0.0)]).write(tmp_path / "plan.csv")
+    command = [sys.executable, "-m", "dcp_alloc", "verify", files(), tmp_path / "plan.csv"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 1)
 
 
 def test_pareto_writes_its_points_and_plans_and_verify_bounds_them(run, tmp_path):

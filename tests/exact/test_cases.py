@@ -51,6 +51,20 @@ def test_a_limit_on_handoffs_changes_only_a_plan_that_breaks_it(method):
     assert [result.handoffs for result in results] == [0, 1, 1]
 
 
+@pytest.mark.parametrize("seed", [1, 9])
+@pytest.mark.parametrize("tradeoff", [(1, 0), (1, 1)])
+def test_the_default_gap_breaks_ties_on_a_small_network(seed, tradeoff):
+    network = da.random_network(10, 12, seed)
+    result, best = da.solve(network, tradeoff=tradeoff), da.pareto(network).choose(tradeoff)
+    assert (result.fairness, result.kept) == (pytest.approx(best.fairness), best.kept)
+
+
+def test_a_plan_that_lives_on_the_allowance_of_verify_is_told_so():
+    network = networks.build({"ab": -40, "cd": -40, "ad": -50, "cb": -50}, "ab cd")
+    result = da.certify(network, da.Plan([("a", "b", 0, 0.0), ("c", "d", 0, 0.0)]))
+    assert "bounds do not cover" in result.notes[-1]
+
+
 def test_a_heuristic_does_not_call_a_limit_impossible():
     with pytest.raises(da.NoPlanError, match="one may exist"):
         da.solve(networks.clash(previous=[("a", 0), ("c", 0)]), "greedy", max_handoffs=0)

@@ -13,7 +13,7 @@ import dcp_alloc as da
 from tests.networks import FILES, same
 
 
-def workbook(text=None, **sheets):
+def workbook(text=None, merge=None, **sheets):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the survey"])
     for title, content in (sheets or {"Sheet2": text}).items():
@@ -23,6 +23,8 @@ def workbook(text=None, **sheets):
             sheet.append([float(cell) if re.fullmatch(r"-?[0-9.]+", str(cell)) else cell for cell in row])
             for cell, typed in zip(sheet[sheet.max_row], row, strict=False):
                 cell.number_format = "000" if typed == "007" else cell.number_format
+    if merge:
+        sheet.merge_cells(merge)
     data = io.BytesIO()
     book.save(data)
     return data.getvalue()
@@ -114,6 +116,8 @@ def test_one_workbook_can_hold_every_table(files):
             {"previous": workbook([["tx", "channel"], ["hub", datetime.date(2026, 11, 12)]])},
             "line 2: channel is '2026",
         ),
+        ({"gains": workbook(FILES["gains"], merge="C3:C4")}, "C3:C4 are merged"),
+        ({"links": "tx;rx;weight\n007;hub;1.250,5\n"}, "no marks between the thousands"),
         ({"links": workbook(FILES["links"])[:-40]}, "not a readable .xlsx"),
         ({"links": b"\xd0\xcf\x11\xe0" + bytes(99)}, "old or encrypted Excel"),
         ({"scenario": FILES["scenario"].replace("-", "−")}, "line 4: .*type the minus as -"),

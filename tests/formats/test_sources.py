@@ -22,6 +22,7 @@ SOURCES = {
     "matrix": ",1,2,3\n1,0,-60.5,\n2,-61,,-70\n3,-,-71,x\n",
     "matrix of losses, shuffled": "Hall 3\nLoss (dB);3;1;2\n2;70;61;0\n1;;0;60,5\n3;0;;71\n",
     "matrix by receiver": "rx/tx\t1\t2\t3\n1\t\t-61\n2\t-60.5\t\t-71\n3\t\t-70\n",
+    "matrix pivoted by receiver": "rx,1,2,3\n1,,-61,\n2,-60.5,,-71\n3,,-70,\n",
     "matrix from R": '"1","2","3"\n"1",0,-60.5,-inf\n"2",-61,0,-70\n"3",-inf,-71,0\n',
     **{
         f"k7 channel {c!r}": "{}\n" + K7_ROWS.format(c, 98)
@@ -66,6 +67,13 @@ def test_each_form_of_time(time):
     assert cells.seconds(time) == pytest.approx(1522426592, abs=0.01, rel=0)
 
 
+def test_words_that_have_one_reading_in_their_place(read):
+    assert read("dBm,1,2\n1,,-50\n2,-50,\n", "tx,rx\n1,2\n", measured_at_dbm=10).gain_db[0, 1, 0] == -60
+    network = read(TABLE, 'tx,rx,SINR (dB),avoid\n1,2,25,"3,0"\n', channels="1,0")
+    assert (network.min_sinr_db[0], network.avoid, network.channels) == (25, ({0, 3},), (1, 0))
+    assert read("tx;rx;Channel No.;gain_db\n1;2;11,0;-60\n", "tx,rx\n1,2\n", channels=None).channels == (11,)
+
+
 def test_eui_64_names(read):
     a, b = "05-43-32-ff-03-d9-89-82", "05-43-32-ff-02-d7-10-62"
     assert read(f"{{}}\nsrc,dst,channel,mean_rssi\n{a},{b},11,-60\n", f"tx,rx\n{a},{b}\n").links == ((a, b),)
@@ -82,6 +90,7 @@ def test_eui_64_names(read):
         (",1,2\n1,,60\n2,61,\n", "line 2: 60 could be a loss"),
         (",1,2,3\n1,,-60,-60\n2,-61,,-60\n", "not square"),
         (",1,2\n1,,-60\n4,-61,\n", "line 3: the row '4' is not named"),
+        (",1,2\n1,,n/a\n2,-61,\n", "line 2: a gain is 'n/a'"),
         ("Dear colleague,\nplease find attached\n", "nor is it a K7 trace"),
     ],
 )
@@ -131,6 +140,10 @@ def test_radios_and_what_a_link_may_have(files):
         (TABLE.replace("gain_db", "loss_db"), {}, "looks like a gain"),
         (TABLE, {"noise_dbm": -174}, "-174 dBm looks like dBm/Hz"),
         ("tx,rx,gain_db\n1,2,-60\n3,2,-60\n", {}, "one direction only"),
+        (TABLE + "02,1,-60\n", {}, "'2' and '02' count as two nodes"),
+        (TABLE + "#3,1,-60\n", {}, "line 6: a full row that starts with #"),
+        (TABLE, {"links": "tx,rx,weight\n1,2,\n"}, "line 2: the weight is empty"),
+        (TABLE, {"links": "tx,rx,weight of data\n1,2,5\n"}, "did you mean weight"),
     ],
 )
 def test_likely_unit_mistakes_are_named(read, gains, keys, doubt):

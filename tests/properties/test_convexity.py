@@ -42,7 +42,7 @@ def test_jensens_inequality(kind, network, rng):
 
     def at(point):
         set_point(model, *point)
-        return log_slack(model, constraints), log_value(model, model.problem.objective.expr)
+        return log_slack(model, constraints), log_value(model, model.fairness.expression)
 
     a, b = rng.uniform(-12, 0, (2, 2, model.pairs.size))
     share = rng.random()
