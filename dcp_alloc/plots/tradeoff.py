@@ -32,5 +32,7 @@ def front(points: Front, results: Iterable[Result] = (), ax: Axes | None = None)
         )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=style.KEPT, ylabel=style.FAIRNESS)
-    ax.legend(frameon=False, labelspacing=0.8)
+    ax.legend(
+        loc="upper right", labelspacing=0.7, fontsize=9
+    )  # framed, so that its marks are not read as plans
     return ax

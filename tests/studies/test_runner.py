@@ -41,6 +41,12 @@ def test_a_worker_that_dies_does_not_end_the_run():
     assert table["half"].dropna().unique().tolist() == [6, 7, 8]
 
 
+def test_a_sample_saved_in_format_1_is_read_back(tmp_path):
+    saved = '{"format": 1, "task": "halve", "sample": {"number": 8}, "rows": [{"half": 99}], "error": ""}'
+    (tmp_path / "be7b9b6433959f67dca8.json").write_text(saved)
+    assert da.study(make_task(), [{"number": 8}], tmp_path)["half"].tolist() == [99]
+
+
 def test_a_damaged_sample_is_named(tmp_path):
     da.study(make_task(), [{"number": 2}], tmp_path, workers=1)
     next(tmp_path.iterdir()).write_text("{")
