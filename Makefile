@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 .PHONY: demo test test-long lint notebooks check-notebooks save-notebooks benchmarks
 
-demo: .venv/.installed
+demo: .venv/.product
 	$(BIN)/dcp-alloc demo
 
 test: .venv/.installed
@@ -17,7 +17,7 @@ lint: .venv/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict dcp_alloc
 
-notebooks: .venv/.installed
+notebooks: .venv/.product
 	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
 	$(BIN)/jupyter lab notebooks
 
@@ -31,7 +31,11 @@ save-notebooks: .venv/.installed
 benchmarks: .venv/.installed
 	$(BIN)/python -m benchmarks
 
-.venv/.installed: pyproject.toml
+.venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed: .venv/.product
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@

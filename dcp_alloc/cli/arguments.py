@@ -10,11 +10,12 @@ from cyclopts import Parameter
 from dcp_alloc import InputError
 from dcp_alloc.formats.reading import Reading
 from dcp_alloc.formats.scenario import FILES, Keys, Scenario
+from dcp_alloc.formats.table import check_csv_name
 from dcp_alloc.formats.text import check_writable, fault, same_file
 
 LIMIT = "Seconds, after which the best so far comes back."
 
-Input = Annotated[Path, Parameter(help="A scenario, or a gains file.")]
+Input = Annotated[Path, Parameter(help="A scenario, a gains file, or a table of positions.")]
 ScenarioKeys = Annotated[
     Keys | None, Parameter(name="*", allow_leading_hyphen=True, group="Scenario (a flag overrides its key)")
 ]
@@ -40,6 +41,8 @@ def reading(
     The output `plan` alone may replace the previous plan, which is the usual way to go on.
     """
     scenario = Scenario(path, asdict(keys) if keys else {})
+    if plan:
+        check_csv_name(plan)
     inputs = {key: scenario.values[key] for key in FILES if key in scenario.values} | {"scenario": path}
     for output in filter(None, (*outputs, plan)):
         check_writable(output)

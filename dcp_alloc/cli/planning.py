@@ -24,7 +24,8 @@ from dcp_alloc.cli.arguments import (
 )
 from dcp_alloc.formats import generated
 from dcp_alloc.formats.table import as_csv
-from dcp_alloc.formats.text import make_folder, write_text
+from dcp_alloc.formats.text import make_folder, same_file, write_text
+from dcp_alloc.model.plan import Link
 
 
 def demo(*, seed: Seed = 0) -> int:
@@ -60,10 +61,12 @@ def solve(
     """Give each link its channels and powers. Ctrl-C gives the best plan so far."""
     weights = arguments.weights(tradeoff)
     pictures.check(plot)
-    network = arguments.reading(input, keys, plot, plan=output).network()
+    reading = arguments.reading(input, keys, plot, plan=output)
+    if method in ("exact", "greedy") and (solver, mode) != ("clarabel", "dcp"):
+        terminal.complain("warning", f"--solver and --mode are for --method convex or paper, not {method}")
     result = terminal.watch(
         da.solve,
-        network,
+        reading.network(),
         method,
         tradeoff=weights,
         max_handoffs=max_handoffs,
@@ -75,6 +78,13 @@ def solve(
     )
     if result.status == "time_limit" and not result.plan.rows:
         raise da.NoPlanError(f"{result.notes[-1]} before any link was served")
+    if (
+        output
+        and "interrupted" in result.notes
+        and same_file(output, reading.scenario.values.get("previous", ""))
+    ):
+        output = output.with_stem(output.stem + "-interrupted")
+        terminal.complain("warning", f"the previous plan stays, and the plan so far goes to {output}")
     if output:
         result.plan.write(output)
     pictures.draw(result, plot)
@@ -124,9 +134,10 @@ def verify(
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
-    """Check a plan, and list every rule that it breaks."""
+    """Check a plan, and list every rule that it breaks. With no links and no sink, it uses the plan's."""
     reading = arguments.reading(input, keys)
-    network, given = reading.network(), da.Plan.read(plan, encoding=reading.scenario.values.get("encoding"))
+    given = da.Plan.read(plan, encoding=reading.scenario.values.get("encoding"))
+    network = reading.network(Link(row.tx, row.rx) for row in given)
     verdict = da.verify(network, given)
     content = {"valid": verdict.valid, "violations": [asdict(broken) for broken in verdict.violations]}
     if verdict and bound:

@@ -16,7 +16,7 @@ from dcp_alloc.convex.memory import dpp_fits, require_memory
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.settings import PAPER
 from dcp_alloc.model import checks
-from dcp_alloc.model.arrays import Floats, Ints
+from dcp_alloc.model.arrays import Floats, Ints, Mask
 from dcp_alloc.model.errors import InputError, NoPlanError
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.powers import Scaled
@@ -91,9 +91,14 @@ class Model(ABC):
         self._build()
 
     @property
+    def in_range(self) -> Mask:
+        """(links, channels): the pair has a variable. It has none if it is out of range, or avoided."""
+        return self.pairs.free
+
+    @property
     def index(self) -> Ints:
-        """(links, channels): where each pair stands in the variables; -1 if it is out of range."""
-        return self.pairs.index
+        """(links, channels): where each pair stands in the variables; out of bounds unless `in_range`."""
+        return np.where(self.in_range, self.pairs.index, self.pairs.size)
 
     @cached_property
     def problem(self) -> cp.Problem:

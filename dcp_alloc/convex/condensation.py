@@ -46,7 +46,7 @@ def condensation(goal: Subproblem, model: Model, start: Floats, runner: Runner) 
         if 0 < alive.sum() <= WORTH_REBUILDING * model.pairs.free_size:
             model = type(model)(Pairs(model.pairs.scaled, alive, model.pairs.fixed))
             problem = goal.pose(model)
-            x = np.where(model.index < 0, 0.0, x)
+            x = np.where(model.pairs.index < 0, 0.0, x)
 
     runner.note(f"{goal.stage}: the condensation stopped at its cap of {settings.max_steps} steps")
     return x

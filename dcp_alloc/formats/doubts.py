@@ -49,6 +49,15 @@ def of_noise(path: PathLike, noise_dbm: Floats) -> None:
         warn(path, None, f"noise of {noise_dbm.max():g} dBm is positive; a minus sign may be missing")
 
 
+def of_budget(path: PathLike, max_power_dbm: float) -> None:
+    if max_power_dbm >= 50:
+        warn(
+            path,
+            None,
+            f"a budget of {max_power_dbm:g} dBm is 100 W or more; if mW were meant, 100 mW is 20 dBm",
+        )
+
+
 def of_direction(path: PathLike, gain_db: Floats, needed: Mask) -> None:
     """Warn if hardly any pair was measured both ways, and some `needed` pair only in reverse."""
     heard = np.isfinite(gain_db).any(axis=2)

@@ -1,6 +1,6 @@
 """Gains files: which format a file is in, and the gains table."""
 
-from dcp_alloc.formats import k7, matrix, simulators
+from dcp_alloc.formats import cells, headers, k7, matrix, simulators
 from dcp_alloc.formats.survey import LEVELS, Collector, Survey, level_db
 from dcp_alloc.formats.table import Source, Table
 from dcp_alloc.formats.text import fault
@@ -24,11 +24,12 @@ def read_survey(source: Source, timed: bool = False) -> Survey:
     except InputError as error:
         if not source.text.strip():
             raise
-        raise InputError(f"{error}; nor is it a K7 trace, a matrix, or a TOSSIM or Castalia file") from None
+        others = "a K7 trace, a matrix, a TOSSIM or Castalia file, or positions (node, x_m, y_m)"
+        raise InputError(f"{error}; nor is it {others}") from None
 
 
 def _read_table(source: Source, timed: bool) -> Survey:
-    table = Table(source, ("tx", "rx", *["time"] * timed), ("channel", *LEVELS))
+    table = Table(source, ("tx", "rx", *["time"] * timed), ("channel", "power_dbm", *LEVELS))
     present = [column for column in LEVELS if column in table]
     if len(present) != 1:
         has = " and ".join(present) or "none"
@@ -37,8 +38,17 @@ def _read_table(source: Source, timed: bool) -> Survey:
             table.line,
             f"a gains table needs exactly one of {', '.join(LEVELS)}, and this has {has}",
         )
+    if "channel" not in table and headers.mentions(table.header, ("frequency",)):
+        raise fault(
+            source.path, table.line, "frequencies are not read; give channel numbers, in a column channel"
+        )
     collector, column = Collector(source.path), present[0]
+    # With the sender's power on each row, a received power is a gain.
+    relative = column == "rssi_dbm" and "power_dbm" in table
     with table.blame():
-        for tx, rx, channel, text, time in table.rows("tx", "rx", "channel", column, "time"):
-            collector.add(tx, rx, channel, level_db(column, text), time if timed else None)
-    return collector.survey(column)
+        for tx, rx, channel, text, power, time in table.rows(
+            "tx", "rx", "channel", column, "power_dbm", "time"
+        ):
+            level = level_db(column, text) - (cells.decibels("tx_power_dbm", power) if relative else 0.0)
+            collector.add(tx, rx, channel, level, time if timed else None)
+    return collector.survey("gain_db" if relative else column)

@@ -10,6 +10,7 @@ _SYNONYMS = {
     "tx": "tx src source from sender transmitter txnode txid srcnode srcid sourcenode fromnode",
     "rx": "rx dst dest destination to receiver rxnode rxid dstnode dstid destinationnode tonode",
     "channel": "channel channels chan ch channelnumber channelno channelnr channelnum channelid channelindex",
+    "frequency": "freq frequency",
     "gain": "gain pathgain channelgain linkgain",
     "gain_db": "gain pathgain channelgain linkgain",
     "loss_db": "loss pathloss attenuation",

@@ -1,6 +1,5 @@
 """The links table."""
 
-import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ class Demand(NamedTuple):
     min_sinr_db: float | None = None
     max_power_dbm: float | None = None
     avoid: tuple[int, ...] = ()
-    max_channels: float = math.inf
+    max_channels: int | None = None
 
 
 def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
@@ -44,9 +43,7 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
                 cells.decibels("min_sinr_db", target) if target else None,
                 cells.decibels("max_power_dbm", budget) if budget else None,
                 cells.channels("avoid", avoid),
-                checks.whole("max_channels", table.plain_number("max_channels", most), 1)
-                if most
-                else math.inf,
+                checks.whole("max_channels", table.plain_number("max_channels", most), 1) if most else None,
             )
             if not 1 / checks.MAX_WEIGHT <= demand.weight <= checks.MAX_WEIGHT:
                 raise InputError(f"weight is {weight}, but must be {checks.WEIGHT_RULE}")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from dcp_alloc.formats import cells
-from dcp_alloc.formats.table import Source, Table, as_csv
+from dcp_alloc.formats.table import Source, Table, as_csv, check_csv_name
 from dcp_alloc.formats.text import PathLike, write_text
 from dcp_alloc.model.checks import node_name
-from dcp_alloc.model.plan import Assignment
+from dcp_alloc.model.plan import Assignment, check_plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +26,7 @@ class Plan:
     rows: tuple[Assignment, ...]
 
     def __init__(self, rows: Iterable[Assignment | tuple[str, str, int, float]] = ()) -> None:
+        check_plan(rows)
         given = (Assignment(*row) for row in rows)
         vars(self)["rows"] = tuple(row._replace(tx=node_name(row.tx), rx=node_name(row.rx)) for row in given)
 
@@ -64,6 +65,7 @@ class Plan:
         rows = [
             (*row[:3], *(None if db is None else round(db, DECIMALS) + 0.0 for db in row[3:])) for row in self
         ]
+        check_csv_name(path)
         write_text(path, as_csv(Assignment._fields, rows))
 
 

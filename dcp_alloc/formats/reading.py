@@ -42,6 +42,7 @@ def read(
     measured_at_dbm: float | None = None,
     unheard_gain_db: float | None = None,
     symmetric: bool | None = None,
+    max_channels: int | None = None,
     radio: str | None = None,
     power_levels_dbm: str | Iterable[float] | None = None,
     noise: PathLike | None = None,
@@ -74,8 +75,9 @@ class Reading:
         self.survey = self._survey(timed)
         self.channels = self._channels()
 
-    def network(self) -> Network:
-        demands, values = self._demands(), self.scenario.values
+    def network(self, links: Iterable[Link] = ()) -> Network:
+        """`links` are for a scenario that has neither links nor a sink."""
+        demands, values = self._demands(links), self.scenario.values
         nodes = sorted({node for link in demands for node in link}, key=natural_order)
         gain_db = self._gain_db(nodes, len(demands))
         budgets = {link.tx: d.max_power_dbm for link, d in demands.items() if d.max_power_dbm is not None}
@@ -86,6 +88,7 @@ class Reading:
         ]
         noise_dbm, previous = self._noise_dbm(nodes, [link.rx for link in demands]), self._previous(demands)
         doubts.of_noise(values.get("noise", self.scenario.path), noise_dbm)
+        doubts.of_budget(self.scenario.path, max(budgets.values()))
         unheard, positions = self._unheard(gain_db, nodes, list(demands)), self._positions_m(nodes)
         try:
             return Network(
@@ -100,7 +103,7 @@ class Reading:
                 radio=values.get("radio"),
                 power_levels_dbm=values.get("power_levels_dbm"),
                 avoid=[demand.avoid for demand in demands.values()],
-                max_channels=[demand.max_channels for demand in demands.values()],
+                max_channels=[d.max_channels or values.get("max_channels", np.inf) for d in demands.values()],
                 previous=previous,
                 unheard_gain_db=unheard,
                 positions_m=positions,
@@ -189,11 +192,14 @@ class Reading:
             self._notes.append(f"no link can use channels that were not measured: {_some(missing)}")
         return channels
 
-    def _demands(self) -> dict[Link, Demand]:
+    def _demands(self, links: Iterable[Link]) -> dict[Link, Demand]:
         scenario = self.scenario
         if "links" in scenario.values:
             return read_links(scenario.open("links"), set(self.survey.nodes))
         if "sink" not in scenario.values:
+            known = set(self.survey.nodes)
+            if given := {link: Demand() for link in links if link.tx != link.rx and known.issuperset(link)}:
+                return given
             raise scenario.fault("links", "there are no links: give a links table, or a sink (--sink auto)")
 
         nodes, sink = sorted(self.survey.nodes, key=natural_order), scenario.values["sink"]
@@ -213,11 +219,12 @@ class Reading:
         }
         if not demands:
             cause = (
-                f"no node can reach the sink with a gain of {needed_db.min():g} dB on half of the channels"
+                "no node can reach the sink: max_power_dbm, noise_dbm and min_sinr_db call for a gain of "
+                f"{needed_db.min():g} dB on half of the channels, and the best of all is {gain_db.max():.3g} dB"
             )
             raise scenario.fault("sink", cause)
         self._notes.append(
-            f"{len(demands)} nodes send toward the sink {nodes[tree.sink]}, weighted by the nodes they carry"
+            f"the links are a tree toward the sink {nodes[tree.sink]}, weighted by the nodes they carry"
         )
         if cut_off := [node for i, node in enumerate(nodes) if tree.parent[i] < 0 and i != tree.sink]:
             self._notes.append(f"nodes that cannot reach the sink: {', '.join(cut_off)}")

@@ -33,7 +33,7 @@ class Keys:
     previous
         The last plan.
     channels
-        The idle channels, such as 11-14,20. Default: all in the gains.
+        The numbers of the idle channels, such as 11-14,20. Default: all in the gains.
     max_power_dbm
         Each sender's budget. Default: 0.
     noise_dbm
@@ -47,6 +47,8 @@ class Keys:
         else no coupling.
     symmetric
         Fill a missing direction from its reverse.
+    max_channels
+        The most channels for a link that has no limit of its own. Default: no limit.
     radio
         Keep to the levels of at86rf231, cc2420, cc2538 or nrf52840.
     power_levels_dbm
@@ -74,6 +76,7 @@ class Keys:
     measured_at_dbm: float | None = None
     unheard_gain_db: float | None = None
     symmetric: bool | None = None
+    max_channels: int | None = None
     radio: str | None = None
     power_levels_dbm: str | None = None
     noise: str | None = None
@@ -98,7 +101,7 @@ class Scenario:
         self.values: dict[str, Any] = {}
         self._lines: dict[str, int | None] = {}
         given = {key: _parse(key, value) for key, value in overrides.items() if value is not None}
-        source = Source(path, given.get("encoding"))
+        source = Source(_path("the input", path), given.get("encoding"))
         self._sources: dict[str, Source] = {}
         if _is_scenario(source):
             self._load(source)
@@ -108,7 +111,7 @@ class Scenario:
                 if source.has_header(POSITION) and not source.has_header(("tx", "rx"))
                 else "gains"
             )
-            self.values[key] = Path(path)
+            self.values = dict.fromkeys({key, *source.sheets} & set(FILES), Path(path))
             if key not in given:
                 self._sources[key] = source
         for key in given:
@@ -187,7 +190,7 @@ def _toml_fault(source: Source, error: Exception) -> InputError:
 
 def _parse(key: str, value: Any) -> Any:
     if key not in KEYS:
-        raise InputError(f"{cells.shown(key)} is not a scenario key{suggest(key.lower(), KEYS)}")
+        raise InputError(f"{cells.shown(key)} is not a scenario key{suggest(key, KEYS)}")
     if key == "noise" and re.fullmatch(r"[-0-9.]+", str(value)):
         raise InputError("noise names a table; for one number, did you mean 'noise_dbm'?")
     return _PARSERS[key](key, value) if key in _PARSERS else _level(key, value)
@@ -259,6 +262,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = dict.fromkeys(FILES, _path) | {
     "channels": _channels,
     "symmetric": _switch,
     "radio": _radio,
+    "max_channels": lambda key, value: checks.whole(key, value, 1),
     "power_levels_dbm": _levels,
     "path_loss_exponent": _exponent,
     "encoding": _encoding,

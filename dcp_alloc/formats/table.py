@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import islice
+from pathlib import Path
 
 from dcp_alloc.formats import cells, headers, workbook
 from dcp_alloc.formats.text import PathLike, decode, fault, read_bytes, warn
@@ -26,13 +27,15 @@ class Source:
 
     def __init__(self, path: PathLike, encoding: str | None = None, role: str = "gains") -> None:
         self.path, self._role = path, role
+        self.sheets: list[str] = []  # of a workbook, once `text` has been read
         self._data, self._encoding = read_bytes(path), encoding
 
     @cached_property
     def text(self) -> str:
         data, self._data = self._data, b""
         if data.startswith(b"PK\x03\x04"):
-            return workbook.sheet_text(self.path, data, self._role)
+            text, self.sheets = workbook.sheet_text(self.path, data, self._role)
+            return text
         return decode(self.path, data, self._encoding)
 
     def lines(self) -> Iterator[str]:
@@ -85,11 +88,11 @@ class Table:
     def __init__(self, source: Source, required: Sequence[str], optional: Sequence[str] = ()) -> None:
         self.source = source
         self._wanted = (*required, *optional)
-        self.line, self._delimiter, self._header = self._find_header(required)
+        self.line, self._delimiter, self.header = self._find_header(required)
         self._header_line = self.line
         self._marks: dict[str, str] = {}
         with self.blame():
-            self.columns = headers.identify(self._header, self._wanted)
+            self.columns = headers.identify(self.header, self._wanted)
         self._warn_of_typos()
 
     def __contains__(self, column: str) -> bool:
@@ -97,7 +100,7 @@ class Table:
 
     def rows(self, *columns: str) -> Iterator[list[str]]:
         """The cells of `columns` in each row. A column that the table lacks is empty."""
-        header = self._header
+        header = self.header
         width, warned = len(header), False
         positions = [self.columns.get(column, -1) for column in columns]
         for line, row in self.source.rows(self._delimiter, self._header_line):
@@ -110,7 +113,7 @@ class Table:
                     self.source.path, line, "a full row that starts with # is read as data, not as a comment"
                 )
             if len(row) > width and any(row[width:]):
-                hint = "; a decimal comma needs quotes here" if self._delimiter == "," else ""
+                hint = "; a cell with a comma in it needs quotes" if self._delimiter == "," else ""
                 raise InputError(f"the row has {len(row)} cells, but the header has {width}{hint}")
             row += [""] * (width + 1 - len(row))
             yield [row[position] for position in positions]
@@ -155,11 +158,16 @@ class Table:
 
     def _warn_of_typos(self) -> None:
         absent = [column for column in self._wanted if column not in self.columns]
-        for position, cell in enumerate(self._header):
+        for position, cell in enumerate(self.header):
             near = difflib.get_close_matches(cell.lower()[:80], absent, n=1, cutoff=0.8)
             near += [column for column in absent if len(column) > 4 and column in cell.lower().split()]
             if near and position not in self.columns.values():
                 warn(self.source.path, self.line, f"the column {cell!r} is not used; did you mean {near[0]}?")
+
+
+def check_csv_name(path: PathLike) -> None:
+    if (suffix := Path(path).suffix.lower()) in (".xlsx", ".xls", ".ods", ".json", ".gz", ".toml"):
+        raise fault(path, None, f"tables are written as CSV, not as {suffix}; name the file .csv")
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

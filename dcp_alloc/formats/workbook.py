@@ -17,8 +17,11 @@ _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 _MERGED = re.compile(rb'<mergeCell ref="([A-Z]+([0-9]+):[A-Z]+([0-9]+))"')
 
 
-def sheet_text(path: PathLike, data: bytes, role: str) -> str:
-    """The sheet that is named for `role`, such as "links"; or else the only one that holds a table."""
+def sheet_text(path: PathLike, data: bytes, role: str) -> tuple[str, list[str]]:
+    """The sheet that is named for `role`, such as "links"; or else the only one that holds a table.
+
+    The names of all sheets come with it, in lower case.
+    """
     import openpyxl
 
     try:
@@ -37,7 +40,7 @@ def sheet_text(path: PathLike, data: bytes, role: str) -> str:
         raise
     except Exception as error:  # a damaged archive surfaces as almost any exception
         raise fault(path, None, f"this is a zip file, but not a readable .xlsx workbook ({error})") from None
-    return text.getvalue()
+    return text.getvalue(), [name.strip().lower() for name in book.sheetnames]
 
 
 def _check_archive(path: PathLike, data: bytes) -> None:

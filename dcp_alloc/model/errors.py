@@ -18,8 +18,9 @@ class NoPlanError(RuntimeError):
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message that points to the nearest known word, or nothing."""
-    nearest = difflib.get_close_matches(word, list(known), n=1)
-    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+    folded = {name.casefold(): name for name in sorted(known)}
+    nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
+    return f"; did you mean {folded[nearest[0]]!r}?" if nearest else ""
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from dcp_alloc.model import checks, limits, radios
 from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
 from dcp_alloc.model.errors import InputError, suggest
-from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.plan import Assignment, Link, check_plan
 
 Previous = Iterable[Assignment | tuple[str | int, int]]
 
@@ -250,6 +250,7 @@ def _avoid(avoid: Iterable[Iterable[int]] | None, links: int) -> tuple[frozenset
 
 def _previous(previous: Previous | None) -> frozenset[tuple[str, int]]:
     pairs = set()
+    check_plan(() if previous is None else previous)
     for row in () if previous is None else _items("previous", previous):
         pair = [row.tx, row.channel] if isinstance(row, Assignment) else _items("a row of previous", row)
         if len(pair) != 2:

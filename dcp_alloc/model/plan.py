@@ -1,6 +1,9 @@
 """What a plan is made of."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
+
+from dcp_alloc.model.errors import InputError
 
 
 class Link(NamedTuple):
@@ -24,3 +27,11 @@ class Assignment(NamedTuple):
     channel: int
     power_dbm: float
     sinr_db: float | None = None
+
+
+def check_plan(plan: object) -> None:
+    """Refuse a result or a path in the place of a plan."""
+    if isinstance(plan, str | bytes) or not isinstance(plan, Iterable):
+        raise InputError(
+            f"a plan is needed, such as result.plan or Plan.read(path), not {type(plan).__name__}"
+        )

@@ -50,6 +50,8 @@ def explain(scaled: Scaled, power: Floats, overlooked: str | None) -> tuple[Unse
 
 
 def _out_of_range(scaled: Scaled, link: int) -> str:
+    if scaled.network.avoided[link].all():
+        return "it avoids every idle channel"
     need = scaled.need[link].min()
     if np.isinf(need):
         avoids = " that it does not avoid" if scaled.network.avoided[link].any() else ""

@@ -10,7 +10,7 @@ import numpy as np
 from dcp_alloc.model.arrays import Floats, from_db, to_db
 from dcp_alloc.model.checks import MAX_DB
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.plan import Assignment, Link, check_plan
 from dcp_alloc.model.powers import cross_gain_db
 
 TOLERANCE_DB = 1e-4
@@ -68,6 +68,7 @@ def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:
 
 def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, list[Violation]]:
     """The plan as a (links, channels) array, and the rows that have no place in it."""
+    check_plan(plan)
     links = {link: i for i, link in enumerate(network.links)}
     channels = {channel: s for s, channel in enumerate(network.channels)}
     power = np.zeros(network.shape)

@@ -40,18 +40,24 @@ def plan(result: Result, ax: Axes | None = None) -> Axes:
         # A sender with several links keeps a channel on any of them.
         in_use = (network.sender[:, None] == network.sender) @ use
         area = 16 * min(1.0, 60 / max(links, channels)) ** 2
+        gone = result.handoffs - len({(network.sender[i], s) for i, s in np.argwhere(network.held & ~in_use)})
+        dropped = "dropped" + (f" (and {gone} on channels that are gone)" if gone else "")
         marks: tuple[tuple[str, Mask, dict[str, Any]], ...] = (
             (
                 "kept",
                 use & network.held,
                 {"marker": "o", "c": "white", "edgecolors": "black", "s": 1.5 * area},
             ),
-            ("new", use & ~network.held, {"marker": "P", "c": "black", "edgecolors": "white", "s": area}),
-            ("dropped", network.held & ~in_use, {"marker": "x", "c": style.VERMILION, "s": area}),
+            (
+                "new",
+                use & ~network.held,
+                {"marker": "P", "c": "black", "edgecolors": "white", "s": 1.7 * area},
+            ),
+            (dropped, network.held & ~in_use, {"marker": "x", "c": style.VERMILION, "s": area}),
         )
         for name, where, look in marks:
             ax.scatter(
-                *np.nonzero(where)[::-1], label=name, linewidths=1.1 if name == "dropped" else 0.4, **look
+                *np.nonzero(where)[::-1], label=name, linewidths=1.1 if name == dropped else 0.4, **look
             )
         ax.legend(
             ncols=3,

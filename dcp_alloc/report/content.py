@@ -34,7 +34,7 @@ def of_result(result: Result) -> list[Section]:
 def of_comparison(results: Sequence[Result]) -> list[Section]:
     """Several methods on one network, each with a bound, then the stages of those that have any."""
     network = results[0].network
-    header = ("method", "served", "fairness", "kept", "handoffs", "of optimum", "seconds")
+    header = ("method", "links", "fairness", "kept", "handoffs", "of optimum", "seconds")
     rows = [
         (
             result.method,
@@ -47,7 +47,7 @@ def of_comparison(results: Sequence[Result]) -> list[Section]:
         )
         for result in results
     ]
-    title = f"{size(network)}: verified plans, against the proved optimum at their kept"
+    title = f"{size(network)}: each plan is verified, and compared with the best that keeps as many"
     return [
         Section(title, "lrrrrrr", header, rows),
         *(_stages(result) for result in results if result.milestones),
@@ -126,7 +126,7 @@ def _stages(result: Result) -> Section:
                 )
             )
     solvers = ", ".join(dict.fromkeys(step.solver for step in result.history))
-    header = ("stage", "after", "served", "fairness", "kept", "solves", "at (s)")
+    header = ("stage", "after", "weight", "fairness", "kept", "solves", "at (s)")
     return Section(
         f"Stages of {result.method}" + (f", on {solvers}" if solvers else ""), "llrrrrr", header, rows
     )

@@ -1,11 +1,13 @@
 import json
 import math
+import signal
 import subprocess
 import sys
 
 import pytest
 
 import dcp_alloc as da
+from dcp_alloc.model.clock import Clock
 from tests.networks import FILES
 
 
@@ -65,6 +67,19 @@ def test_inputs_are_never_overwritten(run, files, tmp_path):
     assert previous.read_bytes() == FILES["previous"].encode()
     assert run("solve", files(), "-o", previous)[0] == 0
     assert run("solve", files(), "-o", tmp_path / ("x" * 300))[0] == 2
+
+
+def test_ctrl_c_leaves_the_previous_plan_and_writes_beside_it(run, files, tmp_path, monkeypatch):
+    def report(self, doing):
+        if "stability" in doing and not self.interrupted:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Clock, "report", report)
+    status, _, err = run("solve", files(), "-o", tmp_path / "previous.csv")
+    assert (status, "interrupted" in err) == (0, True)
+    assert (tmp_path / "previous.csv").read_bytes() == FILES["previous"].encode()
+    # With no links table, the plan's own links are checked.
+    assert run("verify", tmp_path / "gains.csv", tmp_path / "previous-interrupted.csv")[0] == 0
 
 
 def test_generate_replaces_only_what_it_wrote(run, tmp_path):

@@ -26,6 +26,13 @@ def test_the_model_can_be_stepped_by_hand_with_a_constraint_of_ones_own():
     assert model.alpha.value.reshape(5, 10) == pytest.approx(x / x.sum(axis=1, keepdims=True))
 
 
+def test_a_pair_with_no_variable_cannot_be_mistaken_for_another():
+    model = Relaxation(networks.build({"ab": -60}, "ab", 3, avoid=[[0]]))
+    assert model.index[model.in_range].tolist() == [0, 1]
+    with pytest.raises(IndexError):
+        model.beta[model.index[0]]
+
+
 @pytest.mark.parametrize("mode", ["dcp", "gp"])
 def test_algorithm_1_is_one_problem_compiled_once(monkeypatch, mode):
     from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone

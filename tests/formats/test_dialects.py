@@ -98,7 +98,9 @@ def test_a_code_page_is_guessed_aloud_or_named(files):
 def test_one_workbook_can_hold_every_table(files):
     clean = da.read(files())
     book = workbook(Gains=FILES["gains"], links=FILES["links"], previous=FILES["previous"])
-    assert same(da.read(files(gains=book, links=book, previous=book)), clean)
+    path = files(gains=book, links=book, previous=book)
+    assert same(da.read(path), clean)
+    assert same(da.read(path.with_name("gains.csv"), noise_dbm=-95.5), clean)
 
 
 @pytest.mark.parametrize(

@@ -26,3 +26,17 @@ def test_a_failed_write_leaves_the_old_file_and_no_scraps(tmp_path):
     with pytest.raises(da.InputError, match=r"plan\.csv: no space left"):
         write_half()
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("plan.csv", "old")]
+
+
+def test_what_is_not_a_plan_is_named(files, tmp_path):
+    network = da.read(files())
+    result = da.solve(network, "greedy")
+    for call in (
+        lambda: da.verify(network, result),
+        lambda: da.certify(network, "a.csv"),
+        lambda: network.with_previous("a.csv"),
+    ):
+        with pytest.raises(da.InputError, match=r"result\.plan or Plan\.read"):
+            call()
+    with pytest.raises(da.InputError, match="written as CSV"):
+        result.plan.write(tmp_path / "plan.xlsx")

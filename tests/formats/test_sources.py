@@ -74,6 +74,10 @@ def test_words_that_have_one_reading_in_their_place(read):
     assert read("tx;rx;Channel No.;gain_db\n1;2;11,0;-60\n", "tx,rx\n1,2\n", channels=None).channels == (11,)
 
 
+def test_rssi_beside_the_senders_power_is_a_gain(read):
+    assert read("tx,rx,rssi_dbm,tx_power_dbm\n1,2,-70,-15\n", "tx,rx\n1,2\n").gain_db[0, 1, 0] == -55
+
+
 def test_eui_64_names(read):
     a, b = "05-43-32-ff-03-d9-89-82", "05-43-32-ff-02-d7-10-62"
     assert read(f"{{}}\nsrc,dst,channel,mean_rssi\n{a},{b},11,-60\n", f"tx,rx\n{a},{b}\n").links == ((a, b),)
@@ -91,6 +95,7 @@ def test_eui_64_names(read):
         (",1,2,3\n1,,-60,-60\n2,-61,,-60\n", "not square"),
         (",1,2\n1,,-60\n4,-61,\n", "line 3: the row '4' is not named"),
         (",1,2\n1,,n/a\n2,-61,\n", "line 2: a gain is 'n/a'"),
+        ("tx,rx,Freq (MHz),rssi\n1,2,2405,-60\n", "line 1: frequencies are not read"),
         ("Dear colleague,\nplease find attached\n", "nor is it a K7 trace"),
     ],
 )
@@ -129,6 +134,7 @@ def test_radios_and_what_a_link_may_have(files):
     network = da.read(path)
     assert network.power_levels_dbm == (-25, -15, -10, -7, -5, -3, -1, 0)
     assert (network.avoid, network.max_channels.tolist()) == (({11, 12, 20}, set()), [np.inf, 2])
+    assert da.read(path, max_channels=1).max_channels.tolist() == [1, 2]
     assert da.read(path, power_levels_dbm="0,-2.5").power_levels_dbm == (-2.5, 0)
 
 
@@ -138,6 +144,7 @@ def test_radios_and_what_a_link_may_have(files):
         (TABLE.replace("gain_db", "rssi").replace("-70", "70"), {}, "in 1 of 4 values, RSSI is positive"),
         (TABLE.replace("-", ""), {}, "looks like a loss"),
         (TABLE.replace("gain_db", "loss_db"), {}, "looks like a gain"),
+        (TABLE, {"max_power_dbm": 100}, "if mW were meant"),
         (TABLE, {"noise_dbm": -174}, "-174 dBm looks like dBm/Hz"),
         ("tx,rx,gain_db\n1,2,-60\n3,2,-60\n", {}, "one direction only"),
         (TABLE + "02,1,-60\n", {}, "'2' and '02' count as two nodes"),

@@ -57,7 +57,7 @@ def test_verify_names_each_restriction():
     [
         ({"power_levels_dbm": [-8, 3]}, "out of range by 3 dB"),
         ({"power_levels_dbm": [2]}, "out of range: the radio's lowest level is 2 dB above the budget"),
-        ({"avoid": [[0]]}, "out of range: not heard on any idle channel that it does not avoid"),
+        ({"avoid": [[0]]}, "it avoids every idle channel"),
     ],
 )
 def test_reasons(keys, reason):
