@@ -8,8 +8,9 @@ from zipfile import is_zipfile
 from cyclopts import Parameter
 
 from dcp_alloc import InputError
+from dcp_alloc.formats.keys import FILES, Keys
 from dcp_alloc.formats.reading import Reading
-from dcp_alloc.formats.scenario import FILES, Keys, Scenario
+from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.table import check_csv_name
 from dcp_alloc.formats.text import check_writable, fault, same_file
 

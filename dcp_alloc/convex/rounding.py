@@ -30,7 +30,7 @@ def rounding(
     """A valid choice of channels from the relaxed x. `resolve` is step 2, for the pairs that are left."""
     settings = runner.settings
     fixed = scaled.empty()
-    for runner.round in range(2, settings.max_rounds + 1):
+    for next_round in range(2, settings.max_rounds + 1):
         if settings.mended:
             rounded = in_order(scaled, goal.claims(scaled.network, x) * (x > CONFIDENT), fixed)
         else:
@@ -41,10 +41,14 @@ def rounding(
             break
         fixed = rounded  # step 7
         free = still_fit(scaled, fixed)
+        runner.round = next_round
         again = resolve(Pairs(scaled, free, fixed), x) if free.any() else None
         if again is None:
             break
         x = again
+    else:
+        if not settings.mended:  # `convex` means to stop here
+            runner.note(f"{goal.stage}: the rounding stopped at its cap of {settings.max_rounds} rounds")
     runner.round = 1
     if not settings.mended:
         return by_threshold(scaled, x, fixed)

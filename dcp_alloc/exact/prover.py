@@ -146,22 +146,8 @@ class Prover:
         self._anneal(goal, (best() or start).use, 100 * 2**effort)
 
         if relaxed.settled and not over():
-            # The integer program looks only above what would already do.
-            slack = self.allowance(measure, (best() or start).score, gap) / unit
-            above = target() / unit - slack / 100
-            if step := self.bounds.step(measure):
-                above = self.bounds.attainable(measure, above + slack / 100) + step * (1 - 1e-3)
-            found = close(
-                self.columns,
-                goal,
-                relaxed,
-                max(above, 0.0),
-                max(slack / 2, step / 2),
-                1000 * 4**effort,
-                200 * 8**effort,
-            )
-            if found is not None:
-                self._polish(goal, relaxed, found)
+            slack = self.allowance(measure, (best() or start).score, gap)
+            self._close(goal, relaxed, target() / unit, slack / unit, effort)
         return closed()
 
     def _goal(self, measure: int, served_weight: float, kept: int) -> Goal:
@@ -179,6 +165,16 @@ class Prover:
             prices = Prices(np.array([0.0, 0.0, 1.0]), 0 * prices.link, prices.budget)
         if goal.measure != SERVED:
             coarse.coarse_cuts(self.columns, prices, GROUP + 10 * effort, GROUP_NODES * 3**effort)
+
+    def _close(self, goal: Goal, relaxed: Relaxed, target: float, slack: float, effort: int) -> None:
+        """The integer program. It looks only above `target`, which would already do, less a margin."""
+        above = target - slack / 100
+        if step := self.bounds.step(goal.measure):
+            above = self.bounds.attainable(goal.measure, target) + step * (1 - 1e-3)
+        gap, max_sets, node_limit = max(slack, step) / 2, 1000 * 4**effort, 200 * 8**effort
+        found = close(self.columns, goal, relaxed, max(above, 0.0), gap, max_sets, node_limit)
+        if found is not None:
+            self._polish(goal, relaxed, found)
 
     def _polish(self, goal: Goal, relaxed: Relaxed, use: Mask) -> None:
         self.archive.offer(use)

@@ -220,7 +220,7 @@ class Reading:
         if not demands:
             cause = (
                 "no node can reach the sink: max_power_dbm, noise_dbm and min_sinr_db call for a gain of "
-                f"{needed_db.min():g} dB on half of the channels, and the best of all is {gain_db.max():.3g} dB"
+                f"{needed_db.min():g} dB on half of the channels, and the best is {gain_db.max():.3g} dB"
             )
             raise scenario.fault("sink", cause)
         self._notes.append(

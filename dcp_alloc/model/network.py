@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcp_alloc.model import checks, limits, radios
+from dcp_alloc.model import checks, limits, radios, structure
 from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
-from dcp_alloc.model.errors import InputError, suggest
-from dcp_alloc.model.plan import Assignment, Link, check_plan
-
-Previous = Iterable[Assignment | tuple[str | int, int]]
+from dcp_alloc.model.plan import Link
+from dcp_alloc.model.structure import Previous
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -80,8 +78,8 @@ class Network:
         positions_m: ArrayLike | None = None,
         notes: Iterable[str] = (),
     ) -> None:
-        gains, names, numbers = _gains(gain_db, nodes, channels)
-        pairs = _links(links, names)
+        gains, names, numbers = structure.check_gains(gain_db, nodes, channels)
+        pairs = structure.check_links(links, names)
         limits.check_size(len(names), len(pairs), len(numbers))
         most = checks.numbers("max_channels", max_channels)
         checks.require(
@@ -112,11 +110,11 @@ class Network:
             max_power_dbm=levels("max_power_dbm", max_power_dbm, (len(names),), "the nodes"),
             noise_dbm=levels("noise_dbm", noise_dbm, gains.shape[1:], "nodes and channels"),
             power_levels_dbm=radios.levels_dbm(radio, power_levels_dbm),
-            avoid=_avoid(avoid, len(pairs)),
+            avoid=structure.check_avoid(avoid, len(pairs)),
             max_channels=checks.spread("max_channels", most, (len(pairs),), "the links"),
-            previous=_previous(previous),
+            previous=structure.check_previous(previous),
             unheard_gain_db=float(checks.spread("unheard_gain_db", unheard, (), "all pairs")),
-            positions_m=_positions(positions_m, len(names)),
+            positions_m=structure.check_positions(positions_m, len(names)),
             notes=tuple(notes),
         )
 
@@ -182,94 +180,3 @@ class Network:
     def _indices(self, names: Iterable[str]) -> Ints:
         index = {name: i for i, name in enumerate(self.nodes)}
         return frozen(np.array([index[name] for name in names], dtype=np.int64))
-
-
-def _gains(
-    gain_db: ArrayLike, nodes: Iterable[str | int] | None, channels: Iterable[int] | None
-) -> tuple[Floats, tuple[str, ...], tuple[int, ...]]:
-    gains = checks.numbers("gain_db", gain_db)
-    if gains.ndim not in (2, 3) or gains.shape[0] != gains.shape[1]:
-        raise InputError(f"gain_db has shape {gains.shape}, but needs (nodes, nodes, channels)")
-    size = len(gains)
-    gains[np.arange(size), np.arange(size)] = -np.inf
-    checks.require_decibels("gain_db", gains, silent=True)
-
-    names = tuple(
-        checks.node_name(node) for node in (range(size) if nodes is None else _items("nodes", nodes))
-    )
-    if len(names) != size:
-        raise InputError(f"nodes has {len(names)} names, but gain_db has {size} rows")
-    checks.distinct("nodes", names)
-
-    if channels is None:
-        if gains.ndim == 2:
-            raise InputError("gain_db has no channel axis, so channels must be given, such as range(11, 27)")
-        channels = range(gains.shape[2])
-    numbers = tuple(checks.whole("a channel", channel) for channel in _items("channels", channels))
-    if not numbers:
-        raise InputError("a network needs at least one channel")
-    checks.distinct("channels", numbers)
-    if gains.ndim == 3 and gains.shape[2] != len(numbers):
-        raise InputError(f"channels has {len(numbers)} entries, but gain_db has {gains.shape[2]} channels")
-    shape = (size, size, len(numbers))
-    return checks.spread("gain_db", np.atleast_3d(gains), shape, "nodes and channels"), names, numbers
-
-
-def _links(links: Iterable[Sequence[str | int]], nodes: tuple[str, ...]) -> tuple[Link, ...]:
-    known = set(nodes)
-    pairs = []
-    for i, pair in enumerate(_items("links", links)):
-        ends = [checks.node_name(node) for node in _items(f"links[{i}]", pair)]
-        if len(ends) != 2:
-            raise InputError(f"links[{i}] must be a sender and a receiver, not {pair!r}")
-        for node in ends:
-            if node not in known:
-                raise InputError(f"links[{i}] names the unknown node {node!r}{suggest(node, nodes)}")
-        if ends[0] == ends[1]:
-            raise InputError(f"links[{i}] is a link from {ends[0]!r} to itself")
-        pairs.append(Link(*ends))
-    if not pairs:
-        raise InputError("a network needs at least one link")
-    checks.distinct("links", (tuple(pair) for pair in pairs))
-    return tuple(pairs)
-
-
-def _avoid(avoid: Iterable[Iterable[int]] | None, links: int) -> tuple[frozenset[int], ...]:
-    lists = [()] * links if avoid is None else _items("avoid", avoid)
-    if len(lists) != links:
-        raise InputError(
-            f"avoid needs a list of channels for each of the {links} links, but has {len(lists)}"
-        )
-    return tuple(
-        frozenset(
-            checks.whole(f"a channel of avoid[{i}]", channel) for channel in _items(f"avoid[{i}]", channels)
-        )
-        for i, channels in enumerate(lists)
-    )
-
-
-def _previous(previous: Previous | None) -> frozenset[tuple[str, int]]:
-    pairs = set()
-    check_plan(() if previous is None else previous)
-    for row in () if previous is None else _items("previous", previous):
-        pair = [row.tx, row.channel] if isinstance(row, Assignment) else _items("a row of previous", row)
-        if len(pair) != 2:
-            raise InputError(f"previous must be a plan, or pairs of sender and channel, but holds {row!r}")
-        pairs.add((checks.node_name(pair[0]), checks.whole("a channel of previous", pair[1])))
-    return frozenset(pairs)
-
-
-def _positions(positions_m: ArrayLike | None, nodes: int) -> Floats | None:
-    if positions_m is None:
-        return None
-    positions = checks.numbers("positions_m", positions_m)
-    if positions.shape != (nodes, 2):
-        raise InputError(f"positions_m has shape {positions.shape}, but needs ({nodes}, 2)")
-    checks.require("positions_m", positions, np.isfinite(positions), "finite")
-    return frozen(positions)
-
-
-def _items(name: str, values: Iterable[Any]) -> list[Any]:
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list, not {values!r}")
-    return list(values)

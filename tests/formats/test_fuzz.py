@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dcp_alloc as da
-from dcp_alloc.formats.scenario import KEYS
+from dcp_alloc.formats.keys import KEYS
 from tests.formats.test_dialects import workbook
 from tests.formats.test_sources import SOURCES
 from tests.networks import FILES, examples

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.formats.scenario import KEYS
+from dcp_alloc.formats.keys import KEYS
 from tests.networks import FILES, same
 
 GAINS, SCENARIO = FILES["gains"], FILES["scenario"]

@@ -1,0 +1,107 @@
+"""Validation of the arguments of `Network` that have a structure: gains, links, lists and positions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcp_alloc.model import checks
+from dcp_alloc.model.arrays import Floats, frozen
+from dcp_alloc.model.errors import InputError, suggest
+from dcp_alloc.model.plan import Assignment, Link, check_plan
+
+Previous = Iterable[Assignment | tuple[str | int, int]]
+
+
+def check_gains(
+    gain_db: ArrayLike, nodes: Iterable[str | int] | None, channels: Iterable[int] | None
+) -> tuple[Floats, tuple[str, ...], tuple[int, ...]]:
+    gains = checks.numbers("gain_db", gain_db)
+    if gains.ndim not in (2, 3) or gains.shape[0] != gains.shape[1]:
+        raise InputError(f"gain_db has shape {gains.shape}, but needs (nodes, nodes, channels)")
+    size = len(gains)
+    gains[np.arange(size), np.arange(size)] = -np.inf
+    checks.require_decibels("gain_db", gains, silent=True)
+
+    names = tuple(
+        checks.node_name(node) for node in (range(size) if nodes is None else _items("nodes", nodes))
+    )
+    if len(names) != size:
+        raise InputError(f"nodes has {len(names)} names, but gain_db has {size} rows")
+    checks.distinct("nodes", names)
+
+    if channels is None:
+        if gains.ndim == 2:
+            raise InputError("gain_db has no channel axis, so channels must be given, such as range(11, 27)")
+        channels = range(gains.shape[2])
+    numbers = tuple(checks.whole("a channel", channel) for channel in _items("channels", channels))
+    if not numbers:
+        raise InputError("a network needs at least one channel")
+    checks.distinct("channels", numbers)
+    if gains.ndim == 3 and gains.shape[2] != len(numbers):
+        raise InputError(f"channels has {len(numbers)} entries, but gain_db has {gains.shape[2]} channels")
+    shape = (size, size, len(numbers))
+    return checks.spread("gain_db", np.atleast_3d(gains), shape, "nodes and channels"), names, numbers
+
+
+def check_links(links: Iterable[Sequence[str | int]], nodes: tuple[str, ...]) -> tuple[Link, ...]:
+    known = set(nodes)
+    pairs = []
+    for i, pair in enumerate(_items("links", links)):
+        ends = [checks.node_name(node) for node in _items(f"links[{i}]", pair)]
+        if len(ends) != 2:
+            raise InputError(f"links[{i}] must be a sender and a receiver, not {pair!r}")
+        for node in ends:
+            if node not in known:
+                raise InputError(f"links[{i}] names the unknown node {node!r}{suggest(node, nodes)}")
+        if ends[0] == ends[1]:
+            raise InputError(f"links[{i}] is a link from {ends[0]!r} to itself")
+        pairs.append(Link(*ends))
+    if not pairs:
+        raise InputError("a network needs at least one link")
+    checks.distinct("links", (tuple(pair) for pair in pairs))
+    return tuple(pairs)
+
+
+def check_avoid(avoid: Iterable[Iterable[int]] | None, links: int) -> tuple[frozenset[int], ...]:
+    lists = [()] * links if avoid is None else _items("avoid", avoid)
+    if len(lists) != links:
+        raise InputError(
+            f"avoid needs a list of channels for each of the {links} links, but has {len(lists)}"
+        )
+    return tuple(
+        frozenset(
+            checks.whole(f"a channel of avoid[{i}]", channel) for channel in _items(f"avoid[{i}]", channels)
+        )
+        for i, channels in enumerate(lists)
+    )
+
+
+def check_previous(previous: Previous | None) -> frozenset[tuple[str, int]]:
+    pairs = set()
+    check_plan(() if previous is None else previous)
+    for row in () if previous is None else _items("previous", previous):
+        pair = [row.tx, row.channel] if isinstance(row, Assignment) else _items("a row of previous", row)
+        if len(pair) != 2:
+            raise InputError(f"previous must be a plan, or pairs of sender and channel, but holds {row!r}")
+        pairs.add((checks.node_name(pair[0]), checks.whole("a channel of previous", pair[1])))
+    return frozenset(pairs)
+
+
+def check_positions(positions_m: ArrayLike | None, nodes: int) -> Floats | None:
+    if positions_m is None:
+        return None
+    positions = checks.numbers("positions_m", positions_m)
+    if positions.shape != (nodes, 2):
+        raise InputError(f"positions_m has shape {positions.shape}, but needs ({nodes}, 2)")
+    checks.require("positions_m", positions, np.isfinite(positions), "finite")
+    return frozen(positions)
+
+
+def _items(name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list, not {values!r}")
+    return list(values)
