@@ -34,13 +34,13 @@ PAPER = Settings()
 
 CONVEX = Settings(
     omega=0.0,
-    relative_omega=5e-3,
+    relative_omega=2e-2,
     max_steps=30,
     max_rounds=2,
     tolerance=1e-3,
     rough_steps=2,
     sharpness=2.0,
-    prune_below=0.05,
-    dpp_bytes=5e7,
+    prune_below=0.08,
+    dpp_bytes=1.5e7,
     mended=True,
 )

@@ -9,7 +9,7 @@ from dcp_alloc.model.powers import Scaled, clashes
 JITTER = 0.01
 # A link that clashes with d others can expect 1 / (1 + d) of the channels. It starts with this many times
 # that, and with no fewer than FEWEST.
-AMPLE = 7.0
+AMPLE = 6.0
 FEWEST = 8
 
 

@@ -80,7 +80,7 @@ def figure_4(reproduction: Reproduction) -> Figure:
 
 def figure_5(reproduction: Reproduction) -> Figure:
     plans = reproduction.plans
-    figure, axes = style.panels(2, 2, (9, 6.6), sharex=True)
+    figure, axes = style.panels(2, 2, (10, 6.8), sharex=True)
     insr_db = sorted(-db for db in set(plans["min_sinr_db"]))
     for ax, measure in zip(axes, MEASURES, strict=True):
         _means(ax, insr_db, [problem(plans, BALANCED, -db) for db in insr_db], measure)
@@ -117,7 +117,7 @@ def _alone(ax: Axes, x: Sequence[float], groups: Sequence[pd.DataFrame], measure
     for (kind, name), look, dashes in zip(KINDS.items(), style.series(), (":", "-.", "--"), strict=False):
         mean = [rows[f"{kind}_{measure}"].mean() for rows in groups]
         ax.plot(
-            x, mean, color=look["color"], linestyle=dashes, linewidth=1, label=f"{name}, this objective alone"
+            x, mean, color=look["color"], linestyle=dashes, linewidth=1, label=f"{name}, single objective"
         )
 
 
