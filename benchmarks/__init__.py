@@ -1,0 +1,1 @@
+"""Every measured figure of the docs. Run `make benchmarks` on an idle machine."""

@@ -1,0 +1,99 @@
+"""Running one measurement in a process of its own, and keeping the results."""
+
+import multiprocessing
+import os
+import re
+import resource
+import sys
+from collections.abc import Callable, Iterable
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import dcp_alloc as da
+from dcp_alloc import report
+
+Row = dict[str, Any]
+
+RESULTS = Path(__file__).parent / "results"
+DOCS = Path(__file__).parent.parent / "docs"
+FIGURES = DOCS / "figures"
+
+ADDRESS_SPACE = 8 * 10**9
+PATIENCE_SECONDS = 600
+
+
+def isolated(function: Callable[..., Row], *arguments: Any, address_space: int = ADDRESS_SPACE) -> Row:
+    """The function's row, with the peak memory of its process, libraries included. A crash is a row too."""
+    context = multiprocessing.get_context("spawn")
+    receiving, sending = context.Pipe(duplex=False)
+    process = context.Process(target=_child, args=(sending, function, arguments, address_space))
+    process.start()
+    sending.close()
+    try:
+        row: Row = receiving.recv() if receiving.poll(PATIENCE_SECONDS) else {"status": "hung"}
+    except EOFError:
+        row = {"status": "crashed"}
+    process.kill()
+    process.join()
+    return row
+
+
+def _child(
+    pipe: Connection, function: Callable[..., Row], arguments: tuple[Any, ...], address_space: int
+) -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (address_space, address_space))
+    row = function(*arguments)
+    # Not getrusage, whose peak is inherited from the parent.
+    peak_kb = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    pipe.send(row | {"peak_mb": round(int(peak_kb) * 1024 / 1e6)})
+
+
+def network(name: str) -> da.Network:
+    """Such as "random 100x64", "short 100x16", or a folder of DCP_ALLOC_DATA's cases."""
+    if match := re.fullmatch(r"(random|short) (\d+)x(\d+)", name):
+        links, channels = int(match[2]), int(match[3])
+        if match[1] == "random":
+            return da.random_network(links, channels)
+        return da.random_network(links, channels, receivers="nearest", side_m=100 * (links / 15) ** 0.5)
+    return da.read(Path(os.environ["DCP_ALLOC_DATA"], "cases", name, "scenario.toml"))
+
+
+def available(names: Iterable[str]) -> list[str]:
+    return [name for name in names if " " in name or "DCP_ALLOC_DATA" in os.environ]
+
+
+def planned(name: str, options: Row) -> Row:
+    """Solve a named network."""
+    given = network(name)
+    result = da.solve(given, **options)
+    served = {"links": len(given.links), "served": len(given.links) - len(result.unserved)}
+    return served | result.summary() | {"valid": da.verify(given, result.plan).valid}
+
+
+def save(name: str, rows: Iterable[Row]) -> None:
+    kept = []
+    for row in rows:
+        print(name, row, file=sys.stderr, flush=True)
+        kept.append(row)
+    RESULTS.mkdir(exist_ok=True)
+    pd.DataFrame(kept).to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.8g")
+
+
+def load(name: str) -> pd.DataFrame:
+    return pd.read_csv(RESULTS / f"{name}.csv")
+
+
+def publish(marker: str, rows: list[Row]) -> None:
+    """Put a table between `<!-- marker -->` and `<!-- end -->` in the docs."""
+    table = report.as_markdown([report.of_frame("", pd.DataFrame(rows))])
+    page = DOCS / "benchmarks.md"
+    before, start, rest = page.read_text(encoding="utf-8").partition(f"<!-- {marker} -->\n")
+    assert start, f"{page.name} has no place for {marker}"
+    page.write_text(before + start + table + rest[rest.index("<!-- end -->") :], encoding="utf-8")
+
+
+def shown(value: float, form: str = ".3g") -> str:
+    return "–" if pd.isna(value) else format(value, form)
