@@ -133,7 +133,8 @@ def draw(results: pd.DataFrame) -> None:
         finished = runs.groupby("links")["status"].agg(lambda statuses: (statuses == "converged").all())
         if "direct" not in setup:
             one.plot(mean.index, mean["first_solve_seconds"], **look)
-        whole.plot(mean.index, mean["solve_seconds"], label=setup, markerfacecolor="white", **look)
+        whole.plot(mean.index, mean["solve_seconds"], markerfacecolor="white", **look)
+        whole.plot([], [], label=setup, **look)
         whole.plot(mean.index[finished], mean["solve_seconds"][finished], linestyle="", **look)
     whole.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="open: not all converged")
     for ax, what in ((one, "the first step"), (whole, "all of Algorithm 1")):
