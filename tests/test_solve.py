@@ -2,7 +2,6 @@
 
 import csv
 import math
-import os
 import signal
 
 import numpy as np
@@ -98,13 +97,13 @@ def test_no_time_gives_a_valid_plan_and_says_so(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_ctrl_c_carries_the_best_plan_so_far(method):
+def test_ctrl_c_carries_the_best_plan_so_far(method, ctrl_c):
     calls = []
 
     def progress(doing):
         calls.append(doing)
         if len(calls) == 3:
-            os.kill(os.getpid(), signal.SIGINT)
+            ctrl_c()
 
     network = da.random_network(6, 10)
     with pytest.raises(da.Interrupted) as caught:

@@ -1,6 +1,5 @@
 import json
 import math
-import signal
 import subprocess
 import sys
 
@@ -69,10 +68,10 @@ def test_inputs_are_never_overwritten(run, files, tmp_path):
     assert run("solve", files(), "-o", tmp_path / ("x" * 300))[0] == 2
 
 
-def test_ctrl_c_leaves_the_previous_plan_and_writes_beside_it(run, files, tmp_path, monkeypatch):
+def test_ctrl_c_leaves_the_previous_plan_and_writes_beside_it(run, files, tmp_path, monkeypatch, ctrl_c):
     def report(self, doing):
         if "stability" in doing and not self.interrupted:
-            signal.raise_signal(signal.SIGINT)
+            ctrl_c()
 
     monkeypatch.setattr(Clock, "report", report)
     status, _, err = run("solve", files(), "-o", tmp_path / "previous.csv")
