@@ -10,7 +10,7 @@ from dcp_alloc.convex.runner import Runner
 from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model.arrays import Floats, Mask
 from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.powers import Scaled, joined, least_powers
+from dcp_alloc.model.powers import Scaled, joined, least_powers, powers_of_valid
 
 # Table 1.
 XI = 0.9999
@@ -71,7 +71,7 @@ def by_threshold(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
 
 def in_order(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
     """Add each pair that fits, from the greatest x down, so that one clash sets no bar for the rest."""
-    power = _powers(scaled, fixed)
+    power = powers_of_valid(scaled, fixed)
     for flat in np.argsort(-x, axis=None, kind="stable")[: np.count_nonzero(x)]:
         link, channel = divmod(int(flat), x.shape[1])
         if not power[link, channel] and (more := joined(scaled, power, link, channel)) is not None:
@@ -97,14 +97,8 @@ def repair(scaled: Scaled, use: Mask, x: Floats, clock: Clock) -> Mask:
 
 def still_fit(scaled: Scaled, fixed: Mask) -> Mask:
     """The pairs that could each be added to `fixed`. The rest are ruled out, and leave the problem."""
-    power = _powers(scaled, fixed)
+    power = powers_of_valid(scaled, fixed)
     free = scaled.usable & ~fixed & ~(scaled.exclusive @ fixed)
     for link, channel in np.argwhere(free):
         free[link, channel] = joined(scaled, power, link, channel) is not None
     return free
-
-
-def _powers(scaled: Scaled, use: Mask) -> Floats:
-    power = least_powers(scaled, use)
-    assert power is not None, "rounding keeps valid plans alone"
-    return power

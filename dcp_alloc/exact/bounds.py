@@ -29,6 +29,11 @@ class Goal(NamedTuple):
     def floors(self) -> Floats:
         return np.array([self.served, 0.0, self.kept])
 
+    def bound_from(self, multipliers: Floats, total: Floats | float) -> Floats:
+        """What the cut `multipliers @ measures <= total`, or each of a stack of cuts, leaves for the goal."""
+        others = np.where(np.arange(3) == self.measure, 0.0, self.floors)
+        return np.asarray((total - multipliers @ others) / multipliers[..., self.measure])
+
 
 class Prices(NamedTuple):
     """Lagrange multipliers. Any give a true bound, whoever proposed them; only `link` may be negative."""
@@ -85,8 +90,7 @@ class Bounds:
     def on(self, goal: Goal) -> float:
         """The least bound that is proved for `goal`."""
         cuts = self._cuts[self._cuts[:, goal.measure] > 1e-6]
-        others = np.where(np.arange(3) == goal.measure, 0.0, goal.floors)
-        bound = float(((cuts[:, 3] - cuts[:, :3] @ others) / cuts[:, goal.measure]).min())
+        bound = float(goal.bound_from(cuts[:, :3], cuts[:, 3]).min())
         for known, value in self._ceilings:
             if known.measure == goal.measure and known.served <= goal.served and known.kept <= goal.kept:
                 bound = min(bound, value)

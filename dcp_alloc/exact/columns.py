@@ -8,7 +8,7 @@ import numpy as np
 from dcp_alloc.exact.bounds import Bounds, Goal, Prices
 from dcp_alloc.exact.master import Master, Solution
 from dcp_alloc.model.arrays import Floats, Mask
-from dcp_alloc.model.powers import BUDGET, least_powers, reassigned
+from dcp_alloc.model.powers import BUDGET, powers_of_valid, reassigned
 from dcp_alloc.search.local import LocalSearch
 from dcp_alloc.search.pricing import Pricer, Sets
 
@@ -40,10 +40,9 @@ class Columns:
         self.pricer = Pricer(self.tables, self.clock)
         self.master = Master(self.tables, len(self.scaled.network.nodes), self.clock)
 
-    def add_plan(self, master: Master, use: Mask) -> None:
-        power = least_powers(self.scaled, use)
-        assert power is not None, "the archive holds valid plans alone"
-        master.add_sets(Sets.of_plan(power))
+    def add_plan(self, use: Mask) -> None:
+        master = self.master
+        master.add_sets(Sets.of_plan(powers_of_valid(self.scaled, use)))
         count = np.arange(self.bounds.most.max() + 1)
         likely = (count <= use.sum(axis=1, keepdims=True) + 2) | master.capped[:, None]
         master.add_counts(likely & (count <= self.bounds.most[:, None]))
@@ -62,9 +61,7 @@ class Columns:
             prices = solution.prices
             floor = solution.channel_price + WORTH_ADDING
             added, best_sets = self._price(solution, floor, nodes if left > 1 else node_limit)
-            total = self.bounds.cut(prices, best_sets)
-            others = np.where(np.arange(3) == goal.measure, 0.0, goal.floors)
-            bound = (total - prices.measures @ others) / prices.measures[goal.measure]
+            bound = float(goal.bound_from(prices.measures, self.bounds.cut(prices, best_sets)))
             settled = not added and (best_sets <= floor).all()
             if best is None or settled or bound < best.bound:
                 best = Relaxed(prices, best_sets, bound, bool(settled))

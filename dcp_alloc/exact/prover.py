@@ -130,7 +130,7 @@ class Prover:
             self._anneal(goal, start.use, 100 * 2**effort)
             return closed()
 
-        self.columns.add_plan(self.columns.master, start.use)
+        self.columns.add_plan(start.use)
         links, channels = start.use.shape  # a round adds a set for each channel, and each link needs a few
         relaxed = self.columns.generate(
             goal, max(40, 8 * links // channels) * 2**effort, 50_000 * 3**effort, closed

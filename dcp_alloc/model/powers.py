@@ -165,6 +165,13 @@ def least_powers(scaled: Scaled, use: Mask) -> Floats | None:
     return power if scaled.allows(power) else None
 
 
+def powers_of_valid(scaled: Scaled, use: Mask) -> Floats:
+    """`least_powers` of a plan that is known to be valid."""
+    power = least_powers(scaled, use)
+    assert power is not None, "a method holds valid plans alone"
+    return power
+
+
 def reassigned(scaled: Scaled, power: Floats, channel: int, members: Ints) -> Floats | None:
     """The least powers after one channel goes to `members`, or None if that breaks a rule."""
     shares = channel_powers(scaled, channel, members)

@@ -9,7 +9,7 @@ import numpy as np
 from dcp_alloc.model.arrays import Floats, Mask
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.objectives import Score
-from dcp_alloc.model.powers import Scaled, least_powers
+from dcp_alloc.model.powers import Scaled, powers_of_valid
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
 from dcp_alloc.search import kernels
 from dcp_alloc.search.tables import Aim, Offer, Stack, Tables, Tally
@@ -206,8 +206,7 @@ class LocalSearch:
         )
 
     def _tally(self, use: Mask) -> Tally:
-        power = least_powers(self.scaled, use)
-        assert power is not None, "the local search starts from valid plans"
+        power = powers_of_valid(self.scaled, use)
         kept = np.array([use[self.scaled.network.held].sum()], dtype=np.int64)
         return Tally(power.T.copy(), use.sum(axis=1, dtype=np.int64), self.scaled.spent(power), kept)
 
