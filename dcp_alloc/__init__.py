@@ -14,7 +14,7 @@ from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment
 from dcp_alloc.model.verify import Verdict, verify
 from dcp_alloc.result import Front, Interrupted, Result
-from dcp_alloc.solve import certify, pareto, solve
+from dcp_alloc.solve import certify, judge, pareto, safest_powers, solve
 from dcp_alloc.studies.epochs import Dynamics, replay
 
 if TYPE_CHECKING:
@@ -39,11 +39,13 @@ __all__ = [
     "Simulation",
     "Verdict",
     "certify",
+    "judge",
     "pareto",
     "random_network",
     "read",
     "replay",
     "reproduce",
+    "safest_powers",
     "simulate",
     "solve",
     "study",

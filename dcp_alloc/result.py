@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from dcp_alloc import report
 from dcp_alloc.formats.plans import Plan
-from dcp_alloc.model import checks, objectives
+from dcp_alloc.model import checks, objectives, remarks
 from dcp_alloc.model.arrays import Floats, Mask, frozen
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.errors import check_choice
@@ -37,6 +37,9 @@ class Result(report.Displayed):
         fairness_index, utilization: (21) and (22).
         fairness_bound: No valid plan with at least this served weight and this many kept is fairer.
         gap: The shortfall from that bound in the weighted geometric mean of channels a link.
+        holds: The share of rows that are expected to meet their plain target at a later time; None if nothing
+            is known of fading.
+        connected: Where the links are a tree, how many senders have every hop to the sink served.
         relaxed, relaxed_fairness: The relaxed x that rounding began with, (links, channels), and its f1.
         use: (links, channels), true where the plan has a row.
         history: Every call to a conic solver.
@@ -64,12 +67,14 @@ class Result(report.Displayed):
     history: tuple[Step, ...]
     milestones: tuple[Milestone, ...]
     notes: tuple[str, ...]
+    holds: float | None = None
+    connected: int | None = None
 
     def summary(self) -> dict[str, Any]:
         """The method, the status and the measures: one row of a table of results."""
         names = (
             "method status served_weight fairness kept handoffs fairness_index utilization "
-            "fairness_bound gap relaxed_fairness seconds"
+            "fairness_bound gap relaxed_fairness seconds holds connected"
         )
         return {name: getattr(self, name) for name in names.split()}
 
@@ -184,7 +189,8 @@ def verified(
         power = powers_mw(network, plan)[0] / scaled.budget_mw[:, None]
 
     score = objectives.score(network, use)
-    notes, gap, status = list(outcome.notes), None, "local"
+    notes = [*remarks.on_holding(network, verdict.holds), *remarks.on_the_tree(scaled, use), *outcome.notes]
+    gap, status = None, "local"
     if outcome.fairness_bound is not None and outcome.served_bound is not None:
         gap = objectives.gap(score, outcome.fairness_bound)
         unproved = 1 - score.served_weight / outcome.served_bound if outcome.served_bound > 0 else 0.0
@@ -217,5 +223,7 @@ def verified(
         history=tuple(outcome.history),
         milestones=tuple(outcome.milestones),
         notes=tuple(notes),
+        holds=verdict.holds,
+        connected=remarks.connected(network, use),
         seconds=clock.elapsed,
     )

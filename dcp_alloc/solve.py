@@ -6,22 +6,29 @@ Methods are imported when they are asked for, since cvxpy and numba each take a 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
+from dcp_alloc.formats.holdout import judged
 from dcp_alloc.formats.plans import Plan
+from dcp_alloc.formats.reading import Reading
+from dcp_alloc.formats.scenario import Scenario
+from dcp_alloc.formats.text import PathLike
 from dcp_alloc.model import checks, objectives
+from dcp_alloc.model.arrays import Mask
 from dcp_alloc.model.clock import Clock, Progress, running
 from dcp_alloc.model.errors import InputError, NoPlanError, check_choice
 from dcp_alloc.model.history import Outcome
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.plan import Assignment
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.powers import Scaled, assignments, least_powers, powers_of_valid
 from dcp_alloc.model.ranking import Archive, Request
-from dcp_alloc.model.verify import powers_mw, verify
+from dcp_alloc.model.verify import Verdict, powers_mw, verify
 from dcp_alloc.result import Front, Interrupted, Result, verified
 
 METHODS = ("exact", "convex", "paper", "greedy")
 SOLVERS = ("clarabel", "ecos", "scs")
 EXACT_SECONDS = 30.0
+ASSUMED_FADING_DB = 2.0
 
 
 def solve(
@@ -36,6 +43,7 @@ def solve(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    powers: str = "least",
 ) -> Result:
     """Give each link its channels and powers. The plan has passed `verify`.
 
@@ -48,9 +56,10 @@ def solve(
         solver: "clarabel", "ecos" or "scs", for `convex` and `paper`.
         mode: "dcp", log-sum-exp constraints, or "gp", posynomials under `gp=True`; for the same two.
         time_limit: Seconds, after which the best plan so far comes back. The default is 30 for `exact`,
-            and none for the others. Loading the method is not counted.
+            and none for the others. Loading the method is not counted, nor are the safest powers.
         seed: A run that ends before its time limit repeats exactly.
         progress: Called now and then with a few words on what is being done.
+        powers: "least"; or "safest", to spend spare budget on margin by `safest_powers`, on `solver`.
 
     Raises:
         InputError: An option cannot be used.
@@ -60,15 +69,25 @@ def solve(
     check_choice("method", method, METHODS)
     check_choice("solver", solver, SOLVERS)
     check_choice("mode", mode, ("dcp", "gp"))
+    check_choice("powers", powers, ("least", "safest"))
     request = _request(network, gap, seed, tradeoff, max_handoffs)
     if method == "paper" and max_handoffs is not None:
         raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
     limit = _limit(time_limit, EXACT_SECONDS if method == "exact" else math.inf)
     run = _load(method, solver, mode, progress)
+    if powers == "safest":
+        _require(solver)
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
-        result = verified(scaled, run(scaled, request, clock), method, request.gap, clock)
+        outcome, plan = run(scaled, request, clock), None
+        if powers == "safest":
+            plan, notes = _safest(scaled, outcome.use, solver, overtime := clock.overtime())
+            if overtime.interrupted:
+                clock.interrupt()
+                clock.expired()
+            outcome = replace(outcome, notes=[*outcome.notes, *notes])
+        result = verified(scaled, outcome, method, request.gap, clock, plan)
     if result.kept < request.min_kept:
         raise NoPlanError(
             f"{method} found no plan with at most {max_handoffs} handoffs, though one may exist; "
@@ -133,13 +152,76 @@ def certify(
         outcome = bound_for(scaled, powers_mw(network, given)[0] > 0, request, clock)
         result = verified(scaled, outcome, "given", request.gap, clock, given)
     if isinstance(plan, Result) and plan.network is network:
-        notes = (*plan.notes, *result.notes)
+        notes = tuple(dict.fromkeys((*plan.notes, *result.notes)))
         result = replace(
             plan, status=result.status, fairness_bound=result.fairness_bound, gap=result.gap, notes=notes
         )
     if clock.interrupted:
         raise Interrupted(result)
     return result
+
+
+def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solver: str = "clarabel") -> Plan:
+    """The same channels, with the valid powers that are expected to hold best. It is a geometric program.
+
+    Powers keep to a radio's levels, and are never expected to hold less than those of `plan`. If nothing is
+    known of fading, all gains are taken to wander alike.
+
+    Raises:
+        InputError: `plan` is not valid, and no valid powers on its channels hold as well as its own.
+    """
+    _check_network(network)
+    check_choice("solver", solver, SOLVERS)
+    _require(solver)
+    given = plan.plan if isinstance(plan, Result) else Plan(plan)
+    scaled, (power_mw, misfits) = Scaled.of(_with_fading(network)), powers_mw(network, given)
+    before = verify(scaled.network, given)
+    if not misfits and least_powers(scaled, power_mw > 0) is not None:
+        found = _safest(scaled, power_mw > 0, solver, Clock())[0]
+        if (after := verify(scaled.network, found)) and (after.holds or 0) >= (before.holds or 0):
+            return found
+    if not before:
+        raise InputError(f"no valid powers on these channels hold as well as the plan's own. {before}")
+    return given
+
+
+def judge(survey: PathLike, plan: Result | Iterable[Assignment], **keys: Any) -> Verdict:
+    """`verify` on a survey, with `holds` counted over its sweeps. Give it one that the plan has not seen.
+
+    `keys` are those of `read`. With neither links nor a sink, the links are those of the plan.
+    """
+    given = plan.plan if isinstance(plan, Result) else Plan(plan)
+    reading = Reading(Scenario(survey, keys), timed=None)
+    return judged(reading, reading.network(Link(row.tx, row.rx) for row in given), given.rows)
+
+
+def _with_fading(network: Network) -> Network:
+    return network.replace(fading_db=ASSUMED_FADING_DB) if network.fading_db is None else network
+
+
+def _safest(scaled: Scaled, use: Mask, solver: str, clock: Clock) -> tuple[Plan, list[str]]:
+    from dcp_alloc.convex.safest import safest
+
+    if not use.any():
+        return Plan(), []
+    known = replace(scaled, network=_with_fading(scaled.network))
+    power, notes = safest(known, powers_of_valid(scaled, use), solver, clock)
+    if known.network is not scaled.network:
+        notes.append(
+            f"safest powers: nothing is known of fading, so fading_db = {ASSUMED_FADING_DB:g} is assumed"
+        )
+    return Plan(assignments(scaled, power)), notes
+
+
+def _require(solver: str) -> None:
+    from dcp_alloc.convex import solvers
+
+    solvers.require(solver)
+
+
+def _check_network(network: Network) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"a Network is needed, not {type(network).__name__}; `read` makes one from files")
 
 
 def _load(
@@ -154,9 +236,9 @@ def _load(
 
         return best_plan
 
-    from dcp_alloc.convex import pipeline, settings, solvers
+    from dcp_alloc.convex import pipeline, settings
 
-    solvers.require(solver)
+    _require(solver)
 
     def run(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
         setting = settings.PAPER if method == "paper" else settings.CONVEX
@@ -193,8 +275,7 @@ def _request(
     tradeoff: Sequence[float] = (1, 1),
     max_handoffs: int | None = None,
 ) -> Request:
-    if not isinstance(network, Network):
-        raise InputError(f"a Network is needed, not {type(network).__name__}; `read` makes one from files")
+    _check_network(network)
     share = checks.numbers("gap", gap)
     if share.ndim or not 0 <= share < 1:
         raise InputError(f"gap must be a share from 0 to below 1, such as 0.005 for 0.5%, not {gap!r}")

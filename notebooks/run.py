@@ -1,4 +1,4 @@
-"""Run every notebook from top to bottom; with --save, keep the outputs."""
+"""Run every notebook from top to bottom; with --save, keep the outputs. Numbers pick some of them."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-for path in sorted(Path(__file__).parent.glob("*.ipynb")):
+numbers = tuple(argument for argument in sys.argv[1:] if argument.isdigit())
+for path in sorted(Path(__file__).parent.glob(f"[{''.join(numbers) or '1-9'}]-*.ipynb")):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(
         notebook, timeout=600, record_timing=False, resources={"metadata": {"path": path.parent}}

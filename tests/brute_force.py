@@ -5,6 +5,19 @@ import itertools
 import math
 
 import numpy as np
+from scipy import special
+
+
+def margins(network, tx, rx, senders, s):
+    """The factors on a link's own gain and on each interferer's, as docs/reliability.md gives them."""
+    if network.reliability is None:
+        return 1.0, np.ones(len(senders))
+    if network.heard[tx, rx, s] <= network.reliability:
+        return 0.0, None
+    z = max(special.stdtrit(4, network.reliability / network.heard[tx, rx, s]), 0)
+    own, cross = network.fading_db[tx, rx, s], network.fading_db[senders, rx, s]
+    raised = np.maximum(z * (np.sqrt(own**2 + cross**2) - own), cross**2 * math.log(10) / 20)
+    return 10 ** (-z * own / 10), 10 ** (raised / 10)
 
 
 def powers_mw(network, members, s):
@@ -16,10 +29,12 @@ def powers_mw(network, members, s):
     gain = 10 ** (network.gain_db[:, :, s] / 10)
     system = np.zeros((len(ends), len(ends)))
     for a, (i, (tx, rx)) in enumerate(zip(members, ends, strict=True)):
-        if gain[tx, rx] == 0 or network.channels[s] in network.avoid[i]:
+        lowered, raised = margins(network, tx, rx, senders, s)
+        if gain[tx, rx] * lowered == 0 or network.channels[s] in network.avoid[i]:
             return None
         system[a] = [-(gain[other, rx] or 10 ** (network.unheard_gain_db / 10)) for other in senders]
-        system[a, a] = gain[tx, rx] / 10 ** (network.min_sinr_db[i] / 10)
+        system[a] *= raised
+        system[a, a] = lowered * gain[tx, rx] / 10 ** (network.min_sinr_db[i] / 10)
     noise = np.array([10 ** (network.noise_dbm[rx, s] / 10) for _, rx in ends])
     if network.power_levels_dbm:
         levels = itertools.product(10 ** (np.array(network.power_levels_dbm) / 10), repeat=len(ends))

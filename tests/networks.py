@@ -62,10 +62,11 @@ def examples(times):
 
 
 @st.composite
-def awkward(draw, max_links=5, max_channels=3, real=None):
+def awkward(draw, max_links=5, max_channels=3, real=None, faded=None):
     """Shared nodes, binding budgets, targets below 0 dB, zero gains, links out of range, at any scale.
 
     With `real`, which is otherwise drawn, also some of: power levels, channels to avoid, and quotas.
+    With `faded`, likewise, a reliability, and gains that wander and come and go.
     """
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     links, channels = draw(st.integers(1, max_links)), draw(st.integers(1, max_channels))
@@ -98,6 +99,12 @@ def awkward(draw, max_links=5, max_channels=3, real=None):
         }
         limits = {
             key: choices[key] for key in sorted(draw(st.sets(st.sampled_from(list(choices)), min_size=1)))
+        }
+    if draw(st.integers(0, 3)) == 3 if faded is None else faded:
+        limits |= {
+            "fading_db": rng.uniform(0, draw(st.sampled_from([1.0, 0.2, 5.0])), gain_db.shape),
+            "heard": np.where(rng.random(gain_db.shape) < 0.2, rng.uniform(0.8, 1, gain_db.shape), 1),
+            "reliability": draw(st.sampled_from([0.95, 0.9, 0.99, 0.6])),
         }
     return da.Network(
         gain_db + noise_dbm,

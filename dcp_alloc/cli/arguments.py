@@ -35,18 +35,26 @@ Json = Annotated[bool, Parameter(help="Print one JSON object in place of the rep
 
 
 def reading(
-    path: Path, keys: Keys | None, *outputs: Path | None, timed: bool = False, plan: Path | None = None
+    path: Path,
+    keys: Keys | None,
+    *outputs: Path | None,
+    timed: bool | None = False,
+    plan: Path | None = None,
+    table: Path | None = None,
 ) -> Reading:
     """Open the input, and make sure that no output will be refused at the end, or destroy an input.
 
     The output `plan` alone may replace the previous plan, which is the usual way to go on.
     """
     scenario = Scenario(path, asdict(keys) if keys else {})
-    if plan:
-        check_csv_name(plan)
+    for name in filter(None, (plan, table)):
+        check_csv_name(name)
     inputs = {key: scenario.values[key] for key in FILES if key in scenario.values} | {"scenario": path}
-    for output in filter(None, (*outputs, plan)):
+    written = [output for output in (*outputs, plan, table) if output]
+    for output in written:
         check_writable(output)
+        if sum(output.resolve() == other.resolve() for other in written) > 1:
+            raise fault(output, None, "two outputs have this name")
         for key, given in inputs.items():
             if same_file(output, given) and (key != "previous" or output is not plan or is_zipfile(given)):
                 raise fault(output, None, "this is an input, so it is not overwritten")

@@ -11,11 +11,20 @@ if TYPE_CHECKING:
     from dcp_alloc import Simulation
 
 
-def check(path: Path | None) -> None:
-    if path:
+def check(*paths: Path | None) -> None:
+    for path in filter(None, paths):
         from dcp_alloc.plots import style
 
         style.file_format(path)
+
+
+def draw_map(result: Result, path: Path | None) -> None:
+    if path:
+        from dcp_alloc.plots import network_map, style
+
+        figure, (ax,) = style.panels(1, 1, (7, 5.6))
+        network_map(result, ax)
+        style.save(figure, path)
 
 
 def draw(answer: Result | Front | Simulation, path: Path | None) -> None:

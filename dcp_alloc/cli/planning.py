@@ -1,8 +1,7 @@
 """The commands that make and check one plan."""
 
-from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -23,6 +22,8 @@ from dcp_alloc.cli.arguments import (
     Tradeoff,
 )
 from dcp_alloc.formats import generated
+from dcp_alloc.formats.holdout import judged
+from dcp_alloc.formats.links import write_links
 from dcp_alloc.formats.table import as_csv
 from dcp_alloc.formats.text import make_folder, same_file, write_text
 from dcp_alloc.model.plan import Link
@@ -54,15 +55,27 @@ def solve(
     time_limit: Annotated[float | None, Parameter(help=f"{LIMIT} Default: 30 for exact, else none.")] = None,
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the plan here, as CSV.")] = None,
+    powers: Annotated[
+        Literal["least", "safest"], Parameter(help="safest spends spare budget on margin against fading.")
+    ] = "least",
+    save_tree: Annotated[
+        Path | None, Parameter(help="Write the tree of --sink here, as a links table.")
+    ] = None,
     plot: Plot = None,
+    map: Annotated[
+        Path | None, Parameter(help="Draw the nodes and links to this file. It needs positions.")
+    ] = None,
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
     """Give each link its channels and powers. Ctrl-C gives the best plan so far."""
     weights = arguments.weights(tradeoff)
-    pictures.check(plot)
-    reading = arguments.reading(input, keys, plot, plan=output)
-    if method in ("exact", "greedy") and (solver, mode) != ("clarabel", "dcp"):
+    pictures.check(plot, map)
+    reading = arguments.reading(input, keys, plot, map, plan=output, table=save_tree)
+    for wanted, key, flag in ((save_tree, "sink", "--save-tree"), (map, "positions", "--map")):
+        if wanted and key not in reading.scenario.values:
+            raise da.InputError(f"{flag} needs {key}: add the key, or --{key}")
+    if method in ("exact", "greedy") and (mode != "dcp" or (solver != "clarabel" and powers == "least")):
         terminal.complain("warning", f"--solver and --mode are for --method convex or paper, not {method}")
     result = terminal.watch(
         da.solve,
@@ -75,6 +88,7 @@ def solve(
         mode=mode,
         time_limit=time_limit,
         seed=seed,
+        powers=powers,
     )
     if result.status == "time_limit" and not result.plan.rows:
         raise da.NoPlanError(f"{result.notes[-1]} before any link was served")
@@ -87,7 +101,10 @@ def solve(
         terminal.complain("warning", f"the previous plan stays, and the plan so far goes to {output}")
     if output:
         result.plan.write(output)
+    if save_tree:
+        write_links(save_tree, result.network)
     pictures.draw(result, plot)
+    pictures.draw_map(result, map)
     terminal.answer(json, result.to_dict(), result.sections())
     return 0
 
@@ -134,15 +151,18 @@ def verify(
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
-    """Check a plan, and list every rule that it breaks. With no links and no sink, it uses the plan's."""
-    reading = arguments.reading(input, keys)
+    """Check a plan: every rule that it breaks, and how much of it held over the survey's sweeps.
+
+    With no links and no sink, it uses the plan's links.
+    """
+    reading = arguments.reading(input, keys, timed=None)
     given = da.Plan.read(plan, encoding=reading.scenario.values.get("encoding"))
     network = reading.network(Link(row.tx, row.rx) for row in given)
-    verdict = da.verify(network, given)
-    content = {"valid": verdict.valid, "violations": [asdict(broken) for broken in verdict.violations]}
+    verdict = judged(reading, network, given.rows)
+    content = verdict.to_dict()
     if verdict and bound:
         result = terminal.watch(da.certify, network, given, time_limit=time_limit)
-        terminal.answer(json, content | result.to_dict(), result.sections())
+        terminal.answer(json, result.to_dict() | content, [*result.sections(), *report.of_holding(verdict)])
     else:
         terminal.answer(json, content, report.of_verdict(verdict))
     return 0 if verdict else 1
@@ -155,7 +175,11 @@ def generate(
     sensors: Annotated[int, Parameter(help="Each sends to one other.")] = 15,
     channels: Annotated[int, Parameter(help="How many are idle.")] = 60,
     seed: Seed = 0,
+    sweeps: Annotated[
+        int | None,
+        Parameter(help="Write the gains as a survey of this many sweeps, and a later one beside it."),
+    ] = None,
 ) -> int:
     """Write a random network with the paper's settings, as a scenario and its tables."""
-    print(f"Wrote {generated.generate(folder, sensors, channels, seed)}")
+    print(f"Wrote {generated.generate(folder, sensors, channels, seed, sweeps)}")
     return 0

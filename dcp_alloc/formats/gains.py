@@ -7,8 +7,12 @@ from dcp_alloc.formats.text import fault
 from dcp_alloc.model.errors import InputError
 
 
-def read_survey(source: Source, timed: bool = False) -> Survey:
-    """The format is told by the content, whatever the file is called. With `timed`, rows need a time."""
+def read_survey(source: Source, timed: bool | None = False) -> Survey:
+    """The format is told by the content, whatever the file is called.
+
+    Args:
+        timed: Whether rows need a time. With None, times are read if there are any.
+    """
     if k7.recognises(source):
         return k7.read(source, timed)
     if timed or source.has_header(("tx", "rx")):
@@ -28,8 +32,12 @@ def read_survey(source: Source, timed: bool = False) -> Survey:
         raise InputError(f"{error}; nor is it {others}") from None
 
 
-def _read_table(source: Source, timed: bool) -> Survey:
-    table = Table(source, ("tx", "rx", *["time"] * timed), ("channel", "power_dbm", *LEVELS))
+def _read_table(source: Source, timed: bool | None) -> Survey:
+    table = Table(
+        source,
+        ("tx", "rx", *["time"] * bool(timed)),
+        ("channel", "power_dbm", *LEVELS, *["time"] * (timed is None)),
+    )
     present = [column for column in LEVELS if column in table]
     if len(present) != 1:
         has = " and ".join(present) or "none"
@@ -42,7 +50,7 @@ def _read_table(source: Source, timed: bool) -> Survey:
         raise fault(
             source.path, table.line, "frequencies are not read; give channel numbers, in a column channel"
         )
-    collector, column = Collector(source.path), present[0]
+    collector, column = Collector(source.path, timed if "time" in table else False), present[0]
     # With the sender's power on each row, a received power is a gain.
     relative = column == "rssi_dbm" and "power_dbm" in table
     with table.blame():
@@ -50,5 +58,5 @@ def _read_table(source: Source, timed: bool) -> Survey:
             "tx", "rx", "channel", column, "power_dbm", "time"
         ):
             level = level_db(column, text) - (cells.decibels("tx_power_dbm", power) if relative else 0.0)
-            collector.add(tx, rx, channel, level, time if timed else None)
+            collector.add(tx, rx, channel, level, time)
     return collector.survey("gain_db" if relative else column)

@@ -19,19 +19,19 @@ def recognises(source: Source) -> bool:
     return source.text[:1000].lstrip().startswith("{")
 
 
-def read(source: Source, timed: bool) -> Survey:
+def read(source: Source, timed: bool | None) -> Survey:
     """The header's node count and channels are often wrong, so only its `txpower` is used."""
     txpower = _txpower(source)
-    table = Table(source, ("tx", "rx", "rssi_dbm", *["time"] * timed), ("channel",))
-    collector = Collector(source.path)
+    table = Table(
+        source, ("tx", "rx", "rssi_dbm", *["time"] * bool(timed)), ("channel", *["time"] * (timed is None))
+    )
+    collector = Collector(source.path, timed if "time" in table else False)
     with table.blame():
         for tx, rx, channel, rssi, time in table.rows("tx", "rx", "channel", "rssi_dbm", "time"):
             if tx.lower() in NOTHING or rx.lower() in NOTHING:  # "all neighbours" gives no gain
                 continue
             level = -math.inf if rssi.lower() in NOTHING else cells.decibels("rssi_dbm", rssi)
-            collector.add(
-                tx, rx, "" if channel.lower() in NOTHING else channel, level, time if timed else None
-            )
+            collector.add(tx, rx, "" if channel.lower() in NOTHING else channel, level, time)
     return replace(collector.survey("rssi_dbm"), measured_at_dbm=txpower, floor_dbm=SENSITIVITY_DBM)
 
 

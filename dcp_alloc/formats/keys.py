@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from dcp_alloc.formats import cells
-from dcp_alloc.model import checks, radios
-from dcp_alloc.model.errors import InputError, suggest
+from dcp_alloc.model import checks, radios, trees
+from dcp_alloc.model.errors import InputError, check_choice, suggest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +59,12 @@ class Keys:
         For gains from positions. Default: 40, as in free space at 2.4 GHz.
     encoding
         The code page of files that are not Unicode. Default: cp1252, with a warning.
+    reliability
+        The share of the time that each row should meet its target, such as 0.95. Default: no margin.
+    fading_db
+        The standard deviation of a gain over time. Default: from the survey's repeats.
+    tree
+        With sink: cheapest; or short, of short hops with few children a parent. Default: cheapest.
     """
 
     gains: str | None = None
@@ -80,6 +86,9 @@ class Keys:
     path_loss_exponent: float | None = None
     loss_at_1m_db: float | None = None
     encoding: str | None = None
+    reliability: float | None = None
+    fading_db: float | None = None
+    tree: str | None = None
 
 
 KEYS = tuple(field.name for field in fields(Keys))
@@ -143,6 +152,23 @@ def _exponent(key: str, value: Any) -> float:
     return exponent
 
 
+def _fading(key: str, value: Any) -> float:
+    spread_db, (most, rule) = cells.decibels(key, str(value)), checks.BY_PAIR[key]
+    if not 0 <= spread_db <= most:
+        raise InputError(f"{key} is {spread_db:g}, but must be {rule}")
+    return spread_db
+
+
+def _reliability(key: str, value: Any) -> float:
+    text = str(value).strip()
+    return checks.reliability(cells.number(key, text.removesuffix("%")) / (100 if text.endswith("%") else 1))
+
+
+def _tree(key: str, value: Any) -> str:
+    check_choice(key, str(value).lower(), trees.KINDS)
+    return str(value).lower()
+
+
 def _switch(key: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{key} must be true or false, not {cells.shown(value)}")
@@ -166,4 +192,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = dict.fromkeys(FILES, as_path) |
     "power_levels_dbm": _levels,
     "path_loss_exponent": _exponent,
     "encoding": _encoding,
+    "reliability": _reliability,
+    "fading_db": _fading,
+    "tree": _tree,
 }

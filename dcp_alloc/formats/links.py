@@ -4,10 +4,11 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from dcp_alloc.formats import cells
-from dcp_alloc.formats.table import Source, Table
-from dcp_alloc.formats.text import fault, warn
+from dcp_alloc.formats.table import Source, Table, as_csv
+from dcp_alloc.formats.text import PathLike, fault, warn, write_text
 from dcp_alloc.model import checks, limits
 from dcp_alloc.model.errors import InputError, suggest
+from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Link
 
 
@@ -60,3 +61,13 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
     if not demands:
         raise fault(source.path, None, "there are no links below the header")
     return demands
+
+
+def links_text(network: Network) -> str:
+    """The links with their weights."""
+    rows = ((*link, float(weight)) for link, weight in zip(network.links, network.weight, strict=True))
+    return as_csv(("tx", "rx", "weight"), rows)
+
+
+def write_links(path: PathLike, network: Network) -> None:
+    write_text(path, links_text(network))

@@ -1,6 +1,7 @@
 """From a scenario and its files to a `Network`."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -8,11 +9,11 @@ from dcp_alloc.formats import doubts, site
 from dcp_alloc.formats.gains import read_survey
 from dcp_alloc.formats.links import Demand, read_links
 from dcp_alloc.formats.plans import read_previous
+from dcp_alloc.formats.repeats import Repeats
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.survey import Survey, natural_order
 from dcp_alloc.formats.text import PathLike, fault, warn
-from dcp_alloc.formats.tree import collection_tree
-from dcp_alloc.model import limits, radios
+from dcp_alloc.model import fading, limits, radios, structure, trees
 from dcp_alloc.model.arrays import Floats
 from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.network import Network
@@ -50,6 +51,9 @@ def read(
     path_loss_exponent: float | None = None,
     loss_at_1m_db: float | None = None,
     encoding: str | None = None,
+    reliability: float | None = None,
+    fading_db: float | None = None,
+    tree: str | None = None,
 ) -> Network:
     """Read a scenario, or a gains file with `links` or `sink`. An argument overrides the key of its name.
 
@@ -65,7 +69,7 @@ def read(
 class Reading:
     """Builds one scenario's network, and notes what it had to assume."""
 
-    def __init__(self, scenario: Scenario, *, timed: bool = False) -> None:
+    def __init__(self, scenario: Scenario, *, timed: bool | None = False) -> None:
         self.scenario = scenario
         self._defaults: dict[str, float] = {}
         self._notes: list[str] = []
@@ -74,6 +78,8 @@ class Reading:
         )
         self.survey = self._survey(timed)
         self.channels = self._channels()
+        self.repeats = Repeats(self.survey)
+        self._explain_fading()
 
     def network(self, links: Iterable[Link] = ()) -> Network:
         """`links` are for a scenario that has neither links nor a sink."""
@@ -82,14 +88,18 @@ class Reading:
         gain_db = self._gain_db(nodes, len(demands))
         budgets = {link.tx: d.max_power_dbm for link, d in demands.items() if d.max_power_dbm is not None}
         if any(link.tx not in budgets for link in demands):
-            budgets = dict.fromkeys(nodes, self._level("max_power_dbm")) | budgets
+            budgets = dict.fromkeys(nodes, self.level("max_power_dbm")) | budgets
         targets = [
-            self._level("min_sinr_db") if d.min_sinr_db is None else d.min_sinr_db for d in demands.values()
+            self.level("min_sinr_db") if d.min_sinr_db is None else d.min_sinr_db for d in demands.values()
         ]
-        noise_dbm, previous = self._noise_dbm(nodes, [link.rx for link in demands]), self._previous(demands)
+        noise_dbm, previous = (
+            self.noise_dbm(nodes, self.channels, [link.rx for link in demands]),
+            self._previous(demands),
+        )
         doubts.of_noise(values.get("noise", self.scenario.path), noise_dbm)
         doubts.of_budget(self.scenario.path, max(budgets.values()))
         unheard, positions = self._unheard(gain_db, nodes, list(demands)), self._positions_m(nodes)
+        fading_db, heard = self._fading(nodes)
         try:
             return Network(
                 gain_db,
@@ -108,16 +118,23 @@ class Reading:
                 unheard_gain_db=unheard,
                 positions_m=positions,
                 notes=[*self._defaults_note(), *self._notes],
+                fading_db=fading_db,
+                heard=heard,
+                reliability=values.get("reliability"),
             )
         except InputError as error:  # values that are in range in their files, but not once combined
             raise fault(self.scenario.path, None, str(error)) from None
 
     def as_gain_db(self, level_db: Floats) -> Floats:
         """The survey's levels, (nodes, nodes, channels), as gains."""
-        gain_db = level_db - self._measured_at_dbm() if self.survey.rssi else level_db
+        gain_db = level_db - self.sent_dbm()
         if self.scenario.values.get("symmetric"):
             gain_db = np.where(gain_db == -np.inf, gain_db.transpose(1, 0, 2), gain_db)
         return gain_db
+
+    def sent_dbm(self) -> float:
+        """What the survey's levels are above the gains."""
+        return self._measured_at_dbm() if self.survey.rssi else 0.0
 
     def _gain_db(self, nodes: Sequence[str], links: int) -> Floats:
         try:
@@ -126,33 +143,65 @@ class Reading:
             raise fault(self.survey.path, None, str(error)) from None
         return self.as_gain_db(self.survey.levels_db(nodes, self.channels))
 
-    def _survey(self, timed: bool) -> Survey:
+    def _fading(self, nodes: Sequence[str]) -> tuple[Floats | float | None, Floats | float]:
+        """`fading_db` and `heard` of a network."""
+        stated = self.scenario.values.get("fading_db")
+        if not self.repeats.repeated:
+            return stated, 1.0
+        tables = [table(nodes, self.channels) for table in (self.repeats.fading_db, self.repeats.heard)]
+        if self.scenario.values.get("symmetric"):
+            unheard = self.survey.levels_db(nodes, self.channels) == -np.inf
+            tables = [np.where(unheard, table.transpose(1, 0, 2), table) for table in tables]
+        return tables[0] if stated is None else stated, tables[1]
+
+    def _explain_fading(self) -> None:
+        values, repeats = self.scenario.values, self.repeats
+        if "reliability" in values and "fading_db" not in values and not repeats.repeated:
+            raise self.scenario.fault("reliability", f"{structure.NO_FADING} (--fading-db 2)")
+        if repeats.repeated:
+            spread = "is fading_db" if "fading_db" in values else f"is {repeats.pooled_db:.2g} dB overall"
+            self._notes.append(
+                f"the survey has {repeats.usual} sweeps, and a row that one lacks counts as not heard; "
+                f"the spread of a gain {spread}"
+                if repeats.regular
+                else "pairs were measured unequally often, so only a row that says so counts as not heard; "
+                f"the spread of a gain {spread}"
+            )
+
+    def _survey(self, timed: bool | None) -> Survey:
         values = self.scenario.values
         if "gains" in values:
             survey = read_survey(self.scenario.open("gains"), timed)
         elif timed:
             raise self.scenario.fault("positions", "a replay needs gains with a time on each row")
         else:
-            model = self._level("loss_at_1m_db"), self._level("path_loss_exponent")
+            model = self.level("loss_at_1m_db"), self.level("path_loss_exponent")
             survey = site.modelled_survey(values["positions"], self._positions, *model)
         doubts.of_levels(survey)
         doubts.of_names(survey)
         self._notes += [survey.note] if survey.note else []
         return survey
 
-    def _noise_dbm(self, nodes: Sequence[str], receivers: Sequence[str]) -> Floats:
-        """The noise table comes first, then the key noise_dbm, then what the gains file states."""
+    def noise_dbm(
+        self, nodes: Sequence[str], channels: Sequence[int], receivers: Sequence[str] = ()
+    ) -> Floats:
+        """(nodes, channels). The noise table comes first, then the key noise_dbm, then what the gains file
+        states. The default is reported only if it reaches one of `receivers`."""
         values, survey = self.scenario.values, self.survey
-        noise_dbm = np.full((len(nodes), len(self.channels)), np.nan)
+        noise_dbm = np.full((len(nodes), len(channels)), np.nan)
         if "noise" in values:
-            noise_dbm = site.read_noise(self.scenario.open("noise"), set(survey.nodes), nodes, self.channels)
+            noise_dbm = site.noise_dbm(self._noise_rows, nodes, channels)
         if "noise_dbm" not in values:
             stated = np.array([survey.noise_dbm.get(node, np.nan) for node in nodes])
             noise_dbm = np.where(np.isnan(noise_dbm), stated[:, None], noise_dbm)
         receiving = np.isin(nodes, receivers)
-        usual = self._level("noise_dbm") if np.isnan(noise_dbm[receiving]).any() else DEFAULTS["noise_dbm"]
+        usual = self.level("noise_dbm") if np.isnan(noise_dbm[receiving]).any() else DEFAULTS["noise_dbm"]
         noise_dbm[np.isnan(noise_dbm)] = values.get("noise_dbm", usual)
         return noise_dbm
+
+    @cached_property
+    def _noise_rows(self) -> site.Noise:
+        return site.read_noise(self.scenario.open("noise"), set(self.survey.nodes))
 
     def _positions_m(self, nodes: Sequence[str]) -> list[list[float]] | None:
         if "positions" not in self.scenario.values:
@@ -163,14 +212,14 @@ class Reading:
             )
         return [self._positions[node][:2] for node in nodes]
 
-    def _level(self, key: str) -> float:
+    def level(self, key: str) -> float:
         if key in self.scenario.values:
             return float(self.scenario.values[key])
         return self._defaults.setdefault(key, DEFAULTS[key])
 
     def _measured_at_dbm(self) -> float:
         if "measured_at_dbm" in self.scenario.values or self.survey.measured_at_dbm is None:
-            return self._level("measured_at_dbm")
+            return self.level("measured_at_dbm")
         return self.survey.measured_at_dbm
 
     def _defaults_note(self) -> list[str]:
@@ -194,6 +243,8 @@ class Reading:
 
     def _demands(self, links: Iterable[Link]) -> dict[Link, Demand]:
         scenario = self.scenario
+        if "tree" in scenario.values and "sink" not in scenario.values:
+            warn(scenario.path, None, "tree has no effect without sink")
         if "links" in scenario.values:
             return read_links(scenario.open("links"), set(self.survey.nodes))
         if "sink" not in scenario.values:
@@ -207,27 +258,36 @@ class Reading:
             raise scenario.fault("sink", f"the sink {sink!r} is not in the gains{suggest(sink, nodes)}")
         gain_db = self._gain_db(nodes, 0)
         doubts.of_direction(self.survey.path, gain_db, np.ones(gain_db.shape[:2], dtype=np.bool_))
-        budget_dbm = self._level("max_power_dbm")
+        budget_dbm = self.level("max_power_dbm")
         if levels := radios.levels_dbm(scenario.values.get("radio"), scenario.values.get("power_levels_dbm")):
             budget_dbm = max((level for level in levels if level <= budget_dbm), default=budget_dbm)
-        needed_db = self._noise_dbm(nodes, nodes) + self._level("min_sinr_db") - budget_dbm
-        tree = collection_tree(gain_db - needed_db, None if sink == "auto" else nodes.index(sink))
+        needed_db = self.noise_dbm(nodes, self.channels, nodes) + self.level("min_sinr_db") - budget_dbm
+        plain_db = spare_db = gain_db - needed_db
+        if reliability := scenario.values.get("reliability"):
+            fading_db, heard = map(np.asarray, self._fading(nodes))
+            spare_db = plain_db - fading.own_margin_db(fading.depth(reliability, heard), fading_db)
+        kind = scenario.values.get("tree", "cheapest")
+        tree = trees.collection_tree(spare_db, None if sink == "auto" else nodes.index(sink), kind)
         demands = {
             Link(node, nodes[parent]): Demand(weight=float(carried))
-            for node, parent, carried in zip(nodes, tree.parent, tree.carried, strict=True)
+            for node, parent, carried in zip(nodes, tree.parent, tree.carried(), strict=True)
             if parent >= 0
         }
         if not demands:
             cause = (
                 "no node can reach the sink: max_power_dbm, noise_dbm and min_sinr_db call for a gain of "
                 f"{needed_db.min():g} dB on half of the channels, and the best is {gain_db.max():.3g} dB"
-            )
+            ) + f", before the margin for a reliability of {reliability}" * bool(reliability)
             raise scenario.fault("sink", cause)
         self._notes.append(
             f"the links are a tree toward the sink {nodes[tree.sink]}, weighted by the nodes they carry"
         )
         if cut_off := [node for i, node in enumerate(nodes) if tree.parent[i] < 0 and i != tree.sink]:
             self._notes.append(f"nodes that cannot reach the sink: {', '.join(cut_off)}")
+        if cut_off and reliability:
+            parent = trees.collection_tree(plain_db, tree.sink, "cheapest").parent
+            if lost := [nodes[i] for i in np.flatnonzero((parent >= 0) & (tree.parent < 0))]:
+                self._notes.append(f"of those, lost to the margin for reliability: {', '.join(lost)}")
         return demands
 
     def _previous(self, links: Iterable[Link]) -> list[tuple[str, int]]:

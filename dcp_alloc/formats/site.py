@@ -16,6 +16,9 @@ from dcp_alloc.model.limits import MAX_LINKS
 POSITION = ("node", "x_m", "y_m")
 MAX_METRES = 1e9
 
+# dBm by receiver and channel. None stands for all.
+Noise = dict[tuple[str | None, int | None], float]
+
 
 def read_positions(source: Source) -> dict[str, list[float]]:
     """Each node's x, y and z."""
@@ -49,19 +52,9 @@ def modelled_survey(
     )
 
 
-def read_noise(
-    source: Source, known: Collection[str], nodes: Sequence[str], channels: Sequence[int]
-) -> Floats:
-    """(nodes, channels) in dBm, NaN where the table is silent. The most specific row wins.
-
-    A row for a receiver and one for a channel both apply where they cross, and there the louder counts.
-    """
+def read_noise(source: Source, known: Collection[str]) -> Noise:
     table = Table(source, ("noise_dbm",), ("rx", "node", "channel"))
-    index, column = (
-        {node: i for i, node in enumerate(nodes)},
-        {channel: s for s, channel in enumerate(channels)},
-    )
-    layers = np.full((3, len(nodes), len(channels)), np.nan)  # by how many of the two the row names
+    noise: Noise = {}
     lines: dict[tuple[str | None, int | None], int] = {}
     with table.blame():
         if not any(name in table for name in ("rx", "node", "channel")):
@@ -70,16 +63,20 @@ def read_noise(
             node = cells.node("rx", rx or other) if rx or other else None
             if node is not None and node not in known:
                 raise InputError(f"the node {node!r} is not in the gains{suggest(node, known)}")
-            listed, level = cells.band(band), cells.decibels("noise_dbm", text)
-            for channel in listed or (None,):
+            for channel in cells.band(band) or (None,):
+                noise[node, channel] = cells.decibels("noise_dbm", text)
                 if lines.setdefault((node, channel), table.line) != table.line:
                     raise InputError(f"line {lines[node, channel]} already gives this noise")
-            if node is None or node in index:
-                rows = slice(None) if node is None else index[node]
-                columns = [column[channel] for channel in listed or channels if channel in column]
-                layer = layers[(node is not None) + bool(listed)]
-                layer[rows, columns] = np.fmax(layer[rows, columns], level)
-    if not lines:
+    if not noise:
         raise fault(source.path, None, "there is no noise below the header")
-    general, either, both = layers
+    return noise
+
+
+def noise_dbm(noise: Noise, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
+    """(nodes, channels), NaN where the table is silent. The most specific row wins.
+
+    A row for a receiver and one for a channel both apply where they cross, and there the louder counts.
+    """
+    table = np.array([[noise.get((n, c), np.nan) for c in (None, *channels)] for n in (None, *nodes)])
+    general, either, both = table[0, 0], np.fmax(table[1:, :1], table[:1, 1:]), table[1:, 1:]
     return np.where(np.isnan(both), np.where(np.isnan(either), general, either), both)

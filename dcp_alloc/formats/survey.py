@@ -7,11 +7,12 @@ import re
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from dcp_alloc.formats import cells
-from dcp_alloc.formats.text import PathLike, fault
+from dcp_alloc.formats.text import PathLike, fault, warn
 from dcp_alloc.model.arrays import Floats, Ints, Mask
 from dcp_alloc.model.checks import MAX_DB
 from dcp_alloc.model.errors import InputError
@@ -77,20 +78,29 @@ class Survey:
         }
         return np.array([[(node, channel) in sent for channel in channels] for node in nodes])
 
+    @cached_property
+    def counted(self) -> Mask:
+        """(rows,): a row for several channels counts only for a pair with no single-channel measurement."""
+        pair = self.tx * len(self.nodes) + self.rx
+        single = np.array([len(listed) == 1 for listed in self.bands])[self.band]
+        return np.asarray(single | ~np.isin(pair, pair[single & np.isfinite(self.level_db)]))
+
     def levels_db(self, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
         """(nodes, nodes, channels): the mean in dB of the measurements, or -inf where there is none."""
+        rows = np.flatnonzero(self.counted & np.isfinite(self.level_db))
+        # In order of level, so that the means do not depend on the order of the rows.
+        rows = rows[np.argsort(self.level_db[rows], kind="stable")]
+        return self.mean(rows, self.level_db[rows], nodes, channels, -np.inf)
+
+    def mean(
+        self, rows: Ints, values: Floats, nodes: Sequence[str], channels: Sequence[int], absent: float
+    ) -> Floats:
+        """(nodes, nodes, channels): the mean of `values`, one for each of `rows`, or else `absent`."""
         place = {name: i for i, name in enumerate(nodes)}
         index = np.array([place.get(name, -1) for name in self.nodes], dtype=np.int64)
-        # In order of level, so that the means do not depend on the order of the rows.
-        rows = np.flatnonzero((index[self.tx] >= 0) & (index[self.rx] >= 0) & np.isfinite(self.level_db))
-        rows = rows[np.argsort(self.level_db[rows], kind="stable")]
-        pair = index[self.tx[rows]] * len(nodes) + index[self.rx[rows]]
-        band, level = self.band[rows], self.level_db[rows]
-
-        # A row for several channels counts only for a pair that has no single-channel measurement.
-        single = np.array([len(listed) == 1 for listed in self.bands])[band]
-        counted = single | ~np.isin(pair, pair[single])
-        pair, band, level = pair[counted], band[counted], level[counted]
+        inside = (index[self.tx[rows]] >= 0) & (index[self.rx[rows]] >= 0)
+        rows, values = rows[inside], values[inside]
+        pair, band = index[self.tx[rows]] * len(nodes) + index[self.rx[rows]], self.band[rows]
 
         column = {channel: s for s, channel in enumerate(channels)}
         total = np.zeros((len(nodes) ** 2, len(channels)))
@@ -101,18 +111,18 @@ class Survey:
             columns = [column[channel] for channel in listed or channels if channel in column]
             pairs, which = np.unique(pair[group], return_inverse=True)
             cells_ = np.ix_(pairs, np.array(columns, dtype=np.int64))
-            total[cells_] += np.bincount(which, level[group])[:, None]
+            total[cells_] += np.bincount(which, values[group])[:, None]
             count[cells_] += np.bincount(which)[:, None]
         np.divide(total, count, out=total, where=count > 0)
-        total[count == 0] = -np.inf
+        total[count == 0] = absent
         return total.reshape(len(nodes), len(nodes), len(channels))
 
 
 class Collector:
     """Gathers measurements row by row. Each distinct name and channel text is parsed once."""
 
-    def __init__(self, path: PathLike) -> None:
-        self._path = path
+    def __init__(self, path: PathLike, timed: bool | None = False) -> None:
+        self._path, self._timed = path, timed
         self._nodes: dict[str, int] = {}
         self._spellings: dict[str, int] = {}
         self._bands: dict[tuple[int, ...], int] = {}
@@ -124,7 +134,7 @@ class Collector:
             self._spellings[text] = self._nodes.setdefault(cells.node(column, text), len(self._nodes))
         return self._spellings[text]
 
-    def add(self, tx: str, rx: str, channel: str, level_db: float, time: str | None = None) -> None:
+    def add(self, tx: str, rx: str, channel: str, level_db: float, time: str = "") -> None:
         """A node's gain to itself is passed over: matrices and traces often have one."""
         if channel not in self._band_spellings:
             listed = cells.band(channel)
@@ -137,8 +147,17 @@ class Collector:
         if sender != receiver:
             self._indices.extend((sender, receiver, self._band_spellings[channel]))
             self._levels.append(level_db)
-            if time is not None:
-                self._seconds.append(cells.seconds(time))
+            if self._timed is not False:
+                self._add_time(time)
+
+    def _add_time(self, time: str) -> None:
+        try:
+            self._seconds.append(cells.seconds(time))
+        except InputError as error:
+            if self._timed:
+                raise
+            warn(self._path, None, f"{error}, so repeats are taken in the order of the file")
+            self._timed, self._seconds = False, array("d")
 
     def survey(self, column: str) -> Survey:
         levels = np.array(self._levels, dtype=np.float64)

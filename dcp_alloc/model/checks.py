@@ -15,6 +15,11 @@ from dcp_alloc.model.errors import InputError
 MAX_DB = 400.0
 MAX_WEIGHT = 1e12
 WEIGHT_RULE = "positive, from 1e-12 to 1e12"
+# The greatest value, and the rule in words.
+BY_PAIR = {
+    "fading_db": (30.0, "a standard deviation from 0 to 30 dB, such as 2"),
+    "heard": (1.0, "a share from 0 to 1, such as 0.9"),
+}
 
 
 def numbers(name: str, values: ArrayLike) -> Floats:
@@ -80,6 +85,15 @@ def node_name(node: object) -> str:
     if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise InputError(f"{name!r} cannot name a node: it is empty, or holds a control character")
     return name
+
+
+def reliability(value: ArrayLike) -> float:
+    share = numbers("reliability", value)
+    if share.ndim or not 0 < share < 1:
+        meant = f"write {share / 100:g} for {share:g}%" if not share.ndim and 1 < share < 100 else "try 0.95"
+        given = value if share.ndim else f"{share:g}"
+        raise InputError(f"reliability is {given}, but must be a share above 0 and below 1; {meant}")
+    return float(share)
 
 
 def tradeoff(values: ArrayLike) -> tuple[float, float]:

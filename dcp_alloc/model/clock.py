@@ -26,6 +26,7 @@ class Clock:
         self.cut_short = False
         self.interrupted = False
         self._progress = progress
+        self._overtime: Clock | None = None
         self._start = time.perf_counter()
 
     @property
@@ -45,6 +46,15 @@ class Clock:
     def interrupt(self) -> None:
         self.interrupted = True
         self.flag[0] = 1
+        if self._overtime:
+            self._overtime.interrupt()
+
+    def overtime(self) -> "Clock":
+        """A clock with no limit, for work that must follow the search. Ctrl-C stops both."""
+        self._overtime = Clock(math.inf, self._progress)
+        if self.interrupted:
+            self._overtime.interrupt()
+        return self._overtime
 
     def report(self, doing: str) -> None:
         if self._progress:

@@ -1,5 +1,7 @@
 """Random networks, as in the paper's section 5."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dcp_alloc.model import checks, limits
@@ -71,3 +73,20 @@ def random_network(
         previous=[(names[i], int(s)) for i, s in np.argwhere(rng.random((sensors, channels)) < hold)],
         positions_m=positions,
     )
+
+
+def random_sweeps(network: Network, seed: int) -> Iterator[Floats]:
+    """Measurements of the network's gains without end, each (nodes, nodes, channels).
+
+    Each pair has a spread of its own, around 1.5 dB. Half of a gain's variance drifts slowly, so that later
+    sweeps differ from earlier ones, and half is sudden, with heavy tails. One pair in twenty comes and goes.
+    """
+    rng, shape = np.random.default_rng([seed, 1]), network.gain_db.shape
+    spread_db = 1.5 * rng.lognormal(0, 0.4, (*shape[:2], 1))
+    absent = np.where(rng.random(spread_db.shape) < 0.05, 0.3, 0.0)
+    drift = rng.standard_normal(shape)
+    while True:
+        drift = 0.8 * drift + 0.6 * rng.standard_normal(shape)
+        fade = (drift + rng.standard_t(3, shape) / np.sqrt(3)) / np.sqrt(2)
+        gain_db = network.gain_db + np.clip(spread_db * fade, -40, 15)
+        yield np.where(rng.random(shape) < absent, -np.inf, gain_db)

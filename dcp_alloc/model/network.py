@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from dcp_alloc.model import checks, limits, radios, structure
 from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
+from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.structure import Previous
 
@@ -40,6 +41,11 @@ class Network:
             coupling. A link's own gain is never assumed.
         positions_m: (nodes, 2), for maps.
         notes: What was assumed in building the network. Reports repeat them.
+        fading_db: The standard deviation of each gain over time: one number, or shaped like `gain_db`. The
+            default is that nothing is known of it.
+        heard: The share of the time that each pair is heard at all, in the same shapes.
+        reliability: The share of the time that each row of a plan should meet its target, such as 0.95.
+            It needs `fading_db`. The default is no margin.
     """
 
     gain_db: Floats
@@ -57,6 +63,9 @@ class Network:
     unheard_gain_db: float
     positions_m: Floats | None
     notes: tuple[str, ...]
+    fading_db: Floats | None
+    heard: Floats
+    reliability: float | None
 
     def __init__(
         self,
@@ -77,6 +86,9 @@ class Network:
         unheard_gain_db: float = -np.inf,
         positions_m: ArrayLike | None = None,
         notes: Iterable[str] = (),
+        fading_db: ArrayLike | None = None,
+        heard: ArrayLike = 1.0,
+        reliability: float | None = None,
     ) -> None:
         gains, names, numbers = structure.check_gains(gain_db, nodes, channels)
         pairs = structure.check_links(links, names)
@@ -99,6 +111,8 @@ class Network:
         def levels(name: str, values: ArrayLike, shape: tuple[int, ...], meaning: str) -> Floats:
             return checks.spread(name, checks.decibels(name, values), shape, meaning)
 
+        if reliability is not None and fading_db is None:
+            raise InputError(f"{structure.NO_FADING}, such as fading_db=2")
         unheard = checks.decibels("unheard_gain_db", unheard_gain_db, silent=True)
         vars(self).update(
             gain_db=gains,
@@ -116,6 +130,9 @@ class Network:
             unheard_gain_db=float(checks.spread("unheard_gain_db", unheard, (), "all pairs")),
             positions_m=structure.check_positions(positions_m, len(names)),
             notes=tuple(notes),
+            fading_db=None if fading_db is None else structure.check_by_pair("fading_db", fading_db, gains),
+            heard=structure.check_by_pair("heard", heard, gains),
+            reliability=None if reliability is None else checks.reliability(reliability),
         )
 
     def __repr__(self) -> str:
@@ -128,6 +145,8 @@ class Network:
         """A new network with some arguments changed, such as `min_sinr_db=7`."""
         if "radio" in changes:
             changes.setdefault("power_levels_dbm", None)
+        if "gain_db" in changes:
+            changes = self._fading_for(changes) | changes
         return Network(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
 
     def with_previous(self, plan: Previous | None) -> Network:
@@ -176,6 +195,18 @@ class Network:
                 [[channel in avoid for channel in self.channels] for avoid in self.avoid], dtype=np.bool_
             )
         )
+
+    def _fading_for(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """Fading follows the nodes and channels to their places in new gains. It is unknown for others."""
+        _, names, numbers = structure.check_gains(
+            changes["gain_db"], changes.get("nodes", self.nodes), changes.get("channels", self.channels)
+        )
+        changes.update(nodes=names, channels=numbers)  # they may have been iterators
+        axes = (self.nodes, names), (self.nodes, names), (self.channels, numbers)
+        fading_db, heard = (structure.relabelled(table, axes) for table in (self.fading_db, self.heard))
+        if fading_db is None and self.fading_db is not None and "fading_db" not in changes:
+            changes["notes"] = (*changes.get("notes", self.notes), "the fading did not fit the new gains")
+        return {"fading_db": fading_db, "heard": 1.0 if heard is None else heard}
 
     def _indices(self, names: Iterable[str]) -> Ints:
         index = {name: i for i, name in enumerate(self.nodes)}

@@ -54,6 +54,11 @@ def utilization(network: Network, use: Mask | Floats) -> float:
     return float(use.sum() / len(network.channels))
 
 
+def mean_channels(served_weight: float, fairness: float) -> float:
+    """The weighted geometric mean of channels a served link."""
+    return math.exp(fairness / served_weight) if served_weight else 0.0
+
+
 def gap(score: Score, fairness_bound: float) -> float:
     """The shortfall from the bound in the weighted geometric mean of channels a link."""
     if score.served_weight == 0:

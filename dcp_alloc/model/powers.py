@@ -13,6 +13,7 @@ import numpy as np
 from dcp_alloc.model.arrays import Floats, Ints, Mask, from_db, frozen, to_db
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment
+from dcp_alloc.model.reception import Reception, receptions
 
 # A link that needs exactly its budget must not be lost to floating-point rounding.
 BUDGET = 1.0 + 1e-9
@@ -38,22 +39,23 @@ class Scaled:
     exclusive: Mask
 
     @classmethod
-    def of(cls, network: Network) -> Scaled:
+    def of(cls, network: Network, *, wary: bool = True) -> Scaled:
+        """With the margins of the network's `reliability`, unless it is not to be `wary`."""
         tx, rx = network.sender, network.receiver
         links, channels = network.shape
         budget_dbm = network.max_power_dbm[tx]
-        # What a link's sender must add, as a share of its budget, for each mW that disturbs its receiver.
-        cost = from_db((network.min_sinr_db - budget_dbm)[:, None] - network.gain_db[tx, rx])
-        heard = np.isfinite(cost)
-
         exclusive = (tx[:, None] == tx) | (tx[:, None] == rx) | (rx[:, None] == tx)
-        coupling = np.empty((channels, links, links))
+        coupling, need = np.empty((channels, links, links)), np.empty((links, channels))
         for s in range(channels):
-            arriving = from_db(cross_gain_db(network, s, tx, rx) + budget_dbm)
-            coupling[s] = np.where(exclusive, 0.0, arriving * np.where(heard[:, s], cost[:, s], 0.0)[:, None])
+            heard = Reception(network, s, np.arange(links))
+            own_db, cross_db = heard.gains_db(wary=wary)
+            # What a link's sender must add, as a share of its budget, for each mW that disturbs its receiver.
+            cost = from_db(network.min_sinr_db - budget_dbm - own_db)
+            arriving = from_db(cross_db + budget_dbm)
+            coupling[s] = np.where(exclusive, 0.0, arriving * np.where(np.isfinite(cost), cost, 0.0)[:, None])
+            need[:, s] = np.where(network.avoided[:, s], np.inf, cost * heard.noise_mw)
         np.fill_diagonal(exclusive, False)
-        need = np.where(network.avoided, np.inf, cost * from_db(network.noise_dbm[rx]))
-        return cls(network, frozen(coupling), frozen(np.ascontiguousarray(need)), frozen(exclusive))
+        return cls(network, frozen(coupling), frozen(need), frozen(exclusive))
 
     @cached_property
     def budget_mw(self) -> Floats:
@@ -98,19 +100,13 @@ class Scaled:
         return bool((self.spent(power) <= BUDGET).all() and (counts <= self.network.max_channels).all())
 
 
-def cross_gain_db(network: Network, channel: int, tx: Ints, rx: Ints) -> Floats:
-    """(rx, tx): the gain from each interfering sender to each receiver, assumed where it was not heard."""
-    gain = network.gain_db[tx[None, :], rx[:, None], channel]
-    return np.where(gain == -np.inf, network.unheard_gain_db, gain)
-
-
 def clashes(scaled: Scaled, channel: int) -> Mask:
     """(links, links): the two cannot share the channel, even with nobody else on it."""
     coupling = scaled.coupling[channel]
     need = np.minimum(scaled.need[:, channel], 2 * BUDGET)
     over = need[:, None] + coupling * need > BUDGET * (1 - coupling * coupling.T)
     clash: Mask = over | over.T | scaled.exclusive
-    if len(scaled.levels_mw):  # the climb of `_least_levels`, for all pairs at once
+    if len(scaled.levels_mw):  # the climb of `least_levels`, for all pairs at once
         i, j = np.nonzero(np.triu(~clash, 1))
         first = np.zeros(len(i))
         while len(i):
@@ -130,7 +126,7 @@ def channel_powers(scaled: Scaled, channel: int, members: Ints) -> Floats | None
     if (need > BUDGET).any() or scaled.exclusive[block].any():
         return None
     if len(scaled.levels_mw):
-        return _least_levels(scaled, scaled.coupling[channel][block], need, members)
+        return least_levels(scaled, channel, members, np.zeros(len(members)))
     # In units of each link's own need, so that a tiny power is as accurate as a large one.
     system = np.eye(len(members)) - scaled.coupling[channel][block] * need / need[:, None]
     try:
@@ -142,10 +138,10 @@ def channel_powers(scaled: Scaled, channel: int, members: Ints) -> Floats | None
     return power if (factor > 0.5).all() and (power <= BUDGET).all() else None
 
 
-def _least_levels(scaled: Scaled, coupling: Floats, need: Floats, members: Ints) -> Floats | None:
-    """Rounding the least powers up would break the neighbours' targets. This climb from the bottom is
-    monotone, so it reaches the least valid levels or shows that there are none."""
-    power = np.zeros(len(members))
+def least_levels(scaled: Scaled, channel: int, members: Ints, power: Floats) -> Floats | None:
+    """Rounding the least powers up would break the neighbours' targets. This climb from `power` is
+    monotone, so it reaches the least valid levels from there up, or shows that there are none."""
+    coupling, need = scaled.coupling[channel][members[:, None], members], scaled.need[members, channel]
     while ((raised := scaled.level_up(coupling @ power + need, members)) > power).any():
         if (raised > BUDGET).any():
             return None
@@ -191,15 +187,15 @@ def joined(scaled: Scaled, power: Floats, link: int, channel: int) -> Floats | N
 def assignments(scaled: Scaled, power: Floats) -> list[Assignment]:
     """The rows of the plan with these powers, by link and then by channel."""
     network = scaled.network
-    rows = []
-    for i, s in np.argwhere(power > 0):
-        required = scaled.coupling[s, i] @ power[:, s] + scaled.need[i, s]
-        power_dbm = network.max_power_dbm[network.sender[i]] + to_db(power[i, s])
-        if network.power_levels_dbm:  # the level itself, with no rounding error
-            power_dbm = network.power_levels_dbm[
-                np.argmin(np.abs(np.subtract(network.power_levels_dbm, power_dbm)))
-            ]
-        sinr_db = network.min_sinr_db[i] + to_db(power[i, s] / required)
-        tx, rx = network.links[i]
-        rows.append(Assignment(tx, rx, network.channels[s], float(power_dbm), float(sinr_db)))
-    return rows
+    power_mw, sinr_db = power * scaled.budget_mw[:, None], np.zeros(power.shape)
+    for heard in receptions(network, power_mw):
+        sinr_db[heard.links, heard.s] = heard.sinr_db(power_mw[heard.links, heard.s])
+    link, channel = np.nonzero(power)
+    power_dbm = network.max_power_dbm[network.sender[link]] + to_db(power[link, channel])
+    if network.power_levels_dbm:  # the level itself, with no rounding error
+        levels = np.array(network.power_levels_dbm)
+        power_dbm = levels[np.abs(levels - power_dbm[:, None]).argmin(axis=1)]
+    return [
+        Assignment(*network.links[i], network.channels[s], float(dbm), float(sinr_db[i, s]))
+        for i, s, dbm in zip(link, channel, power_dbm, strict=True)
+    ]

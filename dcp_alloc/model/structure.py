@@ -15,6 +15,10 @@ from dcp_alloc.model.plan import Assignment, Link, check_plan
 
 Previous = Iterable[Assignment | tuple[str | int, int]]
 
+NO_FADING = (
+    "reliability needs to know how far gains wander: measure each pair more than once, or set fading_db"
+)
+
 
 def check_gains(
     gain_db: ArrayLike, nodes: Iterable[str | int] | None, channels: Iterable[int] | None
@@ -45,6 +49,42 @@ def check_gains(
         raise InputError(f"channels has {len(numbers)} entries, but gain_db has {gains.shape[2]} channels")
     shape = (size, size, len(numbers))
     return checks.spread("gain_db", np.atleast_3d(gains), shape, "nodes and channels"), names, numbers
+
+
+def check_by_pair(name: str, values: ArrayLike, gain_db: Floats) -> Floats:
+    """`fading_db` or `heard`, in the shape of the gains. NaN becomes 0 for a pair with no gain."""
+    table = checks.numbers(name, _compact(values) if isinstance(values, np.ndarray) else values)
+    most, meaning = checks.BY_PAIR[name]
+    if table.ndim == 1:
+        raise InputError(
+            f"{name} has shape {table.shape}, but needs one number, or {gain_db.shape} like gain_db"
+        )
+    whole = checks.spread(name, np.atleast_3d(table), gain_db.shape, "nodes and channels")
+    if np.isnan(table).any():
+        whole = table = frozen(np.where(np.isnan(whole) & (gain_db == -np.inf), 0.0, whole))
+    checks.require(name, table, (table >= 0) & (table <= most), meaning)
+    return whole
+
+
+def relabelled(table: Floats | None, axes: Sequence[tuple[Sequence[Any], Sequence[Any]]]) -> Floats | None:
+    """`table` for new labels, or None if that cannot be told. `axes` has each axis's old and new labels."""
+    if table is None:
+        return None
+    table = _compact(table)
+    for axis, (old, new) in enumerate(axes):
+        if table.shape[axis] == 1 or old == new:
+            continue
+        place = {label: i for i, label in enumerate(old)}
+        if place.keys() >= set(new):
+            table = table.take([place[label] for label in new], axis)
+        elif len(old) != len(new):
+            return None
+    return table
+
+
+def _compact(table: Floats) -> Floats:
+    """A view in which each axis that was broadcast has one entry again, so that a copy costs no more."""
+    return table[(*(slice(None) if stride else slice(1) for stride in table.strides), ...)]
 
 
 def check_links(links: Iterable[Sequence[str | int]], nodes: tuple[str, ...]) -> tuple[Link, ...]:

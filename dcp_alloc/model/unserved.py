@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, Ints, to_db
-from dcp_alloc.model.powers import BUDGET, Scaled, clashes, reassigned
+from dcp_alloc.model.arrays import Floats, Ints, Mask, to_db
+from dcp_alloc.model.powers import BUDGET, Scaled, clashes, joined, least_powers, reassigned
 
 # Channels that are looked at closely, over all the links that are left out.
 MAX_LOOKS = 1000
@@ -36,15 +36,28 @@ def explain(scaled: Scaled, power: Floats, overlooked: str | None) -> tuple[Unse
     loss = np.where(np.count_nonzero(power, axis=1) == 1, network.weight, 0.0)
     least_loss = np.column_stack([clashes(scaled, s) @ (loss * (on > 0)) for s, on in enumerate(power.T)])
 
+    plain = scaled if network.reliability is None else Scaled.of(network, wary=False)
+    plain_power = None if plain is scaled else least_powers(plain, power > 0)
+
+    def likeliest(usable: Mask, link: int) -> list[int]:
+        channels = sorted(np.flatnonzero(usable[link]).tolist(), key=lambda s: least_loss[link, s])
+        return channels[: 1 + MAX_LOOKS // len(left_out)]
+
     def reason(link: int) -> str:
+        if not plain.usable[link].any():
+            return _out_of_range(plain, link)
         if not scaled.usable[link].any():
-            return _out_of_range(scaled, link)
-        channels = sorted(np.flatnonzero(scaled.usable[link]), key=lambda s: least_loss[link, s])
-        options = [_blockers(scaled, power, link, int(s)) for s in channels[: 1 + MAX_LOOKS // len(left_out)]]
+            return f"lost to its margin: {_too_unsteady(scaled, plain, link)}"
+        options = [_blockers(scaled, power, link, s) for s in likeliest(scaled.usable, link)]
         blockers = min(options, key=lambda option: (loss[option].sum(), len(option)))
         if not loss[blockers].any() and (overlooked or not len(blockers)):
             return overlooked or "left out, though there is room for it"
-        return "crowded out by " + ", ".join(str(network.links[j]) for j in blockers)
+        crowded = "crowded out by " + ", ".join(str(network.links[j]) for j in blockers)
+        if plain_power is not None and any(
+            joined(plain, plain_power, link, s) is not None for s in likeliest(plain.usable, link)
+        ):
+            return f"{crowded}; it would fit with no margin"
+        return crowded
 
     return tuple(Unserved(*network.links[link], reason(int(link))) for link in left_out)
 
@@ -60,6 +73,15 @@ def _out_of_range(scaled: Scaled, link: int) -> str:
     if shares[0] > BUDGET:
         return f"out of range: the radio's lowest level is {to_db(shares[0]):.3g} dB above the budget"
     return f"out of range by {to_db(need / shares[shares <= BUDGET].max()):.3g} dB"
+
+
+def _too_unsteady(scaled: Scaled, plain: Scaled, link: int) -> str:
+    network = scaled.network
+    asked = f"a reliability of {network.reliability:g}"
+    if np.isfinite(scaled.need[link, plain.usable[link]]).any():
+        return f"for {asked} it is {_out_of_range(scaled, link)}"
+    heard = network.heard[network.sender[link], network.receiver[link], plain.usable[link]].max()
+    return f"it is heard {heard:.0%} of the time at best, which is too seldom for {asked}"
 
 
 def _blockers(scaled: Scaled, power: Floats, link: int, s: int) -> Ints:

@@ -3,7 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,7 @@ from dcp_alloc.model.arrays import Floats, from_db, to_db
 from dcp_alloc.model.checks import MAX_DB
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, Link, check_plan
-from dcp_alloc.model.powers import cross_gain_db
-
-TOLERANCE_DB = 1e-4
+from dcp_alloc.model.reception import TOLERANCE_DB, Reception, expected_holds
 
 
 @dataclass(frozen=True)
@@ -38,15 +37,46 @@ class Violation:
         return self.message
 
 
+class Holding(NamedTuple):
+    """A row of a plan, and the share of the time that it meets its plain target."""
+
+    tx: str
+    rx: str
+    channel: int
+    holds: float
+
+
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` found. It is true if the plan is valid."""
+    """What `verify` or `judge` found. It is true if the plan is valid.
+
+    Attributes:
+        rows: How well each row holds, the weakest first; none if nothing is known of fading.
+        sweeps: How many measured sweeps that was counted over; None if it is an estimate.
+    """
 
     violations: tuple[Violation, ...]
+    rows: tuple[Holding, ...] = field(default=(), repr=False)
+    sweeps: int | None = None
+
+    @property
+    def holds(self) -> float | None:
+        """The share of rows that meet their plain target, over time."""
+        return math.fsum(row.holds for row in self.rows) / len(self.rows) if self.rows else None
 
     @property
     def valid(self) -> bool:
         return not self.violations
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "valid": self.valid,
+            "violations": [asdict(broken) for broken in self.violations],
+            "holds": self.holds,
+            "sweeps": self.sweeps,
+            "rows": [row._asdict() for row in self.rows],
+        }
 
     def __bool__(self) -> bool:
         return self.valid
@@ -59,16 +89,26 @@ class Verdict:
 
 def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:
     """Every rule that `plan` breaks, by link, channel and dB. No solver's numbers are used."""
-    power_mw, misfits = powers_mw(network, plan)
+    check_plan(plan)
+    rows = list(plan)
+    power_mw, misfits = powers_mw(network, rows)
     broken = [*misfits, *_budgets(network, power_mw), *_restrictions(network, power_mw)]
     for s in range(len(network.channels)):
         broken += [*_targets(network, s, power_mw[:, s]), *_radios(network, s, power_mw[:, s])]
-    return Verdict(tuple(broken))
+    if network.fading_db is None:
+        return Verdict(tuple(broken))
+    chance = expected_holds(network, power_mw)
+    known = {(*network.links[i], network.channels[s]): chance[i, s] for i, s in np.argwhere(power_mw)}
+    return Verdict(tuple(broken), weakest_first(rows, [known.get(row[:3], 0.0) for row in rows]))
+
+
+def weakest_first(plan: Iterable[Assignment], shares: Iterable[float]) -> tuple[Holding, ...]:
+    rows = (Holding(*row[:3], float(share)) for row, share in zip(plan, shares, strict=True))
+    return tuple(sorted(rows, key=lambda row: row.holds))
 
 
 def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, list[Violation]]:
     """The plan as a (links, channels) array, and the rows that have no place in it."""
-    check_plan(plan)
     links = {link: i for i, link in enumerate(network.links)}
     channels = {channel: s for s, channel in enumerate(network.channels)}
     power = np.zeros(network.shape)
@@ -95,21 +135,23 @@ def _on_link(rule: str, link: Link, channel: int, excess_db: float | None, cause
 
 
 def _targets(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
-    """Rule 1."""
-    active = np.flatnonzero(power_mw)
-    tx, rx = network.sender[active], network.receiver[active]
-    arriving = from_db(cross_gain_db(network, s, tx, rx)) * power_mw[active]
-    # A node's own sending is rule 3's to report.
-    arriving[(tx[:, None] == tx) | (rx[:, None] == tx)] = 0.0
-    disturbance_dbm = to_db(arriving.sum(axis=1) + from_db(network.noise_dbm[rx, s]))
-    sinr_db = to_db(power_mw[active]) + network.gain_db[tx, rx, s] - disturbance_dbm
-    for i, sinr in zip(active, sinr_db, strict=True):
-        short = float(network.min_sinr_db[i] - sinr)
-        if math.isinf(short):
-            yield _on_link("sinr", network.links[i], network.channels[s], None, "it is not heard there")
+    """Rule 1, with the margins of `reliability`."""
+    active, channel = np.flatnonzero(power_mw), network.channels[s]
+    heard = Reception(network, s, active)
+    plain_db, wary_db = (heard.sinr_db(power_mw[active], wary=wary) for wary in (False, True))
+    aim = "its target"
+    if network.reliability is not None:
+        aim += f" and its margin for a reliability of {network.reliability:g}"
+    for i, sinr, wary in zip(active, plain_db, wary_db, strict=True):
+        short = float(network.min_sinr_db[i] - wary)
+        if math.isinf(sinr):
+            yield _on_link("sinr", network.links[i], channel, None, "it is not heard there")
+        elif math.isinf(short):
+            cause = f"it is heard too seldom there for a reliability of {network.reliability:g}"
+            yield _on_link("sinr", network.links[i], channel, None, cause)
         elif not short <= TOLERANCE_DB:
-            cause = f"SINR {sinr:.2f} dB is {short:.3g} dB short of its target"
-            yield _on_link("sinr", network.links[i], network.channels[s], short, cause)
+            cause = f"SINR {sinr:.2f} dB is {short:.3g} dB short of {aim}"
+            yield _on_link("sinr", network.links[i], channel, short, cause)
 
 
 def _budgets(network: Network, power_mw: Floats) -> Iterator[Violation]:

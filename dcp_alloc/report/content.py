@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from dcp_alloc.model.arrays import from_db, to_db
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.remarks import SHAKY
 from dcp_alloc.model.verify import Verdict
 from dcp_alloc.report.layout import Section, counted
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from dcp_alloc.result import Front, Result
 
 MAX_ROWS = 60
+WEAKEST = 10
 
 
 def of_result(result: Result) -> list[Section]:
@@ -56,12 +58,14 @@ def of_comparison(results: Sequence[Result]) -> list[Section]:
 
 def of_front(front: Front) -> list[Section]:
     balanced, network = front.choose(), front[0].network
+    known = network.fading_db is not None
     rows = [
         (
             str(point.kept),
             str(point.handoffs),
             f"{point.fairness:.4f}",
             f"{point.gap:.2%}",
+            *[f"{point.holds or 0:.1%}"] * known,
             "balanced" * (point is balanced),
         )
         for point in front
@@ -70,13 +74,36 @@ def of_front(front: Front) -> list[Section]:
         f"{'Whole' if front.complete else 'Unfinished'} front of {size(network)}: "
         f"{counted(len(front), 'point')} at served weight {balanced.served_weight:g} ({front.seconds:.1f} s)"
     )
-    sections = [Section(title, "rrrrl", ("kept", "handoffs", "fairness", "gap", ""), rows), _notes(balanced)]
+    header = ("kept", "handoffs", "fairness", "gap", *["holds"] * known, "")
+    sections = [Section(title, "r" * (len(header) - 1) + "l", header, rows), _notes(balanced)]
     return [section for section in sections if section.rows]
 
 
 def of_verdict(verdict: Verdict) -> list[Section]:
     title, *broken = str(verdict).split("\n")
-    return [Section(title, "l", (), [(line.strip(),) for line in broken])]
+    return [*of_holding(verdict), Section(title, "l", (), [(line.strip(),) for line in broken])]
+
+
+def of_holding(verdict: Verdict) -> list[Section]:
+    """One sweep in which every row holds says no more than that the plan is valid."""
+    if verdict.holds is None or (verdict.sweeps == 1 and verdict.holds == 1):
+        return []
+    title = f"{verdict.holds:.1%} of the plan's rows " + (
+        "are expected to hold at a later time"
+        if verdict.sweeps is None
+        else f"held, over the survey's {counted(verdict.sweeps, 'sweep')}"
+    )
+    weakest = [
+        (str(Link(row.tx, row.rx)), str(row.channel), f"{row.holds:.0%}")
+        for row in verdict.rows[:WEAKEST]
+        if row.holds < 1
+    ]
+    sections = [
+        Section(title + ". The weakest:" * bool(weakest), "lrr", ("link", "channel", "holds"), weakest)
+    ]
+    if verdict.holds < SHAKY:
+        sections.append(Section("For a margin, plan with reliability (--reliability 0.95).", "", (), ()))
+    return sections
 
 
 def _measures(result: Result) -> Section:
@@ -100,6 +127,11 @@ def _measures(result: Result) -> Section:
         rows.append(("radio", f"{counted(len(levels), 'level')}, from {levels[0]:g} to {levels[-1]:g} dBm"))
     if network.previous:
         rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
+    if result.connected is not None:
+        rows.insert(2, ("connected", f"{result.connected} of {counted(links, 'sender')} reach the sink"))
+    if result.holds is not None:
+        asked = "no margin" if network.reliability is None else f"a reliability of {network.reliability:g}"
+        rows.append(("holds", f"{result.holds:.1%} of rows, expected at a later time, with {asked}"))
     by = "" if result.method == "given" else f" by {result.method}"
     return Section(f"Valid plan{by}: {size(network)}", "ll", (), rows)
 

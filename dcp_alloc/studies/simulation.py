@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from dcp_alloc import report
@@ -44,6 +43,7 @@ class Simulation(report.Displayed):
         frame = self.to_frame()
         later = frame[frame["epoch"] >= min(1, frame["epoch"].max())]
         columns = ["served_weight", "fairness", "mean_channels", "handoffs", "forced", "chosen"]
+        columns += ["holds"] * bool(later["holds"].notna().any())
         return later.groupby("policy", sort=False)[columns].mean()
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,9 +147,7 @@ def _plan(
         "unserved": len(result.unserved),
         "served_weight": result.served_weight,
         "fairness": result.fairness,
-        "mean_channels": float(np.exp(result.fairness / result.served_weight))
-        if result.served_weight
-        else 0.0,
+        "mean_channels": objectives.mean_channels(result.served_weight, result.fairness),
         "fairness_index": result.fairness_index,
         "kept": kept,
         "handoffs": at_stake - kept,
@@ -159,4 +157,6 @@ def _plan(
         "status": result.status,
         "gap": result.gap,
         "seconds": result.seconds,
+        "holds": result.holds,
+        "connected": result.connected,
     }

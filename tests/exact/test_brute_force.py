@@ -56,6 +56,12 @@ def test_served_weight_front_and_bound(real, data):
 
 
 @examples(6)
+@given(awkward(faded=True))
+def test_the_front_under_margins(network):
+    check_front(network)
+
+
+@examples(6)
 @given(awkward())
 def test_the_proof_finds_the_front_with_no_help_from_heuristics(network):
     with pytest.MonkeyPatch.context() as patch:

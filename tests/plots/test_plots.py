@@ -90,3 +90,12 @@ def test_results_as_frames():
     assert len(result.to_frame("history")) == len(result.history)
     assert list(result.to_frame("unserved").columns) == ["tx", "rx", "reason"]
     assert da.pareto(networks.relay()).to_frame()["handoffs"].tolist() == [2, 1, 0]
+
+
+def test_what_reliability_costs(ax):
+    results = [da.solve(NETWORK.replace(fading_db=2, reliability=share)) for share in (0.99, None, 0.9)]
+    plots.reliability(results, [1.0, 0.5, 0.93], ax)
+    assert list(ax.lines[1].get_ydata()) == [50, 93, 100]
+    assert list(ax.lines[0].get_xdata()) == sorted(ax.lines[0].get_xdata(), reverse=True)
+    with pytest.raises(da.InputError, match="fading"):
+        plots.reliability([da.solve(NETWORK)])

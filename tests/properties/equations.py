@@ -14,7 +14,7 @@ generators = st.integers(0, 2**32).map(np.random.default_rng)
 
 @st.composite
 def relaxable(draw, real=False):
-    network = draw(awkward(max_links=5, max_channels=4, real=real))
+    network = draw(awkward(max_links=5, max_channels=4, real=real, faded=False))
     assume(Scaled.of(network).usable.any())
     return network
 

@@ -42,7 +42,7 @@ def test_every_plan_is_valid_and_within_the_exact_bound(method, mode, network, t
 
 
 @examples(2)
-@given(awkward(real=False), generators)
+@given(awkward(real=False, faded=False), generators)
 def test_least_powers_are_least(network, rng):
     plan = da.solve(network, "greedy").plan
     assume(len(plan))
