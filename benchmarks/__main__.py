@@ -11,11 +11,11 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 
 def main(arguments: list[str]) -> None:
-    from benchmarks import anytime, growth, harness, holding, quality, reading, solvers, speed
+    from benchmarks import anytime, constraints, growth, harness, holding, quality, reading, solvers, speed
 
     every = {
         module.__name__.split(".")[1]: module
-        for module in (holding, speed, quality, solvers, anytime, growth, reading)
+        for module in (holding, speed, quality, constraints, solvers, anytime, growth, reading)
     }
     if unknown := set(arguments) - {*every, "--report"}:
         raise SystemExit(f"unknown: {', '.join(sorted(unknown))}; the benchmarks are {', '.join(every)}")

@@ -4,16 +4,19 @@ import multiprocessing
 import os
 import re
 import resource
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterable
+from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import pandas as pd
 
 import dcp_alloc as da
-from dcp_alloc import report
 
 Row = dict[str, Any]
 
@@ -21,16 +24,23 @@ RESULTS = Path(__file__).parent / "results"
 DOCS = Path(__file__).parent.parent / "docs"
 FIGURES = DOCS / "figures"
 
+RELEASE = "769ff34"
 ADDRESS_SPACE = 8 * 10**9
 PATIENCE_SECONDS = 600
 
 
-def isolated(function: Callable[..., Row], *arguments: Any, address_space: int = ADDRESS_SPACE) -> Row:
-    """The function's row, with the peak memory of its process, libraries included. A crash is a row too."""
+def isolated(
+    function: Callable[..., Row], *arguments: Any, address_space: int = ADDRESS_SPACE, released: bool = False
+) -> Row:
+    """The function's row, with the peak memory of its process, libraries included. A crash is a row too.
+
+    With `released`, the process has the package as it was at RELEASE, and `function` must be from here.
+    """
     context = multiprocessing.get_context("spawn")
     receiving, sending = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(sending, function, arguments, address_space))
-    process.start()
+    with mock.patch.object(sys, "path", [_release().name, *sys.path] if released else sys.path):
+        process.start()  # it takes the path with it
     sending.close()
     try:
         row: Row = receiving.recv() if receiving.poll(PATIENCE_SECONDS) else {"status": "hung"}
@@ -39,6 +49,14 @@ def isolated(function: Callable[..., Row], *arguments: Any, address_space: int =
     process.kill()
     process.join()
     return row
+
+
+@cache
+def _release() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", RELEASE, "dcp_alloc"], cwd=DOCS.parent)
+    subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
+    return folder
 
 
 def _child(
@@ -73,6 +91,20 @@ def planned(name: str, options: Row) -> Row:
     return served | result.summary() | {"valid": da.verify(given, result.plan).valid}
 
 
+def balanced(seed: int, options: Row) -> Row:
+    """Solve one of the paper's networks."""
+    da.solve(da.random_network(3, 3), **options)  # so that no library's first call is timed
+    given = da.random_network(seed=seed)
+    result = da.solve(given, **options)
+    stage = {mark.after: mark.seconds for mark in result.milestones if mark.stage == "fairness"}
+    return result.summary() | {
+        "relaxed_at": stage.get("relaxation"),
+        "searched_at": stage.get("local search"),
+        "compile_seconds": sum(step.compile_seconds for step in result.history),
+        "share": 1 - da.certify(given, result).gap if options.get("method") == "convex" else None,
+    }
+
+
 def save(name: str, rows: Iterable[Row]) -> None:
     kept = []
     for row in rows:
@@ -88,6 +120,8 @@ def load(name: str) -> pd.DataFrame:
 
 def publish(marker: str, rows: list[Row]) -> None:
     """Put a table between `<!-- marker -->` and `<!-- end -->` in the docs."""
+    from dcp_alloc import report
+
     table = report.as_markdown([report.of_frame("", pd.DataFrame(rows))])
     page = DOCS / "benchmarks.md"
     before, start, rest = page.read_text(encoding="utf-8").partition(f"<!-- {marker} -->\n")

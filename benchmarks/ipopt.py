@@ -101,7 +101,12 @@ class Ipopt:
         }
         set_up, self._set_up = self._set_up, 0.0
         return Call(
-            status.get(stats["return_status"], "solver_error"), stats["iter_count"], set_up, seconds, False
+            status.get(stats["return_status"], "solver_error"),
+            stats["iter_count"],
+            set_up,
+            seconds,
+            False,
+            bool(set_up),
         )
 
     def point(self) -> tuple[Floats, Floats]:

@@ -4,26 +4,35 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
 from benchmarks.harness import FIGURES, Row, isolated, shown
 from dcp_alloc.convex import GeometricRelaxation, Relaxation, solvers
-from dcp_alloc.convex.memory import dpp_fits
+from dcp_alloc.convex.compiled import Compilation, Compiled
+from dcp_alloc.convex.condensation import OMEGA
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.settings import PAPER
-from dcp_alloc.convex.start import uniform
+from dcp_alloc.convex.stages import uniform
 from dcp_alloc.model.arrays import Floats
 from dcp_alloc.model.objectives import fairness
 from dcp_alloc.model.powers import Scaled
 
 LIMIT = 40.0
-SEEDS = {(5, 20): 3, (10, 40): 3, (15, 60): 3, (30, 120): 2}
+SEEDS = {(5, 20): 3, (10, 40): 3, (15, 60): 3, (30, 120): 1}
 MAIN = ("clarabel", "ecos", "scs", "ipopt", "ipopt direct")
 VARIANTS = {
-    (5, 20): ("clarabel cold", "clarabel rebuilt", "clarabel gp", "ecos gp", "scs cold", "ipopt cold"),
-    (15, 60): ("clarabel cold", "clarabel rebuilt", "clarabel gp", "ipopt cold"),
+    (5, 20): (
+        "clarabel cold",
+        "clarabel dpp",
+        "clarabel rebuilt",
+        "clarabel gp",
+        "ecos gp",
+        "scs cold",
+        "ipopt cold",
+    ),
+    (15, 60): ("clarabel cold", "clarabel dpp", "clarabel rebuilt", "clarabel gp", "ipopt cold"),
 }
 
 
@@ -32,21 +41,33 @@ class Stepper(NamedTuple):
     point: Callable[[], tuple[Floats, Floats]]
 
 
+class ByCvxpy(Compiled):
+    """Leaves each step's data to cvxpy: under plain DPP, or compiled anew."""
+
+    def __init__(self, problem: cp.Problem, how: dict[str, bool]) -> None:
+        super().__init__(problem, gp=False)
+        self._how = how
+
+    def data(self, solver: str) -> Compilation:
+        return Compilation(*self.problem.get_problem_data(solver.upper(), solver_opts={}, **self._how), [])
+
+
 def stepper(pairs: Pairs, setup: str) -> Stepper:
     solver, *variant = setup.split()
     if solver == "ipopt":
         from benchmarks.ipopt import Ipopt
 
-        ipopt = Ipopt(pairs, PAPER.tolerance, LIMIT, warm="cold" not in variant, direct="direct" in variant)
+        ipopt = Ipopt(pairs, solvers.TOLERANCE, LIMIT, warm="cold" not in variant, direct="direct" in variant)
         return Stepper(lambda x, _: ipopt.step(x), ipopt.point)
 
     model = (GeometricRelaxation if "gp" in variant else Relaxation)(pairs)
-    dpp = "rebuilt" not in variant and dpp_fits(pairs, PAPER.dpp_bytes)
+    by_cvxpy = {"dpp": {"enforce_dpp": True}, "rebuilt": {"ignore_dpp": True}}.get("".join(variant))
+    program = ByCvxpy(model.problem, by_cvxpy) if by_cvxpy else model.compiled(model.problem)
 
     def step(x: Floats, seconds: float) -> solvers.Call:
         model.condense(x)
-        options = solvers.options(solver, PAPER.tolerance, seconds=seconds, cones=pairs.terms)
-        return solvers.call(model.problem, solver, options, gp=model.gp, dpp=dpp, warm="cold" not in variant)
+        options = solvers.options(solver, solvers.TOLERANCE, seconds=seconds, cones=pairs.terms)
+        return solvers.call(program, solver, options, warm="cold" not in variant)
 
     return Stepper(step, model.point)
 
@@ -69,7 +90,7 @@ def algorithm_1(links: int, channels: int, seed: int, setup: str) -> Row:
         excess = pairs.excess(beta, gamma)
         x, violation = pairs.table(np.exp(beta - excess)), max(violation, excess.max())
         value, last = fairness(network, x), value
-        if abs(value - last) <= PAPER.omega or "direct" in setup:
+        if abs(value - last) <= OMEGA or "direct" in setup:
             status = "converged"
             break
     return {

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-import dcp_alloc as da
 from benchmarks import solvers
-from benchmarks.harness import Row, isolated, shown
+from benchmarks.harness import RELEASE, Row, balanced, isolated, shown
 
 SEEDS = 5
 RUNS: dict[str, Row] = {
@@ -22,23 +21,18 @@ FIRST_SEED_ONLY: dict[str, Row] = {
     "paper, GP mode": {"method": "paper", "mode": "gp"},
     "convex, SCS": {"method": "convex", "solver": "scs"},
 }
+AGAINST_RELEASE = ("paper", "convex", "greedy", "exact", "exact, gap 0")
 IPOPT = "Algorithm 1 on IPOPT"
-
-
-def balanced(seed: int, options: Row) -> Row:
-    da.solve(da.random_network(3, 3), **options)  # so that no library's first call is timed
-    result = da.solve(da.random_network(seed=seed), **options)
-    stage = {mark.after: mark.seconds for mark in result.milestones if mark.stage == "fairness"}
-    return result.summary() | {
-        "relaxed_at": stage.get("relaxation"),
-        "searched_at": stage.get("local search"),
-    }
 
 
 def measure() -> Iterator[Row]:
     for seed in range(SEEDS):
         for name, options in (RUNS | (FIRST_SEED_ONLY if seed == 0 else {})).items():
             yield {"run": name, "seed": seed} | isolated(balanced, seed, options)
+            if name in AGAINST_RELEASE and (seed == 0 or options.get("method") != "paper"):
+                yield {"run": f"{name}, at {RELEASE}", "seed": seed} | isolated(
+                    balanced, seed, options, released=True
+                )
         ipopt = isolated(solvers.algorithm_1, 15, 60, seed, "ipopt")
         yield {
             "run": IPOPT,
@@ -61,6 +55,8 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
             "times as fast as `paper`": shown(
                 runs["paper"]["seconds"][rows.index].sum() / rows["seconds"].sum()
             ),
+            "compiling": shown(rows["compile_seconds"].sum() / rows["seconds"].sum() or None, ".0%"),
+            "of the optimum": shown(rows["share"].mean(), ".2%"),
             "MB": shown(rows["peak_mb"].max(), ".0f"),
         }
         for name, rows in runs.items()

@@ -204,7 +204,6 @@ def verified(
             "interrupted" if clock.interrupted else f"stopped by the time limit of {clock.limit:g} s"
         )
 
-    overlooked = "lost in rounding" if method == "paper" and outcome.relaxed is not None else None
     return Result(
         network=network,
         plan=plan,
@@ -219,7 +218,7 @@ def verified(
         gap=gap,
         relaxed=outcome.relaxed,
         relaxed_fairness=None if outcome.relaxed is None else objectives.fairness(network, outcome.relaxed),
-        unserved=explain(scaled, power, overlooked),
+        unserved=explain(scaled, power, outcome.overlooked),
         history=tuple(outcome.history),
         milestones=tuple(outcome.milestones),
         notes=tuple(notes),

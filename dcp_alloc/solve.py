@@ -14,7 +14,7 @@ from dcp_alloc.formats.reading import Reading
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.text import PathLike
 from dcp_alloc.model import checks, objectives
-from dcp_alloc.model.arrays import Mask
+from dcp_alloc.model.arrays import Floats
 from dcp_alloc.model.clock import Clock, Progress, running
 from dcp_alloc.model.errors import InputError, NoPlanError, check_choice
 from dcp_alloc.model.history import Outcome
@@ -30,6 +30,9 @@ SOLVERS = ("clarabel", "ecos", "scs")
 EXACT_SECONDS = 30.0
 ASSUMED_FADING_DB = 2.0
 
+# The last argument is the user's own constraints.
+Method = Callable[[Scaled, Request, Clock, Any], Outcome]
+
 
 def solve(
     network: Network,
@@ -44,6 +47,7 @@ def solve(
     seed: int = 0,
     progress: Progress | None = None,
     powers: str = "least",
+    constraints: Callable[[Any], Any] | None = None,
 ) -> Result:
     """Give each link its channels and powers. The plan has passed `verify`.
 
@@ -60,10 +64,12 @@ def solve(
         seed: A run that ends before its time limit repeats exactly.
         progress: Called now and then with a few words on what is being done.
         powers: "least"; or "safest", to spend spare budget on margin by `safest_powers`, on `solver`.
+        constraints: For `convex` and `paper`: a function from a model to a list of cvxpy constraints, which
+            the plan meets at its own powers. See docs/constraints.md.
 
     Raises:
         InputError: An option cannot be used.
-        NoPlanError: No plan was found within `max_handoffs`.
+        NoPlanError: No plan was found within `max_handoffs`, or that meets `constraints`.
         Interrupted: On Ctrl-C. It carries the best result so far.
     """
     check_choice("method", method, METHODS)
@@ -73,21 +79,42 @@ def solve(
     request = _request(network, gap, seed, tradeoff, max_handoffs)
     if method == "paper" and max_handoffs is not None:
         raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
+    if constraints is not None and method not in ("convex", "paper"):
+        raise InputError(f"{method} takes no constraints of your own; the methods convex and paper do")
+    if constraints is not None and not callable(constraints):
+        raise InputError("constraints must be a function that takes a model, and returns a list of them")
     limit = _limit(time_limit, EXACT_SECONDS if method == "exact" else math.inf)
     run = _load(method, solver, mode, progress)
     if powers == "safest":
         _require(solver)
 
     with running(limit, progress) as clock:
-        scaled = Scaled.of(network)
-        outcome, plan = run(scaled, request, clock), None
+        scaled, own = Scaled.of(network), None
+        if constraints is not None and scaled.usable.any():
+            from dcp_alloc.convex.own import Own
+            from dcp_alloc.convex.stages import MODES
+
+            own = Own(constraints, MODES[mode], scaled)
+        outcome = run(own.scaled if own else scaled, request, clock, own)
+        power = powers_of_valid(scaled, outcome.use)
+        if own and (broken := own.broken(power)):
+            raise NoPlanError(
+                f"{method} found no plan that meets constraints[{broken[0]}], though one may exist"
+            )
         if powers == "safest":
-            plan, notes = _safest(scaled, outcome.use, solver, overtime := clock.overtime())
+            safest, notes = _safest(
+                own.scaled if own else scaled, power, solver, overtime := clock.overtime()
+            )
             if overtime.interrupted:
                 clock.interrupt()
                 clock.expired()
-            outcome = replace(outcome, notes=[*outcome.notes, *notes])
-        result = verified(scaled, outcome, method, request.gap, clock, plan)
+            if own and own.broken(safest):
+                safest, notes = power, ["the safest powers break your constraints, so these are the least"]
+            power, outcome = safest, replace(outcome, notes=[*outcome.notes, *notes])
+        if own:
+            reasons = filter(None, ("no room was found within your constraints", outcome.overlooked))
+            outcome = replace(outcome, overlooked=", or ".join(reasons))
+        result = verified(scaled, outcome, method, request.gap, clock, Plan(assignments(scaled, power)))
     if result.kept < request.min_kept:
         raise NoPlanError(
             f"{method} found no plan with at most {max_handoffs} handoffs, though one may exist; "
@@ -176,8 +203,8 @@ def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solv
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
     scaled, (power_mw, misfits) = Scaled.of(_with_fading(network)), powers_mw(network, given)
     before = verify(scaled.network, given)
-    if not misfits and least_powers(scaled, power_mw > 0) is not None:
-        found = _safest(scaled, power_mw > 0, solver, Clock())[0]
+    if not misfits and (least := least_powers(scaled, power_mw > 0)) is not None:
+        found = Plan(assignments(scaled, _safest(scaled, least, solver, Clock())[0]))
         if (after := verify(scaled.network, found)) and (after.holds or 0) >= (before.holds or 0):
             return found
     if not before:
@@ -199,18 +226,15 @@ def _with_fading(network: Network) -> Network:
     return network.replace(fading_db=ASSUMED_FADING_DB) if network.fading_db is None else network
 
 
-def _safest(scaled: Scaled, use: Mask, solver: str, clock: Clock) -> tuple[Plan, list[str]]:
+def _safest(scaled: Scaled, least: Floats, solver: str, clock: Clock) -> tuple[Floats, list[str]]:
     from dcp_alloc.convex.safest import safest
 
-    if not use.any():
-        return Plan(), []
-    known = replace(scaled, network=_with_fading(scaled.network))
-    power, notes = safest(known, powers_of_valid(scaled, use), solver, clock)
-    if known.network is not scaled.network:
-        notes.append(
-            f"safest powers: nothing is known of fading, so fading_db = {ASSUMED_FADING_DB:g} is assumed"
-        )
-    return Plan(assignments(scaled, power)), notes
+    if not least.any():
+        return least, []
+    power, notes = safest(replace(scaled, network=_with_fading(scaled.network)), least, solver, clock)
+    if scaled.network.fading_db is None:
+        notes.append(f"safest powers: fading is not known, so fading_db = {ASSUMED_FADING_DB:g} is assumed")
+    return power, notes
 
 
 def _require(solver: str) -> None:
@@ -224,31 +248,25 @@ def _check_network(network: Network) -> None:
         raise InputError(f"a Network is needed, not {type(network).__name__}; `read` makes one from files")
 
 
-def _load(
-    method: str, solver: str, mode: str, progress: Progress | None
-) -> Callable[[Scaled, Request, Clock], Outcome]:
+def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Method:
     if method != "paper":
         _compile(progress)
     if method == "greedy":
-        return _greedy
+        return lambda scaled, request, clock, _: _greedy(scaled, request, clock)
     if method == "exact":
         from dcp_alloc.exact.tradeoff import best_plan
 
-        return best_plan
+        return lambda scaled, request, clock, _: best_plan(scaled, request, clock)
 
-    from dcp_alloc.convex import pipeline, settings
+    from dcp_alloc.convex.paper import Paper
+    from dcp_alloc.convex.tuned.pipeline import Tuned
+
+    def run(scaled: Scaled, request: Request, clock: Clock, own: Any) -> Outcome:
+        if method == "paper":
+            return Paper(scaled, solver, mode, clock, request.seed, own).run(request.tradeoff)
+        return Tuned(scaled, solver, mode, clock, request.seed, own).run(request.tradeoff, request.min_kept)
 
     _require(solver)
-
-    def run(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
-        setting = settings.PAPER if method == "paper" else settings.CONVEX
-        stages = pipeline.Pipeline(scaled, setting, solver, mode, clock, request.seed)
-        return (
-            stages.paper(request.tradeoff)
-            if method == "paper"
-            else stages.convex(request.tradeoff, request.min_kept)
-        )
-
     return run
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from benchmarks import anytime, growth, harness, holding, quality, reading, solvers, speed
+from benchmarks import anytime, constraints, growth, harness, holding, quality, reading, solvers, speed
 from dcp_alloc.convex import Relaxation
 
 
@@ -25,7 +25,9 @@ def test_ipopt_solves_the_same_step():
 
 
 @pytest.mark.parametrize(
-    "module", [anytime, growth, holding, quality, reading, solvers, speed], ids=lambda m: m.__name__
+    "module",
+    [anytime, constraints, growth, holding, quality, reading, solvers, speed],
+    ids=lambda m: m.__name__,
 )
 def test_the_docs_tables_are_those_of_the_saved_results(module, tmp_path, monkeypatch):
     published = (harness.DOCS / "benchmarks.md").read_text(encoding="utf-8")

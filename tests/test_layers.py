@@ -23,7 +23,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", [name for name in LEVEL if list(ROOT.glob(name + "*"))])
 def test_imports_point_down(layer):
-    for path in [*ROOT.glob(f"{layer}/*.py"), *ROOT.glob(f"{layer}.py")]:
+    for path in [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"{layer}.py")]:
         for top, *rest in imports(path):
             assert OWNER.get(top, layer) == layer, f"{path.name} imports {top}"
             if top == "dcp_alloc":

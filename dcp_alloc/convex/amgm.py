@@ -30,9 +30,9 @@ class Fairness:
         """(11): each channel's share of its link's sum, which makes (10) an equality at x."""
         return x / self._sums(x)
 
-    def tangent(self, x: Floats, sharpness: float = 1.0) -> Tangent:
-        """(12). Any α that sums to 1 for each link gives a bound; a `sharpness` of 1 gives (11)."""
-        alpha = self.alpha(x**sharpness)
+    def tangent(self, x: Floats) -> Tangent:
+        """(12). It is a bound everywhere, and touches the objective at x."""
+        alpha = self.alpha(x)
         return Tangent(alpha, -float(self.weight * alpha @ np.log(alpha)))
 
     def _sums(self, x: Floats) -> Floats:
@@ -49,13 +49,12 @@ class Kept:
     def value(self, x: Floats) -> float:
         return float(self.weight @ x)
 
-    def tangent(self, x: Floats, sharpness: float = 1.0) -> Tangent:
+    def tangent(self, x: Floats) -> Tangent:
         """(10) bounds ln f2 by some m, and e^m >= t (1 + m - ln t) turns that back into kept pairs."""
         total = self.value(x)
         if not total:
             return Tangent(np.zeros(len(x)), 0.0)
-        alpha = total * x**sharpness / self.value(x**sharpness)
-        return Tangent(self.weight * alpha, total - float(self.weight * alpha @ np.log(alpha)))
+        return Tangent(self.weight * x, total - float(self.weight * x @ np.log(x)))
 
 
 Objective = Fairness | Kept

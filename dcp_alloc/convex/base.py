@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -12,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from dcp_alloc.convex import solvers
 from dcp_alloc.convex.amgm import Objective, Tangent
-from dcp_alloc.convex.memory import dpp_fits, require_memory
+from dcp_alloc.convex.compiled import Compiled
+from dcp_alloc.convex.memory import require_memory
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.settings import PAPER
 from dcp_alloc.model import checks
 from dcp_alloc.model.arrays import Floats, Ints, Mask
 from dcp_alloc.model.errors import InputError, NoPlanError
@@ -42,14 +44,15 @@ class Minorant(ABC):
     """The condensed form (12) of an objective, as a cvxpy expression whose parameters hold α."""
 
     expression: cp.Expression
+    parameters: tuple[cp.Parameter, cp.Parameter]
 
     def __init__(self, objective: Objective, pairs: Pairs) -> None:
         self.objective, self.pairs = objective, pairs
         self.condense(np.ones(pairs.free.shape))
 
-    def condense(self, x: Floats, sharpness: float = 1.0) -> None:
-        """Set α from x, (links, channels). At a `sharpness` of 1 the minorant touches the objective there."""
-        self.tangent = self.objective.tangent(self._flat(x), sharpness)
+    def condense(self, x: Floats) -> None:
+        """Set α from x, (links, channels). The minorant then touches the objective there."""
+        self.tangent = self.objective.tangent(self._flat(x))
         self._set_parameters(self.tangent)
 
     def at(self, x: Floats) -> float:
@@ -63,8 +66,26 @@ class Minorant(ABC):
     def _flat(self, x: Floats) -> Floats:
         return np.maximum(self.pairs.flat(x), TINY)
 
+    @contextmanager
+    def probed(self, probe: float) -> Iterator[None]:
+        """For the time of the block, `affine` has a slope of `probe` and no intercept."""
+        values = [parameter.value for parameter in self.parameters]
+        self._set_probe(probe)
+        try:
+            yield
+        finally:
+            for parameter, value in zip(self.parameters, values, strict=True):
+                parameter.value = value
+
+    @abstractmethod
+    def affine(self) -> tuple[Floats, float]:
+        """The slope in the β that it depends on, and the intercept, that the parameters stand for now."""
+
     @abstractmethod
     def _set_parameters(self, tangent: Tangent) -> None: ...
+
+    @abstractmethod
+    def _set_probe(self, probe: float) -> None: ...
 
 
 class Model(ABC):
@@ -74,12 +95,12 @@ class Model(ABC):
     sender's budget.
 
     Attributes:
-        constraints: (9), half duplex and the bounds, then those given to `add`.
+        link, channel: (pairs,): the index of each pair's link and channel in the network.
         gp: What to pass as `gp` to `Problem.solve`.
     """
 
     gp: ClassVar[bool]
-    constraints: list[cp.Constraint]
+    variables: tuple[cp.Variable, cp.Variable]  # of use and of power
     fairness: Minorant
     kept: Minorant
 
@@ -87,8 +108,17 @@ class Model(ABC):
         self.pairs = Pairs(Scaled.of(network)) if isinstance(network, Network) else network
         if not self.pairs.free_size:
             raise InputError("no link is in range on any channel, so there is nothing to relax")
-        require_memory(self.pairs)
-        self._build()
+        if isinstance(network, Network):
+            require_memory(self.pairs)
+        self.link, self.channel = self.pairs.link, self.pairs.channel
+        self._rations: list[tuple[Ints, cp.Constraint]] = []
+        self._stepped: Compiled | None = None
+        self._declare()
+
+    @cached_property
+    def constraints(self) -> list[cp.Constraint]:
+        """The bounds, (9) and half duplex, then those given to `add`."""
+        return self._constrain()
 
     @property
     def in_range(self) -> Mask:
@@ -119,9 +149,11 @@ class Model(ABC):
     def solve(self, solver: str = "clarabel") -> Floats:
         """Step 4 of Algorithm 1: solve `problem` warm, with the options of `paper`. Returns `relaxed()`."""
         solvers.require(solver)
-        chosen = solvers.options(solver, PAPER.tolerance)
-        dpp = dpp_fits(self.pairs, PAPER.dpp_bytes)
-        call = solvers.call(self.problem, solver, chosen, gp=self.gp, dpp=dpp, warm=True)
+        if self._stepped is None or self._stepped.problem is not self.problem:
+            self._stepped = self.compiled(self.problem)
+        call = solvers.call(self._stepped, solver, solvers.options(solver, solvers.TOLERANCE))
+        if call.interrupted:
+            raise KeyboardInterrupt
         if not call.has_point:
             raise NoPlanError(f"{solver} ended with the status {call.status}")
         return self.relaxed()
@@ -137,8 +169,21 @@ class Model(ABC):
         x = self.pairs.table(np.maximum(np.exp(beta - excess), TINY))
         return np.where(self.pairs.fixed, 1.0, x), float(excess.max())
 
-    def maximise(self, minorant: Minorant) -> cp.Problem:
-        return cp.Problem(cp.Maximize(minorant.expression), self.constraints)
+    def compiled(self, problem: cp.Problem) -> Compiled:
+        """A problem on this model. An α in a user's constraint can land anywhere, so it is not probed."""
+        used = {parameter.id for constraint in self.constraints for parameter in constraint.parameters()}
+        minorants = [
+            each for each in (self.fairness, self.kept) if used.isdisjoint(p.id for p in each.parameters)
+        ]
+        return Compiled(problem, minorants, gp=self.gp)
+
+    def ration_prices(self) -> Floats:
+        """(rations,): the fairness that the whole of each is worth, by the duals of `problem`."""
+        rations = self.pairs.scaled.rations
+        prices = np.zeros(rations.rows if rations else 0)
+        for rows, constraint in self._rations:
+            prices[rows] = np.nan_to_num(np.asarray(constraint.dual_value, dtype=np.float64))
+        return np.maximum(prices, 0.0) / self._gain(self.fairness)
 
     def point(self) -> tuple[Floats, Floats]:
         """β and γ after the last solve, (pairs,) each."""
@@ -146,6 +191,9 @@ class Model(ABC):
         if values is None:
             raise InputError("the model has no solution yet: solve its problem, and check its status")
         return np.pad(values[0], (0, self.pairs.size - self.pairs.free_size)), values[1]
+
+    @abstractmethod
+    def maximise(self, minorant: Minorant) -> cp.Problem: ...
 
     @abstractmethod
     def stability(self) -> cp.Problem:
@@ -156,7 +204,15 @@ class Model(ABC):
         """(19) and (20). `kept` measures f2, `condensed`, or else minus the logarithm of (13)."""
 
     @abstractmethod
-    def _build(self) -> None: ...
+    def _declare(self) -> None:
+        """The variables, and the two minorants."""
+
+    @abstractmethod
+    def _constrain(self) -> list[cp.Constraint]: ...
+
+    @abstractmethod
+    def _gain(self, minorant: Minorant) -> float:
+        """What the solver's objective is multiplied by, to bring it to a size that suits it."""
 
     @abstractmethod
     def _log_values(self) -> tuple[Floats, Floats] | None: ...

@@ -3,10 +3,9 @@
 import cvxpy as cp
 
 from dcp_alloc.convex.base import Model, Scale
-from dcp_alloc.convex.subproblems import MaxFairness, Subproblem, log_of_13
+from dcp_alloc.convex.subproblems import Subproblem, log_of_13
 from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.network import Network
-from dcp_alloc.model.ranking import Payoff, Tradeoff
+from dcp_alloc.model.ranking import Tradeoff
 
 # A smaller range than this share of an objective's unit is the solver's error, not a conflict.
 NO_RANGE = 1e-5
@@ -34,7 +33,7 @@ class Chebyshev(Subproblem):
             return model.problem
         return model.chebyshev(self.fairness, self.kept, condensed=False)
 
-    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
+    def condense(self, model: Model, x: Floats) -> None:
         model.fairness.condense(self._fairest)
 
     def condensed(self, model: Model, x: Floats) -> float:
@@ -42,38 +41,3 @@ class Chebyshev(Subproblem):
 
     def value(self, model: Model, x: Floats) -> float:
         return self.condensed(model, x)
-
-
-class CondensedChebyshev(Subproblem):
-    """Both objectives are condensed at every step, and scaled by real plans.
-
-    The relaxed payoff table depends on the floor under β, so it puts the balance in an arbitrary place.
-    """
-
-    stage = "tradeoff"
-    sign = -1.0
-
-    def __init__(self, payoff: Payoff, tradeoff: Tradeoff) -> None:
-        self.fairness = Scale(tradeoff[0], payoff.fairest.fairness, payoff.most_stable.fairness)
-        self.kept = Scale(tradeoff[1], payoff.most_stable.kept, payoff.fairest.kept)
-
-    def pose(self, model: Model) -> cp.Problem:
-        return model.chebyshev(self.fairness, self.kept, condensed=True)
-
-    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
-        model.fairness.condense(x, sharpness)
-        model.kept.condense(x, sharpness)
-
-    def condensed(self, model: Model, x: Floats) -> float:
-        return -max(self.fairness.distance(model.fairness.at(x)), self.kept.distance(model.kept.at(x)))
-
-    def value(self, model: Model, x: Floats) -> float:
-        return -max(self.fairness.distance(model.fairness.exact(x)), self.kept.distance(model.kept.exact(x)))
-
-    def unit(self, model: Model) -> float:
-        """The z that one whole unit of fairness is worth."""
-        return self.fairness.distance(self.fairness.best - model.fairness.objective.unit)
-
-    def claims(self, network: Network, x: Floats) -> Floats:
-        fairness, kept = (scale.distance(scale.best - 1) for scale in (self.fairness, self.kept))
-        return fairness * MaxFairness().claims(network, x) + kept * network.held * x

@@ -1,58 +1,48 @@
 """Algorithm 1: condense, solve, and repeat until the objective stands still."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from dcp_alloc.convex.base import Model
-from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.runner import Runner
+from dcp_alloc.convex.solvers import TOLERANCE
 from dcp_alloc.convex.subproblems import Subproblem
-from dcp_alloc.model.arrays import Floats, Mask
+from dcp_alloc.model.arrays import Floats
 
-# A new model must be compiled again, so pruning waits until no more than this share would be left.
-WORTH_REBUILDING = 0.8
+# ω of Table 1; or this share of the objective's unit, where weights are so large that it is more.
+OMEGA = 0.1
+RELATIVE_OMEGA = 1e-4
+MAX_STEPS = 100
 
 
-def condensation(goal: Subproblem, model: Model, start: Floats, runner: Runner) -> Floats | None:
-    """Raise `goal` from the α of `start`, (links, channels). Returns the last good x, if there is one."""
-    settings = runner.settings
-    problem = goal.pose(model)
-    omega = max(settings.omega, settings.relative_omega * goal.unit(model))
-    sharpness = settings.sharpness
-    x: Floats | None = None
-
-    for step in range(1, settings.max_steps + 1):
-        runner.clock.report(f"{goal.stage}: round {runner.round}, step {step}")
-        goal.condense(model, start if x is None else x, 1.0 if x is None else sharpness)  # steps 2 and 3
-        new = runner.step(goal, model, problem, x, rough=step <= settings.rough_steps)  # step 4
-        if new is None:
+def condensation(steps: "Steps", start: Floats) -> Floats | None:
+    """Raise an objective from the α of `start`, (links, channels). Returns the last good x, if any."""
+    x = steps.first(start)  # step 1
+    if x is None or not steps.goal.iterated:
+        return x
+    for _ in range(1, MAX_STEPS):
+        new = steps.after(x)  # steps 2, 3 and 4
+        if new is None or (gain := steps.value(new) - steps.value(x)) < 0:  # the solver's accuracy is spent
             return x
-        if not goal.iterated:
-            return new
-
-        gain = np.inf if x is None else goal.value(model, new) - goal.value(model, x)
-        if gain >= 0:  # only (11) guarantees ascent, and only as far as the solver is accurate
-            x = new
-        elif sharpness != 1.0:
-            runner.history[-1] = replace(runner.history[-1], accepted=False)
-        if gain <= omega:  # step 5
-            if gain >= -omega or sharpness == 1.0:
-                return x
-            sharpness = 1.0
-        assert x is not None
-
-        alive = _alive(model.pairs, x, settings.prune_below)
-        if 0 < alive.sum() <= WORTH_REBUILDING * model.pairs.free_size:
-            model = type(model)(Pairs(model.pairs.scaled, alive, model.pairs.fixed))
-            problem = goal.pose(model)
-            x = np.where(model.pairs.index < 0, 0.0, x)
-
-    runner.note(f"{goal.stage}: the condensation stopped at its cap of {settings.max_steps} steps")
+        x = new
+        if gain <= steps.omega:  # step 5
+            return x
+    steps.runner.note(f"{steps.goal.stage}: the condensation stopped at its cap of {MAX_STEPS} steps")
     return x
 
 
-def _alive(pairs: Pairs, x: Floats, share: float) -> Mask:
-    """The free pairs that have not collapsed. Each link keeps its best."""
-    alive: Mask = pairs.free & (x >= share * x.max(axis=1, keepdims=True))
-    return alive
+class Steps:
+    """The printed step, on one problem that is compiled once."""
+
+    def __init__(self, goal: Subproblem, model: Model, runner: Runner) -> None:
+        self.goal, self.runner = goal, runner
+        self.model, self.problem = model, model.compiled(goal.pose(model))
+        self.omega = max(OMEGA, RELATIVE_OMEGA * goal.unit(model))
+
+    def first(self, start: Floats) -> Floats | None:
+        self.goal.condense(self.model, start)
+        return self.runner.solve(self.goal, self.model, self.problem, None, TOLERANCE)
+
+    def after(self, x: Floats) -> Floats | None:
+        self.goal.condense(self.model, x)  # α by (11), and with it (12)
+        return self.runner.solve(self.goal, self.model, self.problem, x, TOLERANCE)
+
+    def value(self, x: Floats) -> float:
+        return self.goal.value(self.model, x)

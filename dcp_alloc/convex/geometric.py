@@ -4,6 +4,7 @@ A monomial stands for the exponential of an affine function of the convex form, 
 weighted geometric mean, and z as its exponential.
 """
 
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -13,7 +14,7 @@ from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
 
 from dcp_alloc.convex.amgm import Fairness, Kept, Objective, Tangent
 from dcp_alloc.convex.base import PER_CENT, Minorant, Model, Scale
-from dcp_alloc.convex.pairs import Pairs
+from dcp_alloc.convex.pairs import Block, Pairs
 from dcp_alloc.model.arrays import Floats
 
 
@@ -32,6 +33,11 @@ class Posynomials(Sum):  # type: ignore[misc]
 CANON_METHODS[Posynomials] = lambda _, logarithms: (cp.log_sum_exp(logarithms[0], axis=1), [])
 
 
+def sums(rows: Block, monomials: cp.Expression) -> cp.Expression:
+    """The posynomial of each row of a block."""
+    return Posynomials(cp.multiply(np.exp(rows.log_factor), monomials[rows.pair]))
+
+
 class Monomial(Minorant):
     """(10): Π (x / α)^(w α), to the power 1 / `objective.unit` so that it stays within a float."""
 
@@ -39,7 +45,14 @@ class Monomial(Minorant):
         self.exponents = cp.Parameter((1, x.size), nonneg=True, name="exponents")
         self.coefficient = cp.Parameter(pos=True, name="coefficient")
         self.expression = self.coefficient * cp.gmatmul(self.exponents, x)[0]
+        self.parameters = self.exponents, self.coefficient
         super().__init__(objective, pairs)
+
+    def affine(self) -> tuple[Floats, float]:
+        return self.exponents.value[0], float(np.log(self.coefficient.value))
+
+    def _set_probe(self, probe: float) -> None:
+        self.exponents.value, self.coefficient.value = np.full(self.exponents.shape, probe), 1.0
 
     def _set_parameters(self, tangent: Tangent) -> None:
         unit = self.objective.unit
@@ -48,47 +61,61 @@ class Monomial(Minorant):
 
 
 class GeometricRelaxation(Model):
-    """The relaxation in the positive variables `x` and `p`. Solve its `problem` with `gp=True`."""
+    """The relaxation in the positive variables `x` and `p`. Solve its `problem` with `gp=True`.
+
+    `use` is x of all pairs, also those that rounding has fixed.
+    """
 
     gp = True
     fairness: Monomial
 
-    def _build(self) -> None:
+    @cached_property
+    def mw(self) -> cp.Expression:
+        """(pairs,): x p, with p in mW."""
+        return cp.multiply(self.pairs.scaled.budget_mw[self.link], cp.multiply(self.use, self.p))
+
+    def _declare(self) -> None:
         pairs = self.pairs
         self.x = cp.Variable(pairs.free_size, pos=True, name="x")
-        self.p = p = cp.Variable(pairs.size, pos=True, name="p")
+        self.p = cp.Variable(pairs.size, pos=True, name="p")
+        self.variables = self.x, self.p
         fixed = np.ones(pairs.size - pairs.free_size)
-        self._x = x = cp.hstack([self.x, fixed]) if fixed.size else self.x
-        sent = cp.hstack([cp.multiply(x, p), np.ones(1)])  # by each pair, then by the noise
-
-        self.constraints = [self.x >= np.exp(pairs.floor), self.x <= 1, p <= 1]
-
-        # (4): x (Σ F x p + u) <= p.
-        for i, j, log_coupling in pairs.interference:
-            disturbance = Posynomials(cp.multiply(np.exp(log_coupling), sent[j]))
-            self.constraints.append(cp.multiply(x[i], disturbance) <= p[i])
-
-        # (5): Σ x p <= 1.
-        for _, own, log_part in pairs.budgets:
-            self.constraints.append(Posynomials(cp.multiply(np.exp(log_part), sent[own])) <= 1)
-
-        # Half duplex, and one link at a time.
-        if pairs.exclusions.size:
-            self.constraints.append(Posynomials(x[pairs.exclusions]) <= 1)
-
-        # Past the paper: max_channels, and a radio's lowest level.
-        for _, own, log_part in pairs.quotas:
-            self.constraints.append(Posynomials(cp.multiply(np.exp(log_part), x[own])) <= 1)
-        if pairs.lowest_power is not None:
-            self.constraints.append(p >= pairs.lowest_power)
-
+        self.use = cp.hstack([self.x, fixed]) if fixed.size else self.x
         self.fairness = Monomial(Fairness(pairs), pairs, self.x)
         self.kept = Monomial(Kept(pairs), pairs, self.x)
 
+    def _constrain(self) -> list[cp.Constraint]:
+        pairs, x, p = self.pairs, self.use, self.p
+        constraints = [self.x >= np.exp(pairs.floor), self.x <= 1, p <= 1]
+
+        sent = cp.hstack([cp.multiply(x, p), np.ones(1)])  # by each pair, then by the noise
+
+        # (4): x (Σ F x p + u) <= p.
+        constraints += [
+            cp.multiply(x[rows.row], sums(rows, sent)) <= p[rows.row] for rows in pairs.interference
+        ]
+
+        # (5): Σ x p <= 1.
+        constraints += [sums(rows, sent) <= 1 for rows in pairs.budgets]
+
+        # Half duplex, and one link at a time.
+        if pairs.exclusions.size:
+            constraints.append(Posynomials(x[pairs.exclusions]) <= 1)
+
+        # Past the paper: max_channels, a radio's lowest level, and the user's rations.
+        constraints += [sums(rows, x) <= 1 for rows in pairs.quotas]
+        if pairs.lowest_power is not None:
+            constraints.append(p >= pairs.lowest_power)
+        self._rations = [(rows.row, sums(rows, cp.hstack([x, sent])) <= 1) for rows in pairs.rations]
+        return constraints + [constraint for _, constraint in self._rations]
+
     def maximise(self, minorant: Minorant) -> cp.Problem:
-        # The solver then sees the convex form's objective, as far as the power stays within a float.
-        exponent = np.clip(minorant.objective.unit, 1, 100)
+        exponent = self._gain(minorant) * minorant.objective.unit
         return cp.Problem(cp.Maximize(_power(minorant.expression, exponent)), self.constraints)
+
+    def _gain(self, minorant: Minorant) -> float:
+        # The solver then sees the convex form's objective, as far as the power stays within a float.
+        return float(np.clip(minorant.objective.unit, 1, 100)) / minorant.objective.unit
 
     def stability(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(self._sum_13()), self.constraints)
@@ -110,7 +137,7 @@ class GeometricRelaxation(Model):
     def _sum_13(self) -> cp.Expression:
         """Σ L / x."""
         held = np.flatnonzero(self.kept.objective.weight)
-        return Posynomials(cp.reshape(1 / self._x[held], (1, len(held)), order="C"))[0]
+        return Posynomials(cp.reshape(1 / self.use[held], (1, len(held)), order="C"))[0]
 
     def _log_values(self) -> tuple[Floats, Floats] | None:
         if self.x.value is None:

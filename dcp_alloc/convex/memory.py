@@ -12,24 +12,9 @@ from dcp_alloc.model.errors import InputError
 BYTES_PER_CONE = 9_000
 
 
-def solve_bytes(pairs: Pairs) -> float:
-    return float(BYTES_PER_CONE * pairs.terms)
-
-
-def dpp_bytes(pairs: Pairs) -> float:
-    """Under DPP, cvxpy holds an index of variables × parameter entries for each vectorised constraint."""
-    blocks = [*pairs.interference, *pairs.budgets, *pairs.quotas]
-    variables = sum(block.pair.size for block in blocks) + 3 * (pairs.size + len(pairs.exclusions))
-    return 8.0 * variables * pairs.free_size * (len(blocks) + 3)
-
-
-def dpp_fits(pairs: Pairs, limit: float) -> bool:
-    return dpp_bytes(pairs) <= min(limit, free_bytes() / 2 - solve_bytes(pairs))
-
-
 def require_memory(pairs: Pairs) -> None:
     """Refuse a model that would not fit, since running out ends the process with no message."""
-    needed, free = solve_bytes(pairs), free_bytes()
+    needed, free = BYTES_PER_CONE * pairs.terms, free_bytes()
     if needed > free:
         raise InputError(
             f"the convex model has {pairs.terms:,} exponential cones and needs about {needed / 1e9:.1f} GB, "

@@ -15,16 +15,16 @@ from dcp_alloc.model.powers import Scaled
 # own, since c1 keeps it above β + ln u.
 FLOOR = -12.0
 
-
-# Rows are padded to make a block while they are at least this full.
+# Rows are padded to make a block while they are at least this full, or it takes no more than this many terms.
 FULL = 0.6
+CHEAP_PADDING = 300
 
 
 class Block(NamedTuple):
     """Rows of Σ e^(log_factor) × (sent power of `pair`), as a rectangle for one vectorised constraint.
 
     A short row is padded by splitting its terms into equal parts, which leaves its sum as it is. Every
-    cvxpy constraint costs compile time, and under DPP much memory, so blocks are few.
+    cvxpy constraint costs compile time, so blocks are few.
     """
 
     row: Ints  # (rows,)
@@ -92,6 +92,17 @@ class Pairs:
         return _blocks(self.link[capped], capped, -np.log(most[capped]))
 
     @cached_property
+    def rations(self) -> list[Block]:
+        """The rows of the user's rations. Their terms index the x of all pairs, followed by their x p."""
+        if (rations := self.scaled.rations) is None:
+            return []
+        pair = self.index[rations.link, rations.channel]
+        factor = np.concatenate([rations.use, rations.power])
+        there = (factor > 0) & (np.tile(pair, 2) >= 0)
+        term = np.concatenate([pair, self.size + pair])
+        return _blocks(np.tile(rations.row, 2)[there], term[there], np.log(factor[there]))
+
+    @cached_property
     def lowest_power(self) -> Floats | None:
         """(pairs,): the radio's lowest level. The relaxation allows every power from there up."""
         levels_mw = self.scaled.levels_mw
@@ -124,6 +135,7 @@ class Pairs:
             )
         sums = [(j, sent[j] + factor) for _, j, factor in self.budgets]
         sums += [(j, beta[j] + factor) for _, j, factor in self.quotas]
+        sums += [(j % self.size, np.append(beta, sent)[j] + factor) for _, j, factor in self.rations]
         for members, terms in [*sums, (self.exclusions, beta[self.exclusions])]:
             np.maximum.at(excess, members, np.logaddexp.reduce(terms, axis=1, keepdims=True))
         return excess
@@ -143,7 +155,10 @@ def _blocks(row: Ints, pair: Ints, log_factor: Floats) -> list[Block]:
     left = counts > 0
     while left.any():
         width = counts[left].max()
-        rows = np.flatnonzero(left & (counts >= FULL * width))
+        rows = np.flatnonzero(left)
+        rows = rows[np.argsort(-counts[rows], kind="stable")]
+        cheap = np.cumsum(width - counts[rows]) <= CHEAP_PADDING
+        rows = np.sort(rows[cheap | (counts[rows] >= FULL * width)])
         left[rows] = False
         count = counts[rows, None]
         position = np.arange(width) % count

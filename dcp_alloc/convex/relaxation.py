@@ -1,5 +1,7 @@
 """The relaxation as a disciplined convex program in β = ln x and γ = ln p: (9), (12), (13) and (20)."""
 
+from functools import cached_property
+
 import cvxpy as cp
 import numpy as np
 
@@ -20,7 +22,15 @@ class AffineMinorant(Minorant):
         # α ln α is not affine in α, so DPP needs it as a parameter of its own.
         self.offset = cp.Parameter(name="offset")
         self.expression = self.alpha @ cp.multiply(objective.weight[: beta.size], beta) + self.offset
+        self.parameters = self.alpha, self.offset
+        self._weight = objective.weight[: beta.size]
         super().__init__(objective, pairs)
+
+    def affine(self) -> tuple[Floats, float]:
+        return (self._weight * self.alpha.value)[self._weight > 0], float(self.offset.value)
+
+    def _set_probe(self, probe: float) -> None:
+        self.alpha.value, self.offset.value = probe / np.where(self._weight > 0, self._weight, 1.0), 0.0
 
     def _set_parameters(self, tangent: Tangent) -> None:
         self.alpha.value = tangent.alpha[: self.alpha.size]
@@ -28,7 +38,10 @@ class AffineMinorant(Minorant):
 
 
 class Relaxation(Model):
-    """The relaxation in `beta` and `gamma`, with log-sum-exp constraints."""
+    """The relaxation in `beta` and `gamma`, with log-sum-exp constraints.
+
+    `log_use` is ln x of all pairs, also those that rounding has fixed.
+    """
 
     gp = False
     fairness: AffineMinorant
@@ -38,44 +51,56 @@ class Relaxation(Model):
         """The α of `problem`."""
         return self.fairness.alpha
 
-    def _build(self) -> None:
+    @cached_property
+    def log_mw(self) -> cp.Expression:
+        """(pairs,): ln(x p), with p in mW."""
+        return self.log_use + self.gamma + np.log(self.pairs.scaled.budget_mw[self.link])
+
+    def _declare(self) -> None:
         pairs = self.pairs
         self.beta = cp.Variable(pairs.free_size, name="beta")
-        self.gamma = gamma = cp.Variable(pairs.size, name="gamma")
+        self.gamma = cp.Variable(pairs.size, name="gamma")
+        self.variables = self.beta, self.gamma
         # Algorithm 2 fixes pairs by substituting β = 0. A constraint to that effect would leave no interior.
         fixed = np.zeros(pairs.size - pairs.free_size)
-        self._beta = beta = cp.hstack([self.beta, fixed]) if fixed.size else self.beta
+        self.log_use = cp.hstack([self.beta, fixed]) if fixed.size else self.beta
+        self.fairness = AffineMinorant(Fairness(pairs), pairs, self.beta)
+        self.kept = AffineMinorant(Kept(pairs), pairs, self.beta)
 
-        self.constraints = [self.beta >= pairs.floor, self.beta <= 0, gamma <= 0]
+    def _constrain(self) -> list[cp.Constraint]:
+        pairs, beta, gamma = self.pairs, self.log_use, self.gamma
+        constraints = [self.beta >= pairs.floor, self.beta <= 0, gamma <= 0]
 
         sent = cp.hstack([beta + gamma, np.zeros(1)])  # ln(x p) of each pair, then of the noise
 
         # (9) c1, with the factor e^(β_i - γ_i) that all its terms share taken out of the sum.
         for i, j, log_coupling in pairs.interference:
-            self.constraints.append(beta[i] - gamma[i] + cp.log_sum_exp(sent[j] + log_coupling, axis=1) <= 0)
+            constraints.append(cp.log_sum_exp(sent[j] + log_coupling, axis=1) <= (gamma - beta)[i])
 
         # (9) c2.
         for _, own, log_part in pairs.budgets:
-            self.constraints.append(cp.log_sum_exp(sent[own] + log_part, axis=1) <= 0)
+            constraints.append(cp.log_sum_exp(sent[own] + log_part, axis=1) <= 0)
 
         # Half duplex, and one link at a time: x_i + x_k <= 1.
         if pairs.exclusions.size:
-            self.constraints.append(cp.log_sum_exp(beta[pairs.exclusions], axis=1) <= 0)
+            constraints.append(cp.log_sum_exp(beta[pairs.exclusions], axis=1) <= 0)
 
-        # Past the paper: max_channels, and a radio's lowest level.
+        # Past the paper: max_channels, a radio's lowest level, and the user's rations.
         for _, own, log_part in pairs.quotas:
-            self.constraints.append(cp.log_sum_exp(beta[own] + log_part, axis=1) <= 0)
+            constraints.append(cp.log_sum_exp(beta[own] + log_part, axis=1) <= 0)
         if pairs.lowest_power is not None:
-            self.constraints.append(gamma >= np.log(pairs.lowest_power))
-
-        self.fairness = AffineMinorant(Fairness(pairs), pairs, self.beta)
-        self.kept = AffineMinorant(Kept(pairs), pairs, self.beta)
+            constraints.append(gamma >= np.log(pairs.lowest_power))
+        for rows, term, log_part in pairs.rations:
+            constraints.append(cp.log_sum_exp(cp.hstack([beta, sent])[term] + log_part, axis=1) <= 0)
+            self._rations.append((rows, constraints[-1]))
+        return constraints
 
     def maximise(self, minorant: Minorant) -> cp.Problem:
+        return cp.Problem(cp.Maximize(self._gain(minorant) * minorant.expression), self.constraints)
+
+    def _gain(self, minorant: Minorant) -> float:
         unit = minorant.objective.unit
-        if USUAL_WEIGHT[0] <= unit <= USUAL_WEIGHT[1]:
-            return super().maximise(minorant)
-        return cp.Problem(cp.Maximize(minorant.expression / unit), self.constraints)
+        return 1.0 if USUAL_WEIGHT[0] <= unit <= USUAL_WEIGHT[1] else 1 / unit
 
     def stability(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(self._log_of_13()), self.constraints)
@@ -88,7 +113,7 @@ class Relaxation(Model):
 
     def _log_of_13(self) -> cp.Expression:
         """ln Σ L e^-β. The logarithm keeps the optimum, and spares the solver values near e^12."""
-        return cp.log_sum_exp(-self._beta[np.flatnonzero(self.kept.objective.weight)])
+        return cp.log_sum_exp(-self.log_use[np.flatnonzero(self.kept.objective.weight)])
 
     def _log_values(self) -> tuple[Floats, Floats] | None:
         return None if self.beta.value is None else (self.beta.value, self.gamma.value)

@@ -1,58 +1,41 @@
 """Algorithm 2: round, fix what was rounded up, solve again for the rest, and repeat."""
 
 import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.runner import Runner
-from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model.arrays import Floats, Mask
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.powers import Scaled, joined, least_powers, powers_of_valid
+from dcp_alloc.model.powers import Scaled, joined, least_powers, powers_of_valid, shareable
 
 # Table 1.
 XI = 0.9999
 ZETA = 0.0001
 
-# Before its last round, `convex` fixes only pairs above this. The rest get another solve.
-CONFIDENT = 0.25
-
 
 def rounding(
-    goal: Subproblem,
     scaled: Scaled,
     x: Floats,
+    round_up: Callable[[Floats, Mask], Mask],
     resolve: Callable[[Pairs, Floats], Floats | None],
-    runner: Runner,
-) -> Mask:
-    """A valid choice of channels from the relaxed x. `resolve` is step 2, for the pairs that are left."""
-    settings = runner.settings
-    fixed = scaled.empty()
-    for next_round in range(2, settings.max_rounds + 1):
-        if settings.mended:
-            rounded = in_order(scaled, goal.claims(scaled.network, x) * (x > CONFIDENT), fixed)
-        else:
-            rounded = by_threshold(scaled, x, fixed)  # steps 3 and 4
-        # Steps 5, 6 and 8. A round only adds pairs, so the last is the best, and int_sol can move only if
-        # the pairs do. Comparing them also notices a link's first channel, which adds ln 1 = 0 to f1.
-        if (rounded == fixed).all() or runner.out_of_time(0):
-            break
+) -> Iterator[tuple[Mask, Floats]]:
+    """Each round's valid choice of channels, with the relaxed x that it was rounded from.
+
+    A round only adds pairs, so the last is the best, and int_sol can move only if the pairs do. Comparing
+    them also notices a link's first channel, which adds ln 1 = 0 to f1.
+    """
+    fixed = scaled.empty()  # step 1
+    while True:
+        rounded = round_up(x, fixed)  # steps 3 and 4
+        yield rounded, x
+        if (rounded == fixed).all():  # steps 5, 6 and 8
+            return
         fixed = rounded  # step 7
         free = still_fit(scaled, fixed)
-        runner.round = next_round
-        again = resolve(Pairs(scaled, free, fixed), x) if free.any() else None
-        if again is None:
-            break
+        if not free.any() or (again := resolve(Pairs(scaled, free, fixed), x)) is None:  # step 2
+            return
         x = again
-    else:
-        if not settings.mended:  # `convex` means to stop here
-            runner.note(f"{goal.stage}: the rounding stopped at its cap of {settings.max_rounds} rounds")
-    runner.round = 1
-    if not settings.mended:
-        return by_threshold(scaled, x, fixed)
-    return repair(scaled, in_order(scaled, goal.claims(scaled.network, x), fixed), x, runner.clock)
 
 
 def by_threshold(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
@@ -69,36 +52,10 @@ def by_threshold(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
     return rounded(first) if first in steps else fixed
 
 
-def in_order(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
-    """Add each pair that fits, from the greatest x down, so that one clash sets no bar for the rest."""
-    power = powers_of_valid(scaled, fixed)
-    for flat in np.argsort(-x, axis=None, kind="stable")[: np.count_nonzero(x)]:
-        link, channel = divmod(int(flat), x.shape[1])
-        if not power[link, channel] and (more := joined(scaled, power, link, channel)) is not None:
-            power = more
-    return power > 0
-
-
-def repair(scaled: Scaled, use: Mask, x: Floats, clock: Clock) -> Mask:
-    """Give each link that was left out its best channel by x on which no other link loses its last one."""
-    for link in np.argsort(-scaled.network.weight, kind="stable"):
-        for channel in np.argsort(-x[link], kind="stable"):
-            if use[link].any() or clock.expired():
-                break
-            counts = use.sum(axis=1)
-            emptied = use & (np.arange(use.shape[1]) != channel)
-            claims = np.where(use & ~emptied, 1 / np.maximum(counts, 1)[:, None], 0.0)  # the poorest first
-            claims[link, channel] = 2.0
-            refilled = in_order(scaled, claims, emptied)
-            if refilled[link, channel] and refilled[counts > 0].any(axis=1).all():
-                use = refilled
-    return use
-
-
 def still_fit(scaled: Scaled, fixed: Mask) -> Mask:
     """The pairs that could each be added to `fixed`. The rest are ruled out, and leave the problem."""
     power = powers_of_valid(scaled, fixed)
-    free = scaled.usable & ~fixed & ~(scaled.exclusive @ fixed)
+    free = shareable(scaled, fixed, scaled.usable)
     for link, channel in np.argwhere(free):
         free[link, channel] = joined(scaled, power, link, channel) is not None
     return free

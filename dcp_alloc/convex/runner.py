@@ -1,12 +1,13 @@
 """One step of the method: the check of a solver's answer, what follows a failure, and the history."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex import solvers
 from dcp_alloc.convex.base import Model
-from dcp_alloc.convex.memory import dpp_fits
-from dcp_alloc.convex.settings import Settings
+from dcp_alloc.convex.compiled import Compiled
 from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model import objectives
 from dcp_alloc.model.arrays import Floats
@@ -20,25 +21,30 @@ MAX_LOSS = 0.05
 MAX_FAILURES = 2
 # A generous guess at the work that cannot be interrupted, for each exponential cone of a small model.
 SECONDS_TO_SET_UP = 2e-5
-SECONDS_PER_DPP_BYTE = 3e-9
 
 
 class Runner:
-    """Solves steps, and keeps their history. It stops `reserve` seconds before the time limit."""
+    """Solves steps, and keeps their history. It stops `reserve` seconds before the time limit.
 
-    def __init__(self, solver: str, settings: Settings, clock: Clock, reserve: float = 0.0) -> None:
-        self.solver, self.settings, self.clock, self.reserve = solver, settings, clock, reserve
+    Attributes:
+        round: The iteration of Algorithm 2, for the history.
+        ration_prices: The duals of the user's rations, at the last point of Ω(f1).
+    """
+
+    def __init__(self, solver: str, clock: Clock, reserve: float = 0.0) -> None:
+        self.solver, self.clock, self.reserve = solver, clock, reserve
         self.history: list[Step] = []
         self.notes: list[str] = []
         self.round = 1
+        self.ration_prices = np.zeros(0)
         self._failures = dict.fromkeys((solver, *solvers.installed()), 0)
 
     def out_of_time(self, cones: int) -> bool:
         """Whether a problem of this size could no longer be set up."""
         return self.clock.expired(self.reserve + SECONDS_TO_SET_UP * cones * (1 + cones / 1e5))
 
-    def step(
-        self, goal: Subproblem, model: Model, problem: cp.Problem, last: Floats | None, *, rough: bool
+    def solve(
+        self, goal: Subproblem, model: Model, problem: Compiled, last: Floats | None, tolerance: float
     ) -> Floats | None:
         """Step 4 of Algorithm 1. Returns a feasible x, or None if time is up or every attempt failed.
 
@@ -49,7 +55,8 @@ class Runner:
         """
         queue = sorted(self._failures, key=lambda name: self._failures[name] >= MAX_FAILURES)
         first = queue[0]
-        tolerance = self.settings.tolerance * (10 if rough else 1)
+        taken = sum((step.stage, step.round) == (goal.stage, self.round) for step in self.history)
+        self.clock.report(f"{goal.stage}: round {self.round}, step {taken + 1}")
         for attempt, solver in enumerate([first, *queue]):
             if self.out_of_time(model.pairs.terms):
                 return None
@@ -57,10 +64,16 @@ class Runner:
             if x is not None:
                 self._failures[first] = 0 if solver == first else self._failures[first] + 1
                 self._remark(goal, solver, attempt)
+                if (goal.stage, self.round) == ("fairness", 1):
+                    self.ration_prices = model.ration_prices()
                 return x
         if not self.out_of_time(0):
             self.note(f"{goal.stage}: every solver failed on a step, so the last good point was used")
         return None
+
+    def reject_last(self) -> None:
+        """Record that the last point, though feasible, was not used."""
+        self.history[-1] = replace(self.history[-1], accepted=False)
 
     def note(self, note: str) -> None:
         if note not in self.notes:
@@ -70,20 +83,15 @@ class Runner:
         self,
         goal: Subproblem,
         model: Model,
-        problem: cp.Problem,
+        problem: Compiled,
         last: Floats | None,
         solver: str,
         tolerance: float,
         careful: bool,
     ) -> Floats | None:
         seconds = max(self.clock.remaining - self.reserve, 1e-3)
-        # Parameters pay only for a problem that is solved again, and a Problem is compiled for one solver.
-        affordable = min(self.settings.dpp_bytes, self.clock.limit / 10 / SECONDS_PER_DPP_BYTE)
-        dpp = goal.iterated and not careful and dpp_fits(model.pairs, affordable)
-        if careful:
-            problem = cp.Problem(problem.objective, problem.constraints)
         chosen = solvers.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.terms)
-        call = solvers.call(problem, solver, chosen, gp=model.gp, dpp=dpp, warm=not careful)
+        call = solvers.call(problem, solver, chosen, warm=not careful)
         if call.interrupted:
             self.clock.interrupt()
         if call.status == cp.USER_LIMIT and (call.iterations or 0) < 100 and self.clock.limit < np.inf:
@@ -115,6 +123,7 @@ class Runner:
                 compile_seconds=call.compile_seconds,
                 solve_seconds=call.solve_seconds,
                 pairs=model.pairs.free_size,
+                compiled=call.compiled,
             )
         )
         return x if accepted else None

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from dcp_alloc.convex import solvers
-from dcp_alloc.convex.geometric import Posynomials
+from dcp_alloc.convex.compiled import Compiled
+from dcp_alloc.convex.geometric import Posynomials, sums
 from dcp_alloc.convex.memory import require_memory
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.model import spending
@@ -25,7 +26,6 @@ DECAY = 2 * 10 / np.log(10)
 AMPLE = 6.0
 # A steadier row counts as this unsteady, since a steeper posynomial stalls the solvers.
 STEADIEST_DB = 0.2
-TOLERANCE = 1e-5
 
 
 def program(wary: Pairs, plain: Pairs, spread_db: Floats, heard: Floats) -> tuple[cp.Problem, cp.Variable]:
@@ -39,12 +39,12 @@ def program(wary: Pairs, plain: Pairs, spread_db: Floats, heard: Floats) -> tupl
     sent = cp.hstack([p, np.ones(1)])  # by each row, then by the noise
 
     constraints = [t >= 1, t <= from_db(AMPLE * spread_db)]
-    for i, j, log_coupling in plain.interference:  # t (F p + u) <= p
-        constraints.append(cp.multiply(t[i], Posynomials(cp.multiply(np.exp(log_coupling), sent[j]))) <= p[i])
-    for i, j, log_coupling in wary.interference if wary is not plain else ():  # the plan stays valid
-        constraints.append(Posynomials(cp.multiply(np.exp(log_coupling), sent[j])) <= p[i])
-    for _, own, log_part in plain.budgets:
-        constraints.append(Posynomials(cp.multiply(np.exp(log_part), p[own])) <= 1)
+    for rows in plain.interference:  # t (F p + u) <= p
+        constraints.append(cp.multiply(t[rows.row], sums(rows, sent)) <= p[rows.row])
+    if wary is not plain:  # the plan stays valid
+        constraints += [sums(rows, sent) <= p[rows.row] for rows in wary.interference]
+    constraints += [sums(rows, p) <= 1 for rows in plain.budgets]
+    constraints += [sums(rows, cp.hstack([np.ones(plain.size), p])) <= 1 + 1e-6 for rows in wary.rations]
     if len(levels_mw := plain.scaled.levels_mw):
         budget_mw = plain.scaled.budget_mw[plain.link]
         constraints += [p >= 0.99 * levels_mw[0] / budget_mw, p <= 1.01 * levels_mw[-1] / budget_mw]
@@ -70,8 +70,8 @@ def safest(scaled: Scaled, least: Floats, solver: str, clock: Clock) -> tuple[Fl
         for name in dict.fromkeys((solver, *solvers.installed())):
             if clock.expired():
                 return best, notes
-            options = solvers.options(name, TOLERANCE, seconds=clock.remaining, cones=wary.terms)
-            call = solvers.call(problem, name, options, gp=True, dpp=False, warm=False)
+            options = solvers.options(name, solvers.TOLERANCE, seconds=clock.remaining, cones=wary.terms)
+            call = solvers.call(Compiled(problem, gp=True), name, options)
             if call.interrupted:
                 clock.interrupt()
             if call.has_point and np.isfinite(p.value).all():

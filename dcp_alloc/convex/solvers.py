@@ -11,8 +11,11 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from dcp_alloc.convex.compiled import Compiled
 from dcp_alloc.model.errors import InputError
 
+# The accuracy that `paper` asks for: far finer than ω. At 1e-8, later steps stall.
+TOLERANCE = 1e-5
 # A generous guess, for each exponential cone.
 SECONDS_PER_ECOS_ITERATION = 1e-5
 
@@ -25,6 +28,7 @@ class Call(NamedTuple):
     compile_seconds: float
     solve_seconds: float
     interrupted: bool
+    compiled: bool
 
     @property
     def has_point(self) -> bool:
@@ -76,14 +80,10 @@ def options(
     }
 
 
-def call(
-    problem: cp.Problem, solver: str, chosen: dict[str, Any], *, gp: bool, dpp: bool, warm: bool
-) -> Call:
+def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool = True) -> Call:
     """`problem.solve`, taken apart so that compiling and solving are timed on one clock for all solvers."""
-    started = time.perf_counter()
-    data, chain, inverse = problem.get_problem_data(
-        solver.upper(), gp=gp, enforce_dpp=dpp, ignore_dpp=not dpp, solver_opts=dict(chosen)
-    )
+    started, problem, ready = time.perf_counter(), program.problem, program.is_ready(solver)
+    data, chain, inverse, _ = program.data(solver)
     compiled = time.perf_counter()
     status, iterations, interrupted = cp.SOLVER_ERROR, None, False
     # The caller checks the point, so cvxpy's warnings add nothing; nor do those that SCS prints unasked.
@@ -96,7 +96,9 @@ def call(
             status, iterations = problem.status, problem.solver_stats.num_iters
         except (cp.SolverError, ValueError):  # ValueError: cvxpy refuses a point that holds NaN
             pass
-    return Call(status, iterations, compiled - started, time.perf_counter() - compiled, interrupted)
+    return Call(
+        status, iterations, compiled - started, time.perf_counter() - compiled, interrupted, not ready
+    )
 
 
 def _interrupted(solver: str, answer: Any) -> bool:

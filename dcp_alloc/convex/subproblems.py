@@ -12,7 +12,6 @@ import numpy as np
 
 from dcp_alloc.convex.base import TINY, Model
 from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.network import Network
 
 
 class Subproblem(ABC):
@@ -30,7 +29,7 @@ class Subproblem(ABC):
     def pose(self, model: Model) -> cp.Problem: ...
 
     @abstractmethod
-    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
+    def condense(self, model: Model, x: Floats) -> None:
         """Steps 2 and 3 of Algorithm 1."""
 
     @abstractmethod
@@ -45,10 +44,6 @@ class Subproblem(ABC):
         """The size of the value, which relative tolerances refer to."""
         return 1.0
 
-    def claims(self, network: Network, x: Floats) -> Floats:
-        """(links, channels): the order in which `convex` rounds. It is x, times what a unit of x is worth."""
-        return x
-
 
 class MaxFairness(Subproblem):
     """Ω(f1): maximise (12)."""
@@ -58,8 +53,8 @@ class MaxFairness(Subproblem):
     def pose(self, model: Model) -> cp.Problem:
         return model.problem
 
-    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
-        model.fairness.condense(x, sharpness)
+    def condense(self, model: Model, x: Floats) -> None:
+        model.fairness.condense(x)
 
     def condensed(self, model: Model, x: Floats) -> float:
         return model.fairness.at(x)
@@ -69,30 +64,6 @@ class MaxFairness(Subproblem):
 
     def unit(self, model: Model) -> float:
         return model.fairness.objective.unit
-
-    def claims(self, network: Network, x: Floats) -> Floats:
-        return np.asarray(network.weight[:, None] * x / np.maximum(x.sum(axis=1, keepdims=True), TINY))
-
-
-class MaxKept(Subproblem):
-    """Ω(f2), condensed as f1 is."""
-
-    stage = "stability"
-
-    def pose(self, model: Model) -> cp.Problem:
-        return model.maximise(model.kept)
-
-    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
-        model.kept.condense(x, sharpness)
-
-    def condensed(self, model: Model, x: Floats) -> float:
-        return model.kept.at(x)
-
-    def value(self, model: Model, x: Floats) -> float:
-        return model.kept.exact(x)
-
-    def unit(self, model: Model) -> float:
-        return model.kept.objective.unit
 
 
 class MinInverseKept(Subproblem):
@@ -105,7 +76,7 @@ class MinInverseKept(Subproblem):
     def pose(self, model: Model) -> cp.Problem:
         return model.stability()
 
-    def condense(self, model: Model, x: Floats, sharpness: float) -> None:
+    def condense(self, model: Model, x: Floats) -> None:
         """(13) is convex as it stands."""
 
     def condensed(self, model: Model, x: Floats) -> float:

@@ -148,7 +148,7 @@ class Master:
         highs = self._highs
         columns = np.arange(6, highs.getNumCol(), dtype=np.int32)
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-        highs.changeColBounds(measure, above, np.inf)
+        highs.changeColBounds(measure, max(above, 0.0), np.inf)
         # The callback also lets Python see a Ctrl-C.
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(self._clock.flag[0])))
         self._run(

@@ -172,7 +172,7 @@ class Prover:
         if step := self.bounds.step(goal.measure):
             above = self.bounds.attainable(goal.measure, target) + step * (1 - 1e-3)
         gap, max_sets, node_limit = max(slack, step) / 2, 1000 * 4**effort, 200 * 8**effort
-        found = close(self.columns, goal, relaxed, max(above, 0.0), gap, max_sets, node_limit)
+        found = close(self.columns, goal, relaxed, above, gap, max_sets, node_limit)
         if found is not None:
             self._polish(goal, relaxed, found)
 

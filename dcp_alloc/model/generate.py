@@ -11,6 +11,7 @@ from dcp_alloc.model.network import Network
 
 GAIN_AT_1_M_DB = 30.0  # K0 = 1000
 FALLOFF = 3.0  # ν
+SHADOWING_DB = 6.0
 MAX_WEIGHT = 20.0
 
 
@@ -24,13 +25,22 @@ def path_gain_db(distance_m: Floats, gain_at_1_m_db: float, exponent: float) -> 
     return gain_at_1_m_db - 10 * exponent * np.log10(np.maximum(distance_m, 1.0))
 
 
+def shadowed_gains_db(
+    positions_m: Floats, channels: int, rng: np.random.Generator, shadowing_db: float = SHADOWING_DB
+) -> Floats:
+    """(nodes, nodes, channels): one of the paper's "random channels"."""
+    gain_db = rng.normal(0, shadowing_db, (len(positions_m), len(positions_m), channels))
+    gain_db += path_gain_db(distances_m(positions_m), GAIN_AT_1_M_DB, FALLOFF)[:, :, None]
+    return gain_db
+
+
 def random_network(
     sensors: int = 15,
     channels: int = 60,
     seed: int = 0,
     *,
     side_m: float = 100.0,
-    shadowing_db: float = 6.0,
+    shadowing_db: float = SHADOWING_DB,
     hold: float = 0.1,
     min_sinr_db: float = 10.0,
     max_power_dbm: float = 0.0,
@@ -58,8 +68,7 @@ def random_network(
     if receivers == "nearest":
         receiver = np.argmin(distance + np.diag(np.full(sensors, np.inf)), axis=1)
     weight = rng.uniform(1, MAX_WEIGHT, sensors)
-    gain_db = rng.normal(0, shadowing_db, (sensors, sensors, channels))
-    gain_db += path_gain_db(distance, GAIN_AT_1_M_DB, FALLOFF)[:, :, None]
+    gain_db = shadowed_gains_db(positions, channels, rng, shadowing_db)
 
     names = [f"s{i}" for i in range(sensors)]
     return Network(

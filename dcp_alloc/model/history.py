@@ -18,6 +18,7 @@ class Step:
         status: cvxpy's word, which is recorded but not trusted.
         accepted: The point passed the checks and was used.
         pairs: The pairs of link and channel that the problem left free.
+        compiled: cvxpy compiled the problem for this step. Otherwise only α was written into its data.
     """
 
     stage: str
@@ -33,6 +34,7 @@ class Step:
     compile_seconds: float
     solve_seconds: float
     pairs: int
+    compiled: bool = True
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,11 @@ class Milestone:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a method hands to `solve`. Nothing in it is verified yet."""
+    """What a method hands to `solve`. Nothing in it is verified yet.
+
+    Attributes:
+        overlooked: Why the method leaves out a link that the rules have room for.
+    """
 
     use: Mask
     relaxed: Floats | None = None
@@ -58,3 +64,4 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     fairness_bound: float | None = None
     served_bound: float | None = None
+    overlooked: str | None = None

@@ -5,6 +5,7 @@ Here a power is a share of its sender's budget, and `use` is a (links, channels)
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,10 +14,13 @@ import numpy as np
 from dcp_alloc.model.arrays import Floats, Ints, Mask, from_db, frozen, to_db
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment
+from dcp_alloc.model.rations import Rations
 from dcp_alloc.model.reception import Reception, receptions
 
 # A link that needs exactly its budget must not be lost to floating-point rounding.
 BUDGET = 1.0 + 1e-9
+# Entries of the linear systems that are solved at once.
+BATCH = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +35,15 @@ class Scaled:
         need: (links, channels). u: the power that a link needs against noise alone; inf if it is unheard
             or avoids the channel.
         exclusive: (links, links). The two share a sender, or one's sender is the other's receiver.
+        rations, admits: A user's own constraints: the upper limits, and a check of powers for any others.
     """
 
     network: Network
     coupling: Floats
     need: Floats
     exclusive: Mask
+    rations: Rations | None = None
+    admits: Callable[[Floats], bool] | None = None
 
     @classmethod
     def of(cls, network: Network, *, wary: bool = True) -> Scaled:
@@ -80,10 +87,16 @@ class Scaled:
         """(links, channels): the least power of a link that has the channel to itself."""
         return self.level_up(self.need, np.arange(len(self.need))[:, None])
 
-    @property
+    @cached_property
     def usable(self) -> Mask:
         """(links, channels): the link could use the channel if it were alone."""
-        return self.alone <= BUDGET
+        load = self.rations.heaviest(self.alone) if self.rations else 0.0
+        return frozen(np.maximum(self.alone, load) <= BUDGET)
+
+    @cached_property
+    def clash(self) -> Mask:
+        """(channels, links, links): the two cannot share the channel, even with nobody else on it."""
+        return frozen(np.array([_clashes(self, s) for s in range(len(self.coupling))]))
 
     def empty(self) -> Mask:
         """The plan that serves nobody."""
@@ -95,13 +108,16 @@ class Scaled:
         return total.astype(np.float64)
 
     def allows(self, power: Floats) -> bool:
-        """The rules that span channels: budgets, and `max_channels`."""
+        """The rules that span channels: budgets, `max_channels`, and the user's own."""
         counts = np.count_nonzero(power, axis=1)
-        return bool((self.spent(power) <= BUDGET).all() and (counts <= self.network.max_channels).all())
+        return (
+            bool((self.spent(power) <= BUDGET).all() and (counts <= self.network.max_channels).all())
+            and (self.rations is None or bool((self.rations.load(power) <= BUDGET).all()))
+            and (self.admits is None or not counts.any() or self.admits(power))
+        )
 
 
-def clashes(scaled: Scaled, channel: int) -> Mask:
-    """(links, links): the two cannot share the channel, even with nobody else on it."""
+def _clashes(scaled: Scaled, channel: int) -> Mask:
     coupling = scaled.coupling[channel]
     need = np.minimum(scaled.need[:, channel], 2 * BUDGET)
     over = need[:, None] + coupling * need > BUDGET * (1 - coupling * coupling.T)
@@ -119,23 +135,47 @@ def clashes(scaled: Scaled, channel: int) -> Mask:
     return clash
 
 
-def channel_powers(scaled: Scaled, channel: int, members: Ints) -> Floats | None:
-    """The solution of p = F p + u for the links `members` on one channel, or None if they cannot share it."""
-    need = scaled.need[members, channel]
-    block = members[:, None], members
-    if (need > BUDGET).any() or scaled.exclusive[block].any():
-        return None
+def channel_powers(scaled: Scaled, channels: Ints, members: Ints) -> Floats:
+    """The solution of p = F p + u on each of `channels` for its row of `members`; inf if there is none."""
+    need = scaled.need[members, channels[:, None]]
+    block = members[:, :, None], members[:, None, :]
+    hopeless = (need > BUDGET).any(axis=1) | scaled.exclusive[block].any(axis=(1, 2))
+    power = np.full(members.shape, np.inf)
     if len(scaled.levels_mw):
-        return least_levels(scaled, channel, members, np.zeros(len(members)))
+        for i in np.flatnonzero(~hopeless):
+            levels = least_levels(scaled, channels[i], members[i], np.zeros(members.shape[1]))
+            power[i] = np.inf if levels is None else levels
+        return power
     # In units of each link's own need, so that a tiny power is as accurate as a large one.
-    system = np.eye(len(members)) - scaled.coupling[channel][block] * need / need[:, None]
+    need[hopeless] = 1.0
+    coupling = scaled.coupling[channels[:, None, None], *block] * need[:, None, :] / need[:, :, None]
     try:
-        factor = np.linalg.solve(system, np.ones(len(members)))
-    except np.linalg.LinAlgError:
-        return None
-    power: Floats = factor * need
+        factor = np.linalg.solve(np.eye(members.shape[1]) - coupling, np.ones((*members.shape, 1)))[..., 0]
+    except np.linalg.LinAlgError:  # some set is on the very edge
+        return power
     # Where a positive solution exists every factor is at least 1, so one half is a safe test of sign.
-    return power if (factor > 0.5).all() and (power <= BUDGET).all() else None
+    fits = np.asarray(((factor > 0.5) & (factor * need <= BUDGET)).all(axis=1) & ~hopeless)
+    return np.where(fits[:, None], factor * need, power)
+
+
+def shareable(scaled: Scaled, use: Mask, pairs: Mask) -> Mask:
+    """Those of `pairs` that could each share its channel with the links that `use` has there."""
+    fits: Mask = pairs & ~use & ~(scaled.clash & use.T[:, None, :]).any(axis=2).T
+    for channels, members in _by_size(use):
+        link, which = np.nonzero(fits[:, channels])
+        for part in np.array_split(np.arange(len(link)), 1 + len(link) * members.shape[1] ** 2 // BATCH):
+            sets = np.column_stack([members[which[part]], link[part]])
+            on = channels[which[part]]
+            fits[link[part], on] = channel_powers(scaled, on, sets)[:, 0] < np.inf
+    return fits
+
+
+def _by_size(use: Mask) -> Iterator[tuple[Ints, Ints]]:
+    """The channels whose sets have one size, with their members, so that they can be solved together."""
+    sizes = use.sum(axis=0)
+    for size in np.unique(sizes[sizes > 0]):
+        channels = np.flatnonzero(sizes == size)
+        yield channels, np.nonzero(use.T[channels])[1].reshape(-1, size)
 
 
 def least_levels(scaled: Scaled, channel: int, members: Ints, power: Floats) -> Floats | None:
@@ -152,12 +192,8 @@ def least_levels(scaled: Scaled, channel: int, members: Ints, power: Floats) -> 
 def least_powers(scaled: Scaled, use: Mask) -> Floats | None:
     """(links, channels): the least powers that make `use` valid, or None if there are none."""
     power = np.zeros(use.shape)
-    for s in np.flatnonzero(use.any(axis=0)):
-        members = np.flatnonzero(use[:, s])
-        shares = channel_powers(scaled, int(s), members)
-        if shares is None:
-            return None
-        power[members, s] = shares
+    for channels, members in _by_size(use):
+        power[members, channels[:, None]] = channel_powers(scaled, channels, members)
     return power if scaled.allows(power) else None
 
 
@@ -170,8 +206,8 @@ def powers_of_valid(scaled: Scaled, use: Mask) -> Floats:
 
 def reassigned(scaled: Scaled, power: Floats, channel: int, members: Ints) -> Floats | None:
     """The least powers after one channel goes to `members`, or None if that breaks a rule."""
-    shares = channel_powers(scaled, channel, members)
-    if shares is None:
+    shares = channel_powers(scaled, np.array([channel]), members[None])[0]
+    if np.isinf(shares).any():
         return None
     changed = power.copy()
     changed[:, channel] = 0.0
@@ -181,7 +217,11 @@ def reassigned(scaled: Scaled, power: Floats, channel: int, members: Ints) -> Fl
 
 def joined(scaled: Scaled, power: Floats, link: int, channel: int) -> Floats | None:
     """The least powers after `link` also takes `channel`, or None if it does not fit."""
-    return reassigned(scaled, power, channel, np.union1d(np.flatnonzero(power[:, channel]), [link]))
+    members = power[:, channel] > 0
+    if scaled.clash[channel, link, members].any():
+        return None
+    members[link] = True
+    return reassigned(scaled, power, channel, np.flatnonzero(members))
 
 
 def assignments(scaled: Scaled, power: Floats) -> list[Assignment]:

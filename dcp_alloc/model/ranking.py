@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,8 +67,9 @@ class Archive:
     always have a valid plan to hand when they are stopped.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, admits: Callable[[Mask], bool] | None = None) -> None:
+        """`admits` turns away plans that break a user's constraint. The empty plan is there regardless."""
+        self.network, self._admits = network, admits
         # Sums of the same terms in another order differ by far less, and different plans by far more.
         self.tolerance = 1e-11 * math.fsum(network.weight)
         nothing = network.held & False
@@ -77,7 +78,9 @@ class Archive:
     def offer(self, use: Mask) -> Candidate:
         """Keep a copy of a valid plan unless it is dominated."""
         new = Candidate(use.copy(), score(self.network, use))
-        if not any(self._covers(old.score, new.score) for old in self.plans):
+        if not any(self._covers(old.score, new.score) for old in self.plans) and (
+            self._admits is None or self._admits(use)
+        ):
             self.plans = [old for old in self.plans if not self._covers(new.score, old.score)] + [new]
         return new
 

@@ -36,6 +36,10 @@ def made_valid(scaled: Scaled, least: Floats, wanted: Floats) -> Floats:
     # Each channel then gets the part of its extra that the poorest of its senders can pay for.
     affordable = np.clip((1 - scaled.spent(least)) / np.maximum(scaled.spent(extra), 1e-300), 0.0, 1.0)
     part = np.where(least > 0, affordable[scaled.network.sender, None], 1.0).min(axis=0)
+    if rations := scaled.rations:
+        base = rations.load(least)
+        affordable = np.clip((1 - base) / np.maximum(rations.load(least + extra) - base, 1e-300), 0.0, 1.0)
+        np.minimum.at(part, rations.channel, np.where(rations.power > 0, affordable[rations.row], 1.0))
     return np.asarray(least + part * np.maximum(extra, 0.0))
 
 

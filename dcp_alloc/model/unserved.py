@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcp_alloc.model.arrays import Floats, Ints, Mask, to_db
-from dcp_alloc.model.powers import BUDGET, Scaled, clashes, joined, least_powers, reassigned
+from dcp_alloc.model.powers import BUDGET, Scaled, joined, least_powers, reassigned
 
 # Channels that are looked at closely, over all the links that are left out.
 MAX_LOOKS = 1000
@@ -34,7 +34,7 @@ def explain(scaled: Scaled, power: Floats, overlooked: str | None) -> tuple[Unse
         return ()
     # What it costs to take a channel from a link: its weight, if that is its only one.
     loss = np.where(np.count_nonzero(power, axis=1) == 1, network.weight, 0.0)
-    least_loss = np.column_stack([clashes(scaled, s) @ (loss * (on > 0)) for s, on in enumerate(power.T)])
+    least_loss = np.column_stack([scaled.clash[s] @ (loss * (on > 0)) for s, on in enumerate(power.T)])
 
     plain = scaled if network.reliability is None else Scaled.of(network, wary=False)
     plain_power = None if plain is scaled else least_powers(plain, power > 0)

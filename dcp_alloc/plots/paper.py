@@ -13,7 +13,7 @@ from dcp_alloc.formats.text import PathLike
 from dcp_alloc.plots import style
 from dcp_alloc.plots.relaxation import ranked
 from dcp_alloc.studies.experiments import ALONE, BALANCED, TABLE_1_SINR_DB, TABLE_2
-from dcp_alloc.studies.findings import interval, label, problem
+from dcp_alloc.studies.findings import PRINTED_INDEX, interval, label, problem
 from dcp_alloc.studies.reproduction import Reproduction
 
 KINDS = {"relaxed": "relaxed (NLP)", "rounded": "rounded (INT)", "optimum": "proved optimum"}
@@ -23,8 +23,6 @@ MEASURES = {
     "fairness_index": "fairness index",
     "utilization": "utilization (links a channel)",
 }
-# The fairness index that the paper prints, by INSR in dB.
-PRINTED_INDEX = {-10: 0.8563, -7: 0.8515}
 
 
 def save_figures(reproduction: Reproduction, folder: PathLike) -> None:

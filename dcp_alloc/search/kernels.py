@@ -71,7 +71,7 @@ def search_sets(
         stack.members[depth] = stack.candidates[depth, at]
         if not (
             _climb(tables, s, offer, stack, depth) if tables.levels.size else _substitute(offer, stack, depth)
-        ):
+        ) or not _within_rations(tables, s, offer, stack, depth + 1):
             continue
         _evaluate(offer, stack, depth + 1)
         _narrow(tables, s, offer, collect, stack, depth)
@@ -164,6 +164,22 @@ def _climb(tables: Tables, s: int, offer: Offer, stack: Stack, depth: int) -> bo
 
 
 @_compiled
+def _within_rations(tables: Tables, s: int, offer: Offer, stack: Stack, depth: int) -> bool:
+    for slot in range(len(offer.room)):
+        load = 0.0
+        for d in range(depth):
+            load += _draw(tables, s, slot, stack.members[d], stack.power[depth, d])
+        if load > offer.room[slot]:
+            return False
+    return True
+
+
+@_compiled
+def _draw(tables: Tables, s: int, slot: int, link: int, power: float) -> float:
+    return float(tables.ration_use[s, slot, link] + tables.ration_power[s, slot, link] * power)
+
+
+@_compiled
 def _evaluate(offer: Offer, stack: Stack, depth: int) -> None:
     stack.value[depth] = 0.0
     for d in range(depth):
@@ -248,9 +264,11 @@ def sweep(
         kept_before = tally.kept[0]
         _book(tables, tally, s, _integer(-1))
         worth = _appraise(tables, tally, aim, s, offer)
-        floor = worth + 1e-13 * abs(worth)
+        floor = max(worth + 1e-13 * abs(worth), 0.0)
         rows, _ = search_sets(tables, s, offer, floor, _boolean(False), node_limit, stop, stack, found)
-        if rows:
+        if not rows and worth < 0:  # the set does not pay for itself, and no other would
+            _write(stack, _integer(0), found[0])
+        if rows or worth < 0:
             kept = tally.kept[0]
             for link in range(len(tally.counts)):
                 kept += tables.held[s, link] and found[0, link] > 0
@@ -270,12 +288,18 @@ def _book(tables: Tables, tally: Tally, s: int, sign: int) -> None:
             tally.counts[link] += sign
             tally.spent[tables.sender[link]] += sign * tally.power[s, link]
             tally.kept[0] += sign * tables.held[s, link]
+            for slot in range(tables.ration.shape[1]):
+                tally.load[tables.ration[s, slot]] += sign * _draw(
+                    tables, s, slot, link, tally.power[s, link]
+                )
 
 
 @_compiled
 def _appraise(tables: Tables, tally: Tally, aim: Aim, s: int, offer: Offer) -> float:
     """Price each link at what channel `s` would add to the plan. Returns the worth of its present set."""
     worth = 0.0
+    for slot in range(len(offer.room)):
+        offer.room[slot] = (1 + BUDGET) / 2 - tally.load[tables.ration[s, slot]]
     for link in range(len(tally.counts)):
         count = tally.counts[link]
         price = tables.weight[link] * math.log1p(1 / count) if count else 0.0
@@ -287,7 +311,20 @@ def _appraise(tables: Tables, tally: Tally, aim: Aim, s: int, offer: Offer) -> f
         offer.cap[link] = (1 + BUDGET) / 2 - tally.spent[tables.sender[link]]
         if count >= tables.max_channels[link]:
             offer.cap[link] = 0.0
-        offer.rank[link] = math.inf if aim.sticky[s, link] else price / tables.crowding[s, link]
+        _charge_rent(tables, aim, s, link, offer)
+        offer.rank[link] = math.inf if aim.sticky[s, link] else offer.price[link] / tables.crowding[s, link]
         if tally.power[s, link] > 0:
-            worth += price - aim.cost[link] * tally.power[s, link]
+            worth += offer.price[link] - offer.cost[link] * tally.power[s, link]
     return worth
+
+
+@_compiled
+def _charge_rent(tables: Tables, aim: Aim, s: int, link: int, offer: Offer) -> None:
+    """A link pays for the rations that it draws on, and can have no more power than they leave."""
+    for slot in range(len(offer.room)):
+        use, power = tables.ration_use[s, slot, link], tables.ration_power[s, slot, link]
+        rent = aim.rent[tables.ration[s, slot]] * aim.rent_share[link]
+        offer.price[link] -= rent * use
+        offer.cost[link] += rent * power
+        if use + power * offer.cap[link] > offer.room[slot]:
+            offer.cap[link] = (offer.room[slot] - use) / power if power else 0.0

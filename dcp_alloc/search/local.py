@@ -1,17 +1,18 @@
 """Local search: sweeps that give each channel its best set in turn, shaken by noise that dies away."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, Mask
+from dcp_alloc.model.arrays import Floats, Ints, Mask
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.objectives import Score
-from dcp_alloc.model.powers import Scaled, powers_of_valid
+from dcp_alloc.model.powers import BUDGET, Scaled, powers_of_valid
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
 from dcp_alloc.search import kernels
+from dcp_alloc.search.rent import Rent
 from dcp_alloc.search.tables import Aim, Offer, Stack, Tables, Tally
 
 # Prices, in units of fairness at a mean weight of 1. The steps between them stand in for the ranking.
@@ -23,6 +24,7 @@ SWEEPS = 100  # noisy ones; the usual effort
 QUIET_SWEEPS = 30  # a cap: a descent takes about five
 HEAT = 0.2  # the first sweep's standard deviation of log prices
 FREED = 8  # members of a large set that are open to change in one sweep: this many, or a tenth
+RESHARE_SLACK = 0.01  # the loss, in the measure of the gap, that `reshare` usually goes along with
 NODES = 300
 LARGE = 250  # links, above which sweeps are fewer in proportion
 
@@ -38,7 +40,12 @@ class LocalSearch:
         # Even the lightest link's first channel must outbid the heaviest link's second.
         self._claim = np.maximum(self.tables.weight, 10 / SERVING * self.tables.weight.max())
         self._pace = min(1.0, LARGE / links)
-        self._scratch = Offer.blank(links), Stack.blank(links), np.zeros((1, links))
+        self._scratch = Offer.blank(self.tables), Stack.blank(links), np.zeros((1, links))
+        self._rent = Rent(self.tables, scaled.rations)
+
+    def charge(self, prices: Floats) -> None:
+        """Start from these prices, in fairness, for the whole of each of a user's rations."""
+        self._rent.start(prices / self.scaled.network.weight.mean())
 
     def run(self, tradeoff: Tradeoff, min_kept: int = 0, sweeps: int = SWEEPS) -> None:
         """The whole search, from the plans in the archive: the method `greedy`."""
@@ -69,7 +76,13 @@ class LocalSearch:
             if not waiting.any() or self.clock.expired():
                 break
             urgency = 1 + 0.9 * (urgency - 1) + waiting * self._rng.uniform(0, 0.5, len(waiting))
-            self._sweep(tally, keeping, heat=HEAT, serving=SERVING * urgency)
+            self._sweep(
+                tally,
+                keeping,
+                heat=HEAT,
+                serving=SERVING * urgency,
+                rent=self._rent.squeeze(self._rng, waiting),
+            )
             settled = self._descend(deepcopy(tally), keeping, sweeps=2)
             best = max(best, settled, key=lambda plan: plan.score.served_weight)
         return best
@@ -77,6 +90,29 @@ class LocalSearch:
     def fairest(self, use: Mask, sweeps: int = SWEEPS) -> Candidate:
         """Raise fairness, with kept breaking ties."""
         return self._anneal(self._tally(use), TIE, sweeps)[0]
+
+    def reshare(self, rounds: int = 2 * SWEEPS) -> None:
+        """A ration is a knapsack, and at no price does a set get in that takes much of it for a fair return.
+        So let one channel take what it likes, and raise the rent for the others until they have made room."""
+        now = self.archive.best(FAIREST)
+        channels = np.arange(now.use.shape[1])
+        for _ in range(self._paced(rounds) if self._rent.charged else 0):
+            if self.clock.expired():
+                break
+            tally, favoured = self._tally(now.use), channels == self._rng.choice(channels)
+            credit = tally.load * self._rng.random() ** 0.3
+            tally.load[:] -= credit
+            self._sweep(tally, TIE, heat=2 * HEAT, rent=0.0, channels=channels[favoured])
+            for rent in np.geomspace(1, 1e4, 12):
+                if (tally.load + credit <= (1 + BUDGET) / 2).all():
+                    tally.load[:] += credit
+                    new = self._descend(tally, TIE, sweeps=3, rents=(0.0,))
+                    slack = RESHARE_SLACK * now.score.served_weight * self._rng.exponential()
+                    now = (
+                        new if new.score[:2] >= (now.score.served_weight, now.score.fairness - slack) else now
+                    )
+                    break
+                self._sweep(tally, TIE, heat=HEAT / 2, rent=rent, channels=channels[~favoured])
 
     def most_stable(self, use: Mask, sweeps: int = SWEEPS) -> Candidate:
         """Raise kept, with fairness breaking ties."""
@@ -161,18 +197,25 @@ class LocalSearch:
             self._sweep(tally, keeping, heat=hottest * cooling, thrift=math.sqrt(cooling), serving=shaken)
             serving = np.maximum(serving * np.exp(np.where(tally.counts == 0, 8, -2) / sweeps), 1)
             score = self._offer(tally).score
+            self._rent.adjust(tally.load, cooling)
             if lacks_kept:
                 step = 1.01 + 0.3 * cooling**2
                 keeping = min(max(keeping * step if lacks_kept(score) else keeping / step, TIE), STABLE)
         return self.serve(self._offer(tally).use, sweeps // 4, keeping), keeping
 
     def _descend(
-        self, tally: Tally, keeping: float, min_kept: int = 0, sweeps: int = QUIET_SWEEPS
+        self,
+        tally: Tally,
+        keeping: float,
+        min_kept: int = 0,
+        sweeps: int = QUIET_SWEEPS,
+        rents: Sequence[float] = (),
     ) -> Candidate:
         # Large sets always offer one more small gain, so there the cap is what ends a descent.
-        for _ in range(self._paced(self._paced(sweeps))):
-            if self.clock.expired() or not self._sweep(tally, keeping, min_kept):
-                break
+        for rent in rents or self._rent.easing():
+            for _ in range(self._paced(self._paced(sweeps))):
+                if self.clock.expired() or not self._sweep(tally, keeping, min_kept, rent=rent):
+                    break
         return self._offer(tally)
 
     def _sweep(
@@ -184,6 +227,8 @@ class LocalSearch:
         heat: float = 0.0,
         thrift: float = 0.0,
         serving: Floats | float = SERVING,
+        rent: Floats | float = 1.0,
+        channels: Ints | None = None,
     ) -> int:
         """One sweep. With `thrift`, senders near their budget pay for power, and seek cheap channels."""
         tables, rng = self.tables, self._rng
@@ -197,10 +242,12 @@ class LocalSearch:
             keeping=float(keeping),
             min_kept=int(min_kept),
             cost=tables.weight * (TIE * TIE + 0.5 * thrift * tally.spent[tables.sender] ** 4),
+            rent=max(keeping, 1.0) * self._rent.prices,
+            rent_share=rent * self._rent.shaken(rng, heat),
             noise=np.exp(heat * rng.standard_normal(shape)) if heat else np.ones(shape),
             sticky=sticky,
         )
-        order = rng.permutation(shape[0])
+        order = rng.permutation(shape[0] if channels is None else channels)
         return kernels.sweep(
             tables, tally, aim, order, NODES + shape[1] // 4, self.clock.flag, *self._scratch
         )
@@ -208,7 +255,8 @@ class LocalSearch:
     def _tally(self, use: Mask) -> Tally:
         power = powers_of_valid(self.scaled, use)
         kept = np.array([use[self.scaled.network.held].sum()], dtype=np.int64)
-        return Tally(power.T.copy(), use.sum(axis=1, dtype=np.int64), self.scaled.spent(power), kept)
+        load = np.append(self.scaled.rations.load(power) if self.scaled.rations else [], 0.0)
+        return Tally(power.T.copy(), use.sum(axis=1, dtype=np.int64), self.scaled.spent(power), kept, load)
 
     def _offer(self, tally: Tally) -> Candidate:
         return self.archive.offer(tally.power.T > 0)

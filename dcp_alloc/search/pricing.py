@@ -73,13 +73,14 @@ class Pricer:
         """
         channels, links = price.shape
         cap = np.full(links, BUDGET) - spent
+        room = np.full(self._tables.ration.shape[1], BUDGET)
         powers, bound = [np.zeros((0, links))] * channels, floor.copy()
         waiting = iter(np.flatnonzero(floor < np.inf).tolist())
 
         def work(stack: Stack) -> None:
             found = np.empty((max(collect, 1), links))
             for s in waiting:
-                offer = Offer(price[s], cost, cap, price[s])
+                offer = Offer(price[s], cost, cap, price[s], room)
                 rows, bound[s] = kernels.search_sets(
                     self._tables, s, offer, floor[s], collect > 0, node_limit, self._clock.flag, stack, found
                 )

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.powers import Scaled, clashes
+from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.rations import Rations
 
 Bits = NDArray[np.uint64]
 Flag = NDArray[np.uint8]
@@ -26,6 +27,10 @@ class Tables(NamedTuple):
     max_channels: Floats  # (links,)
     sender: Ints  # (links,)
     weight: Floats  # (links,)
+    # The rations that each channel draws on. An empty slot points to the row after the last.
+    ration: Ints  # (channels, slots)
+    ration_use: Floats  # (channels, slots, links)
+    ration_power: Floats  # (channels, slots, links)
 
     @classmethod
     def of(cls, scaled: Scaled) -> Tables:
@@ -35,9 +40,13 @@ class Tables(NamedTuple):
         crowding = np.zeros((channels, links))
         for s in range(channels):
             crowding[s] = (1 + affinity(scaled, s).sum(axis=1)) ** 2
-            packed = np.packbits(clashes(scaled, s), axis=1, bitorder="little")
+            packed = np.packbits(scaled.clash[s], axis=1, bitorder="little")
             clash[s, :, : packed.shape[1]] = packed
+        ration, ration_use, ration_power = _by_channel(scaled.rations, links, channels)
         return cls(
+            ration=ration,
+            ration_use=ration_use,
+            ration_power=ration_power,
             coupling=scaled.coupling,
             need=scaled.need.T.copy(),
             clash=clash.view("<u8"),
@@ -57,10 +66,12 @@ class Offer(NamedTuple):
     cost: Floats
     cap: Floats
     rank: Floats  # links are tried in falling order of this
+    room: Floats  # (slots,): what is left of the channel's rations
 
     @classmethod
-    def blank(cls, links: int) -> Offer:
-        return cls(*(np.zeros(links) for _ in cls._fields))
+    def blank(cls, tables: Tables) -> Offer:
+        price, cost, cap, rank = np.zeros((4, len(tables.weight)))
+        return cls(price, cost, cap, rank, np.zeros(tables.ration.shape[1]))
 
 
 class Stack(NamedTuple):
@@ -108,6 +119,7 @@ class Tally(NamedTuple):
     counts: Ints  # (links,): channels
     spent: Floats  # (nodes,): share of the budget
     kept: Ints  # (1,)
+    load: Floats  # (rations + 1,)
 
 
 class Aim(NamedTuple):
@@ -117,6 +129,8 @@ class Aim(NamedTuple):
     keeping: float  # a kept pair, in units of fairness
     min_kept: int  # no move may lower kept to less than this
     cost: Floats  # (links,): a whole budget
+    rent: Floats  # (rations + 1,): a whole ration
+    rent_share: Floats  # (links,): a factor on the rent that a link pays
     noise: Floats  # (channels, links): a factor on everything but `serving`
     sticky: Mask  # (channels, links): try these links first, so that the search changes only the rest
 
@@ -125,6 +139,21 @@ def affinity(scaled: Scaled, channel: int) -> Floats:
     """(links, links): 1 for links that clash at any power, and near 0 for links that hardly touch."""
     coupling = scaled.coupling[channel]
     return np.where(scaled.exclusive, 1.0, np.minimum(np.sqrt(coupling * coupling.T), 1.0))
+
+
+def _by_channel(rations: Rations | None, links: int, channels: int) -> tuple[Ints, Floats, Floats]:
+    if rations is None:
+        none = np.zeros((channels, 0, links))
+        return np.zeros((channels, 0), dtype=np.int64), none, none
+    keys, which = np.unique(rations.channel * rations.rows + rations.row, return_inverse=True)
+    channel, row = np.divmod(keys, rations.rows)
+    slot = np.arange(len(keys)) - np.searchsorted(channel, channel)
+    table = np.full((channels, slot.max() + 1), rations.rows)
+    table[channel, slot] = row
+    use, power = np.zeros((2, *table.shape, links))
+    for dense, terms in ((use, rations.use), (power, rations.power)):
+        np.add.at(dense, (rations.channel, slot[which], rations.link), terms)
+    return table, use, power
 
 
 def _words(links: int) -> int:

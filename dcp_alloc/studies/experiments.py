@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dcp_alloc.convex.pipeline import Pipeline
-from dcp_alloc.convex.settings import PAPER
+from dcp_alloc.convex.paper import Paper
 from dcp_alloc.model import checks, objectives
 from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.generate import random_network
+from dcp_alloc.model.generate import random_network, shadowed_gains_db
 from dcp_alloc.model.powers import Scaled
 from dcp_alloc.result import Result, verified
 from dcp_alloc.solve import solve
@@ -34,10 +33,10 @@ def paper_experiment(
     """
     network = random_network(sensors, channels, seed, min_sinr_db=min_sinr_db)
     scaled, clock = Scaled.of(network), Clock()
-    pipeline = Pipeline(scaled, PAPER, solver, "dcp", clock, 0)
+    pipeline = Paper(scaled, solver, "dcp", clock, 0)
     seen = 0
     for tradeoff in (*ALONE, *(TABLE_2 if min_sinr_db == TABLE_1_SINR_DB else [BALANCED])):
-        result = verified(scaled, pipeline.paper(checks.tradeoff(tradeoff)), "paper", 0.0, clock)
+        result = verified(scaled, pipeline.run(checks.tradeoff(tradeoff)), "paper", 0.0, clock)
         steps, seen = result.history[seen:], len(result.history)
         optimum = solve(network, tradeoff=tradeoff, gap=0, time_limit=math.inf)
         x = result.relaxed
@@ -79,6 +78,23 @@ def figure_1_experiment(seed: int, solver: str) -> Iterator[dict[str, Any]]:
         for link, channel in np.ndindex(network.shape):
             place = {"delta1": tradeoff[0], "delta2": tradeoff[1], "link": link, "channel": channel}
             yield place | {"relaxed": x[link, channel], "optimum": int(best[link, channel])}
+
+
+def layout_experiment(
+    seed: int, draw: int, sensors: int, channels: int, solver: str | None
+) -> dict[str, Any]:
+    """The balanced plan on one layout, with its weights, under a new draw of the shadowing.
+
+    With a `solver` the plan is the paper's. With None it is near the optimum.
+    """
+    layout = random_network(sensors, channels, seed)
+    assert layout.positions_m is not None
+    gain_db = shadowed_gains_db(layout.positions_m, channels, np.random.default_rng([seed, draw, 2]))
+    network = layout.replace(gain_db=gain_db)
+    result = (
+        solve(network, "paper", solver=solver) if solver else solve(network, gap=0.01, time_limit=math.inf)
+    )
+    return {"method": result.method} | {name: getattr(result, name) for name in MEASURES}
 
 
 def _measures(kind: str, result: Result) -> dict[str, float]:

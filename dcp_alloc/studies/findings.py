@@ -9,6 +9,8 @@ from dcp_alloc.studies.experiments import ALONE, BALANCED, NEAR, TABLE_1_SINR_DB
 
 # The paper's Table 2, for Ω(f1), Ω(f2) and then each pair of weights.
 PRINTED_ROUNDS = (2, 9, 2, 2, 3, 3, 2, 2, 2)
+# The fairness index that the paper prints, by INSR in dB.
+PRINTED_INDEX = {-10: 0.8563, -7: 0.8515}
 
 
 def interval(values: pd.Series) -> tuple[float, float]:
@@ -82,3 +84,31 @@ def sections(plans: pd.DataFrame) -> list[report.Section]:
         ),
         report.of_frame("Fairness index and utilization of the balanced plan", pd.DataFrame(targets)),
     ]
+
+
+def of_layouts(layouts: pd.DataFrame) -> list[report.Section]:
+    """How much of the fairness index is the layout's doing."""
+    if layouts.empty:
+        return []
+    printed = PRINTED_INDEX[-TABLE_1_SINR_DB]
+    near, paper = (
+        layouts[layouts["method"] == m].groupby("seed")["fairness_index"] for m in ("exact", "paper")
+    )
+    means = near.mean()
+    rows = [
+        ("near-optimal plans, mean of all layouts", f"{means.mean():.3f}"),
+        ("standard deviation between layouts", f"{means.std():.3f}"),
+        ("standard deviation within a layout", f"{np.sqrt(near.var().mean()):.3f}"),
+        (f"layouts that average {printed:g} or more", f"{(means >= printed).sum()} of {len(means)}"),
+        *(
+            (
+                f"layout {seed}: near-optimal; paper",
+                "{:.3f}; {:.3f} ± {:.3f}".format(means[seed], *interval(index)),
+            )
+            for seed, index in paper
+        ),
+    ]
+    title = (
+        f"One layout at a time, under {report.counted(layouts['draw'].nunique(), 'draw')} of its shadowing"
+    )
+    return [report.Section(title, "lr", ("fairness index of the balanced plan", "value"), rows)]

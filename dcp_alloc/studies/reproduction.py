@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,13 +16,17 @@ from dcp_alloc.model import checks
 from dcp_alloc.model.clock import Progress
 from dcp_alloc.model.errors import NoPlanError
 from dcp_alloc.studies import findings
-from dcp_alloc.studies.experiments import figure_1_experiment, paper_experiment
+from dcp_alloc.studies.experiments import MEASURES, figure_1_experiment, layout_experiment, paper_experiment
 from dcp_alloc.studies.runner import study
 
 # Figure 5's INSR of -10, -13 and -7 dB.
 TARGETS_DB = (10, 13, 7)
 FULL = {"networks": 60, "sensors": 15, "channels": 60}
 QUICK = {"networks": 3, "sensors": 6, "channels": 16}
+# Draws of the shadowing on each layout. `paper` is slow, so it gets the layouts with the highest index alone.
+DRAWS = {False: 20, True: 2}
+BEST_LAYOUTS = 2
+LAYOUT_COLUMNS = ["seed", "draw", "method", *MEASURES]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,28 +39,31 @@ class Reproduction(report.Displayed):
         steps: A row for each step of Algorithm 1.
         values: A row for each relaxed value of Figure 1.
         failures: A row for each sample that failed.
+        layouts: A row for each layout, draw of its shadowing, and method. Older folders have none.
     """
 
     plans: pd.DataFrame
     steps: pd.DataFrame
     values: pd.DataFrame
     failures: pd.DataFrame
+    layouts: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LAYOUT_COLUMNS))
 
     def sections(self) -> list[report.Section]:
         failed = [report.of_frame("Samples that failed", self.failures)] if len(self.failures) else []
-        return [*findings.sections(self.plans), *failed]
+        return [*findings.sections(self.plans), *findings.of_layouts(self.layouts), *failed]
 
     def write(self, folder: PathLike) -> None:
         make_folder(folder)
-        for field in fields(self):
-            text = getattr(self, field.name).to_csv(index=False, float_format="%.7g", lineterminator="\n")
-            write_text(Path(folder, field.name + ".csv"), text)
+        for table in fields(self):
+            text = getattr(self, table.name).to_csv(index=False, float_format="%.7g", lineterminator="\n")
+            write_text(Path(folder, table.name + ".csv"), text)
 
     @classmethod
     def read(cls, folder: PathLike) -> Reproduction:
         """The tables that `write` left in a folder."""
+        paths = [Path(folder, table.name + ".csv") for table in fields(cls)]
         try:
-            return cls(*(pd.read_csv(Path(folder, field.name + ".csv")) for field in fields(cls)))
+            return cls(*(pd.read_csv(path) for path in paths if path.stem != "layouts" or path.exists()))
         except (OSError, ValueError) as error:
             raise fault(folder, None, f"this does not hold the tables of a reproduction: {error}") from None
 
@@ -84,14 +93,9 @@ def reproduce(
         {"seed": seed, "min_sinr_db": db, **size, "solver": solver} for seed in seeds for db in TARGETS_DB
     ]
     saved = None if folder is None else Path(folder, "samples")
-    values, rows = (
-        study(task, wanted, saved, workers=workers, scheduler=scheduler, progress=progress)
-        for task, wanted in (
-            (figure_1_experiment, [{"seed": 0, "solver": solver}]),
-            (paper_experiment, samples),
-        )
-    )
-    failures = pd.concat([values, rows]).query("error != ''")[["seed", "min_sinr_db", "error"]]
+    run = partial(study, folder=saved, workers=workers, scheduler=scheduler, progress=progress)
+    values = run(figure_1_experiment, [{"seed": 0, "solver": solver}])
+    rows = run(paper_experiment, samples)
     if "table" not in rows:
         raise NoPlanError(f"every sample failed; the first with {rows['error'].iloc[0]}")
 
@@ -104,7 +108,30 @@ def reproduce(
         )
 
     steps = part("steps").drop(columns=[*size, "solver"])
-    reproduction = Reproduction(part("plans"), steps, values.drop(columns=["error", "solver"]), failures)
+    layouts = layouts_study(run, seeds, DRAWS[quick], size, solver)
+    failures = pd.concat([values, rows, layouts]).query("error != ''")[["seed", "min_sinr_db", "error"]]
+    layouts = layouts.query("error == ''").reindex(columns=LAYOUT_COLUMNS)
+    reproduction = Reproduction(
+        part("plans"), steps, values.drop(columns=["error", "solver"]), failures, layouts
+    )
     if folder is not None:
         reproduction.write(folder)
     return reproduction
+
+
+def layouts_study(
+    run: Callable[..., pd.DataFrame], seeds: Iterable[int], draws: int, size: dict[str, int], solver: str
+) -> pd.DataFrame:
+    """The paper averages over "random channels", most likely on one layout. This does so on each layout."""
+
+    def on(seeds: Iterable[int], solver: str | None) -> pd.DataFrame:
+        samples = [
+            {"seed": s, "draw": draw, **size, "solver": solver} for s in seeds for draw in range(draws)
+        ]
+        return run(layout_experiment, samples)
+
+    near = on(seeds, None)
+    if "fairness_index" not in near:
+        return near
+    best = near.groupby("seed")["fairness_index"].mean().nlargest(BEST_LAYOUTS).index
+    return pd.concat([near, on(best, solver)], ignore_index=True)

@@ -1,12 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.convex import Relaxation, rounding, settings
+from dcp_alloc.convex import Relaxation, condensation, rounding
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.solvers import installed
+from dcp_alloc.convex.tuned.rounding import in_order
 from dcp_alloc.model.powers import Scaled, least_powers
 from tests import networks
 
@@ -31,18 +30,6 @@ def test_a_pair_with_no_variable_cannot_be_mistaken_for_another():
     assert model.index[model.in_range].tolist() == [0, 1]
     with pytest.raises(IndexError):
         model.beta[model.index[0]]
-
-
-@pytest.mark.parametrize("mode", ["dcp", "gp"])
-def test_algorithm_1_is_one_problem_compiled_once(monkeypatch, mode):
-    from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
-
-    compiled, real = [], Dcp2Cone.apply
-    monkeypatch.setattr(Dcp2Cone, "apply", lambda self, problem: compiled.append(1) or real(self, problem))
-    monkeypatch.setattr(settings, "PAPER", replace(settings.PAPER, max_rounds=1))
-    result = da.solve(NETWORK, "paper", tradeoff=(1, 0), mode=mode)
-    assert len(result.history) > 3
-    assert len(compiled) == 1
 
 
 @pytest.mark.parametrize("solver", installed())
@@ -77,11 +64,15 @@ def test_convex_reports_fairness_after_each_stage():
     marks = [mark for mark in result.milestones if mark.stage == "fairness"]
     assert [mark.after for mark in marks] == ["relaxation", "rounding", "local search"]
     assert all(f"{mark.fairness:.3f}" in str(result) for mark in marks)
-    assert min(step.pairs for step in result.history if step.round == 1) < 50
+
+
+def test_pruning_compiles_again_where_that_pays():
+    first, second, *_ = da.solve(da.random_network(hold=0), "convex").history
+    assert (second.compiled, second.pairs < 0.8 * first.pairs) == (True, True)
 
 
 def test_the_step_cap_is_reported(monkeypatch):
-    monkeypatch.setattr(settings, "PAPER", replace(settings.PAPER, max_steps=2))
+    monkeypatch.setattr(condensation, "MAX_STEPS", 2)
     assert "fairness: the condensation stopped at its cap of 2 steps" in da.solve(NETWORK, "paper").notes
 
 
@@ -98,7 +89,7 @@ def test_rounding_in_order_passes_over_a_clash():
     scaled = Scaled.of(networks.clash(2))
     x = np.array([[0.9, 0.1], [0.8, 0.2]])
     assert rounding.by_threshold(scaled, x, scaled.empty()).tolist() == [[True, False], [False, False]]
-    assert rounding.in_order(scaled, x, scaled.empty()).tolist() == [[True, False], [False, True]]
+    assert in_order(scaled, x, scaled.empty()).tolist() == [[True, False], [False, True]]
 
 
 def test_a_fixed_pair_is_substituted_and_what_it_rules_out_is_dropped():

@@ -19,7 +19,7 @@ def sabotage(monkeypatch, when, how="fail"):
         if not when(solver, len(calls)):
             return done
         if how == "lie":  # every link on every channel, called optimal
-            for variable in problem.variables():
+            for variable in problem.problem.variables():
                 variable.value = 0 * variable.value
             return done
         return done._replace(status="solver_error", iterations=None)

@@ -65,6 +65,7 @@ def test_a_higher_reliability_never_gives_a_better_optimum(network, step):
         da.solve(each, tradeoff=(1, 0), gap=0)
         for each in (network.replace(reliability=None), network, higher)
     )
+    assert plain.status == low.status == high.status == "optimal"
     slack = 1e-6 * network.weight.sum()
     for easier, harder in ((plain, low), (low, high)):
         assert da.verify(easier.network, harder.plan)

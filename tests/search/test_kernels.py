@@ -21,7 +21,7 @@ def priced(network, seed):
         members: sum(price[i] - cost[i] * p / budget[i] for i, p in zip(members, power, strict=True))
         for members, power in brute_force.channel_sets(network, 0)
     }
-    return Offer(price, cost, np.ones(links), price), worth
+    return Offer(price, cost, np.ones(links), price, np.zeros(0)), worth
 
 
 def search(network, offer, floor, collect=False, nodes=10**9, rows=300):

@@ -62,12 +62,12 @@ class TestReproduction:
         return da.reproduce(quick=True, workers=1)
 
     def test_each_single_objective_stage_is_solved_once(self, monkeypatch):
-        from dcp_alloc.convex.pipeline import Pipeline
+        from dcp_alloc.convex.paper import Paper
         from dcp_alloc.studies.experiments import paper_experiment
 
-        stages, real = [], Pipeline._relax
+        stages, real = [], Paper.relax
         monkeypatch.setattr(
-            Pipeline, "_relax", lambda self, goal, *rest: stages.append(goal.stage) or real(self, goal, *rest)
+            Paper, "relax", lambda self, goal, *rest: stages.append(goal.stage) or real(self, goal, *rest)
         )
         rows = [row for row in paper_experiment(0, 10, 6, 16, "clarabel") if row["table"] == "plans"]
         assert stages == ["fairness", "stability", *["tradeoff"] * 7]
@@ -90,6 +90,8 @@ class TestReproduction:
         pd.testing.assert_frame_equal(da.reproduce(tmp_path, quick=True).plans, plain.plans, check_exact=True)
         assert str(da.Reproduction.read(tmp_path)) == str(plain)
         assert (len(plain.plans), len(plain.failures)) == (3 * (9 + 3 + 3), 0)
+        assert plain.layouts.groupby("method").size().to_dict() == {"exact": 3 * 2, "paper": 2 * 2}
+        assert "One layout" in out
 
     def test_a_dask_cluster_gives_the_same_tables(self, plain):
         distributed = pytest.importorskip("distributed")

@@ -3,27 +3,20 @@
 import numpy as np
 
 from dcp_alloc.model.arrays import Floats, Mask
-from dcp_alloc.model.powers import Scaled, clashes
+from dcp_alloc.model.powers import Scaled
 
-# The spread of the first α. With none, identical links stay tied for ever.
-JITTER = 0.01
 # A link that clashes with d others can expect 1 / (1 + d) of the channels. It starts with this many times
 # that, and with no fewer than FEWEST.
 AMPLE = 6.0
 FEWEST = 8
 
 
-def uniform(scaled: Scaled, seed: int) -> Floats:
-    """(links, channels): nearly the same α everywhere."""
-    return np.random.default_rng(seed).lognormal(0, JITTER, scaled.network.shape)
-
-
-def sociable(scaled: Scaled, seed: int) -> tuple[Floats, Mask]:
+def sociable(scaled: Scaled, uniform: Floats) -> tuple[Floats, Mask]:
     """An α that leans to the channels on which a link has most company, and the pairs worth starting with."""
-    start, rivals = uniform(scaled, seed) * scaled.usable, np.zeros(len(scaled.need))
+    start, rivals = uniform * scaled.usable, np.zeros(len(scaled.need))
     channels = start.shape[1]
     for s, usable in enumerate(scaled.usable.T):
-        clash = clashes(scaled, s) & usable
+        clash = scaled.clash[s] & usable
         friends = (~clash & usable).astype(np.float64)
         np.fill_diagonal(friends, 1.0)
         triples = ((friends @ friends) * friends).sum(axis=1)  # with no clash in them, that hold the link

@@ -1,0 +1,109 @@
+"""The data that a step rewrites, against those that cvxpy compiles for the same α."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy import sparse
+
+import dcp_alloc as da
+from dcp_alloc.convex import GeometricRelaxation, Relaxation
+from dcp_alloc.convex.base import Scale
+from dcp_alloc.convex.own import Own
+from dcp_alloc.convex.pairs import Pairs
+from dcp_alloc.convex.rounding import still_fit
+from dcp_alloc.convex.solvers import installed
+from dcp_alloc.model.powers import Scaled
+from tests.networks import examples
+from tests.properties.equations import generators, relaxable
+
+
+def scales(model):
+    unit = model.fairness.objective.unit
+    return Scale(1.0, 3 * unit, -2 * unit), Scale(0.3, 5.0, 1.0)
+
+
+PROBLEMS = {
+    "f1": lambda model: model.problem,
+    "f2": lambda model: model.maximise(model.kept),
+    "(13)": lambda model: model.stability(),
+    "(20)": lambda model: model.chebyshev(*scales(model), condensed=False),
+    "(20), condensed": lambda model: model.chebyshev(*scales(model), condensed=True),
+}
+
+
+def own_constraints(model):
+    """A ration, and one that is not."""
+    if model.gp:
+        return [cp.sum(model.mw) <= 1e3, cp.sum(model.use**2) <= 7]
+    return [cp.log_sum_exp(model.log_mw) <= np.log(1e3), cp.log_sum_exp(2 * model.log_use) <= np.log(7)]
+
+
+@pytest.mark.parametrize("solver", installed())
+@pytest.mark.parametrize("kind", [Relaxation, GeometricRelaxation])
+@pytest.mark.parametrize("name", PROBLEMS)
+@examples(0.2)
+@given(network=relaxable(), rng=generators, own=st.booleans(), fix=st.booleans())
+def test_rewritten_data_are_cvxpys_own(solver, kind, name, network, rng, own, fix):
+    network = network.with_previous(
+        [(link.tx, channel) for link in network.links for channel in network.channels if rng.random() < 0.7]
+    )
+    scaled = Scaled.of(network)
+    constrained = Own(own_constraints, kind, scaled) if own else None
+    scaled, fixed = constrained.scaled if own else scaled, scaled.empty()
+    fixed[tuple(np.argwhere(scaled.usable)[0])] = fix
+    pairs = Pairs(scaled, still_fit(scaled, fixed), fixed)
+    assume((pairs.free & network.held).any())
+    model = kind(pairs)
+    model.add(*(constrained.beside_rations(model) if own else ()))
+    program = model.compiled(PROBLEMS[name](model))
+
+    for _ in range(2):
+        for minorant in (model.fairness, model.kept):
+            minorant.condense(np.exp(rng.uniform(-12, 0, network.shape)))
+        ours = program.data(solver).data
+        assert program.is_ready(solver)
+    theirs = PROBLEMS[name](model).get_problem_data(solver.upper(), gp=model.gp, enforce_dpp=True)[0]
+    for key in ("c", "A", "b", "G", "h"):
+        if theirs.get(key) is not None:
+            a, b = (
+                data[key].toarray() if sparse.issparse(data[key]) else data[key] for data in (ours, theirs)
+            )
+            np.testing.assert_allclose(a, b, rtol=1e-11, atol=1e-11 * (key in "bh"), err_msg=key)
+
+
+@pytest.mark.parametrize("kind", [Relaxation, GeometricRelaxation])
+def test_a_step_and_cvxpys_own_solve_can_take_turns(kind):
+    model = kind(da.random_network(4, 6))
+    model.condense(model.solve())
+    ours = model.solve()
+    value = model.problem.value
+    assert model.problem.solve(solver="CLARABEL", gp=model.gp, enforce_dpp=True) == pytest.approx(
+        value, rel=1e-3
+    )
+    assert model.solve() == pytest.approx(ours, abs=1e-3)
+
+
+def test_a_parameter_of_ones_own_is_seen_to_change():
+    model, most = Relaxation(da.random_network(4, 6)), cp.Parameter(value=-1.0)
+    model.add(model.beta <= most, model.fairness.expression >= -1e4)
+    for value in (-1.0, -3.0):
+        most.value = value
+        x = model.solve()
+        assert np.log(x.max()) == pytest.approx(value, abs=1e-3)
+        model.condense(x)
+
+
+@pytest.mark.parametrize("mode", ["dcp", "gp"])
+@pytest.mark.parametrize("method", ["paper", "convex"])
+def test_each_condensation_compiles_once_and_the_history_says_so(monkeypatch, method, mode):
+    calls, real = [], cp.Problem.get_problem_data
+    monkeypatch.setattr(
+        cp.Problem, "get_problem_data", lambda *a, **keys: calls.append(1) or real(*a, **keys)
+    )
+    history = da.solve(da.random_network(5, 10, 1, hold=0.3), method, mode=mode, time_limit=1e3).to_frame(
+        "history"
+    )
+    assert history["compiled"].tolist() == (~history.duplicated(["stage", "round"])).tolist()
+    assert len(calls) == history["compiled"].sum() < len(history)
