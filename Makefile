@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint notebooks check-notebooks save-notebooks benchmarks
+.PHONY: demo test test-long test-lowest lint notebooks check-notebooks save-notebooks benchmarks
 
 demo: .venv/.product
 	$(BIN)/dcp-alloc demo
@@ -11,6 +11,13 @@ test: .venv/.installed
 
 test-long: .venv/.installed
 	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 -m hypothesis
+
+# The tests with each dependency at the lowest version that pyproject.toml allows, in .venv-lowest.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -oE '"[a-z-]+>=[0-9.]+' | sed 's/"//; s/>=/==/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable ".[dev]"
+	.venv-lowest/bin/pytest -n 2 --dist loadgroup
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

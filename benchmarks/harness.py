@@ -120,9 +120,9 @@ def load(name: str) -> pd.DataFrame:
 
 def publish(marker: str, rows: list[Row]) -> None:
     """Put a table between `<!-- marker -->` and `<!-- end -->` in the docs."""
-    from dcp_alloc import report
+    from dcp_alloc.results.layout import as_markdown, of_frame
 
-    table = report.as_markdown([report.of_frame("", pd.DataFrame(rows))])
+    table = as_markdown([of_frame("", pd.DataFrame(rows))])
     page = DOCS / "benchmarks.md"
     before, start, rest = page.read_text(encoding="utf-8").partition(f"<!-- {marker} -->\n")
     assert start, f"{page.name} has no place for {marker}"

@@ -3,68 +3,78 @@
 The cvxpy models are in `dcp_alloc.convex`, and the plots in `dcp_alloc.plots`. No other module is public.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from dcp_alloc.formats.plans import Plan
-from dcp_alloc.formats.reading import read
-from dcp_alloc.model.errors import InputError, InputWarning, NoPlanError
-from dcp_alloc.model.generate import random_network
-from dcp_alloc.model.network import Network
-from dcp_alloc.model.plan import Assignment
-from dcp_alloc.model.verify import Verdict, verify
-from dcp_alloc.result import Front, Interrupted, Result
-from dcp_alloc.solve import certify, judge, pareto, safest_powers, solve
-from dcp_alloc.studies.epochs import Dynamics, replay
+__version__ = "0.2.0"
+
+# Each name is imported on first use, so that the command starts at once, and pays only for what it needs.
+_HOMES = {
+    "formats.plans": "Plan",
+    "formats.reading": "read",
+    "model.errors": "InputError InputWarning Interrupted NoPlanError",
+    "model.generate": "random_network",
+    "model.network": "Network",
+    "model.plan": "Assignment",
+    "model.verify": "Verdict verify",
+    "results.front": "Front",
+    "results.result": "Result",
+    "solve.holding": "judge safest_powers",
+    "solve.plans": "certify pareto solve",
+    "studies.epochs": "Dynamics replay",
+    "studies.reproduction": "Reproduction reproduce",
+    "studies.runner": "study",
+    "studies.simulation": "Simulation simulate",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+
+__all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
-    from dcp_alloc.studies.reproduction import Reproduction, reproduce
-    from dcp_alloc.studies.runner import study
-    from dcp_alloc.studies.simulation import Simulation, simulate
-
-__version__ = "0.1.0"
-
-__all__ = [
-    "Assignment",
-    "Dynamics",
-    "Front",
-    "InputError",
-    "InputWarning",
-    "Interrupted",
-    "Network",
-    "NoPlanError",
-    "Plan",
-    "Reproduction",
-    "Result",
-    "Simulation",
-    "Verdict",
-    "certify",
-    "judge",
-    "pareto",
-    "random_network",
-    "read",
-    "replay",
-    "reproduce",
-    "safest_powers",
-    "simulate",
-    "solve",
-    "study",
-    "verify",
-]
-
-# These bring pandas or cvxpy with them, so they are imported on first use.
-_STUDIES = {
-    "Reproduction": "reproduction",
-    "reproduce": "reproduction",
-    "study": "runner",
-    "Simulation": "simulation",
-    "simulate": "simulation",
-}
+    from dcp_alloc.formats.plans import Plan as Plan
+    from dcp_alloc.formats.reading import read as read
+    from dcp_alloc.model.errors import InputError as InputError
+    from dcp_alloc.model.errors import InputWarning as InputWarning
+    from dcp_alloc.model.errors import Interrupted as Interrupted
+    from dcp_alloc.model.errors import NoPlanError as NoPlanError
+    from dcp_alloc.model.generate import random_network as random_network
+    from dcp_alloc.model.network import Network as Network
+    from dcp_alloc.model.plan import Assignment as Assignment
+    from dcp_alloc.model.verify import Verdict as Verdict
+    from dcp_alloc.model.verify import verify as verify
+    from dcp_alloc.results.front import Front as Front
+    from dcp_alloc.results.result import Result as Result
+    from dcp_alloc.solve.holding import judge as judge
+    from dcp_alloc.solve.holding import safest_powers as safest_powers
+    from dcp_alloc.solve.plans import certify as certify
+    from dcp_alloc.solve.plans import pareto as pareto
+    from dcp_alloc.solve.plans import solve as solve
+    from dcp_alloc.studies.epochs import Dynamics as Dynamics
+    from dcp_alloc.studies.epochs import replay as replay
+    from dcp_alloc.studies.reproduction import Reproduction as Reproduction
+    from dcp_alloc.studies.reproduction import reproduce as reproduce
+    from dcp_alloc.studies.runner import study as study
+    from dcp_alloc.studies.simulation import Simulation as Simulation
+    from dcp_alloc.studies.simulation import simulate as simulate
 
 
-def __getattr__(name: str) -> Any:
-    if name in ("convex", "plots"):
-        return import_module(f"{__name__}.{name}")
-    if name in _STUDIES:
-        return getattr(import_module(f"{__name__}.studies.{_STUDIES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+class _Package(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name in ("convex", "plots"):
+            return import_module(f"{__name__}.{name}")
+        if name not in _HOME_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return vars(self).setdefault(name, getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing the folder solve/ must not put it in the place of the function.
+        if name not in _HOME_OF or not isinstance(value, ModuleType):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *__all__})
+
+
+sys.modules[__name__].__class__ = _Package

@@ -17,15 +17,23 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder with `cases/` and `traces/`."""
+    """The folder with the measured `traces/`, and the `cases/` that are built on them."""
     if not os.environ.get("DCP_ALLOC_DATA"):
-        pytest.skip("DCP_ALLOC_DATA does not name the folder of known cases and measured traces")
+        pytest.skip("DCP_ALLOC_DATA does not name the folder of measured traces")
     return Path(os.environ["DCP_ALLOC_DATA"])
 
 
 @pytest.fixture(scope="session")
-def case(data):
-    return lambda name, **keys: da.read(data / "cases" / name / "scenario.toml", **keys)
+def case(request):
+    """A scenario with a known answer. Only those on measured traces can be missing."""
+
+    def read(name, **keys):
+        cases = (
+            networks.CASES if (networks.CASES / name).exists() else request.getfixturevalue("data") / "cases"
+        )
+        return da.read(cases / name / "scenario.toml", **keys)
+
+    return read
 
 
 @pytest.fixture

@@ -1,11 +1,14 @@
 """Networks small enough to check by hand, and a Hypothesis strategy for awkward ones."""
 
+from pathlib import Path
+
 import numpy as np
 from hypothesis import settings
 from hypothesis import strategies as st
 
 import dcp_alloc as da
 
+CASES = Path(__file__).parent / "cases"
 FILES = {
     "scenario": 'gains = "gains.csv"\nlinks = "links.csv"\nprevious = "previous.csv"\nnoise_dbm = -95.5\n',
     "gains": (
@@ -23,7 +26,7 @@ def build(gains, links, channels=1, **keys):
     gain_db = np.full((len(nodes), len(nodes), channels), -np.inf)
     for (tx, rx), value in gains.items():
         gain_db[nodes.index(tx), nodes.index(rx)] = value
-    return da.Network(gain_db, [tuple(link) for link in links.split()], nodes=nodes, **keys)
+    return da.Network(gain_db, [tuple(link) for link in links.split()], nodes=nodes, quiet=True, **keys)
 
 
 def two_links(shift_db=0.0):
@@ -114,5 +117,6 @@ def awkward(draw, max_links=5, max_channels=3, real=None, faded=None):
         max_power_dbm=rng.uniform(-2, 2, nodes),
         noise_dbm=noise_dbm + rng.uniform(-1, 1, (nodes, channels)),
         **limits,
+        quiet=True,
         previous=[(int(node), int(channel)) for node, channel in np.argwhere(held)],
     )

@@ -1,6 +1,7 @@
 """Imports point down the layers, and each heavy library has one importer."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import dcp_alloc
 
 ROOT = Path(dcp_alloc.__file__).parent
-LAYERS = ["model", "formats", "search", "exact", "convex", "solve result report", "studies plots", "cli"]
+LAYERS = ["model", "formats", "search", "exact", "convex", "tsch", "results", "solve", "studies plots", "cli"]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 OWNER = {"cvxpy": "convex", "highspy": "exact", "numba": "search", "matplotlib": "plots", "cyclopts": "cli"}
 
@@ -26,6 +27,15 @@ def test_imports_point_down(layer):
     for path in [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"{layer}.py")]:
         for top, *rest in imports(path):
             assert OWNER.get(top, layer) == layer, f"{path.name} imports {top}"
-            if top == "dcp_alloc":
+            if top == "dcp_alloc" and rest[:1] != ["__version__"]:
                 used = LEVEL.get(rest[0] if rest else "", LEVEL["solve"])
                 assert used <= LEVEL[layer], f"{path.name} imports {rest}"
+
+
+def test_no_modules_import_each_other():
+    paths = {(*path.relative_to(ROOT.parent).parts[:-1], path.stem): path for path in ROOT.rglob("*.py")}
+    graph = {
+        name: {used for parts in imports(path) for used in (tuple(parts), tuple(parts[:-1])) if used in paths}
+        for name, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(paths)

@@ -162,8 +162,8 @@ def test_paper_serves_someone_in_the_small_cases(case, name, solver):
 
 @pytest.mark.parametrize(("name", "balanced"), [("paper-a", 42), ("paper-b", 40)])
 @pytest.mark.parametrize("method", ["convex", "greedy"])
-def test_the_papers_size_comes_near_the_front(case, data, method, name, balanced):
-    with open(data / "cases" / name / "front.csv") as rows:
+def test_the_papers_size_comes_near_the_front(case, method, name, balanced):
+    with open(networks.CASES / name / "front.csv") as rows:
         front = {int(row["kept"]): float(row["fairness"]) for row in csv.DictReader(rows)}
     fairest, result = (da.solve(case(name), method, tradeoff=tradeoff) for tradeoff in [(1, 0), (1, 1)])
     assert not fairest.unserved

@@ -1,46 +1,27 @@
 """The command `dcp-alloc`: arguments in, a report out."""
 
+import os
+import signal
 import sys
-from collections.abc import Callable, Sequence
-
-from cyclopts import App, CycloptsError, Parameter
-
-from dcp_alloc import InputError, NoPlanError, __version__
-from dcp_alloc.cli import planning, studying, terminal
-
-app = App(
-    name="dcp-alloc",
-    help="Give the links of a wireless sensor network their channels and transmit powers.",
-    version=__version__,
-    default_parameter=Parameter(negative=()),
-    result_action="return_value",
-)
-COMMANDS: tuple[Callable[..., int], ...] = (
-    planning.demo,
-    planning.solve,
-    planning.verify,
-    planning.pareto,
-    planning.generate,
-    studying.simulate,
-    studying.reproduce,
-)
-for order, command in enumerate(COMMANDS):
-    app.command(command, sort_key=order)
+import threading
+from collections.abc import Sequence
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0 for a valid plan, 1 for an invalid plan or none, and 2 for bad input."""
-    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no arrow, nor every node's name
-        sys.stdout.reconfigure(errors="replace")
+    usual = signal.default_int_handler
+    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is usual
+    # A library that is interrupted as it loads can raise anything, so Ctrl-C does not raise here.
+    if ours:
+        signal.signal(signal.SIGINT, _stop)
     try:
-        with terminal.showing_warnings():
-            return int(app(arguments, exit_on_error=False, print_error=False) or 0)
-    except (CycloptsError, InputError) as error:
-        terminal.complain("error", str(error))
-        return 2
-    except NoPlanError as error:
-        terminal.complain("no plan", str(error))
-        return 1
-    except KeyboardInterrupt:
-        terminal.complain("stopped", "interrupted before there was anything to report")
-        return 1
+        from dcp_alloc.cli.app import run
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, usual)
+    return run(arguments)
+
+
+def _stop(*_: object) -> None:
+    print("stopped: interrupted before there was anything to report", file=sys.stderr, flush=True)
+    os._exit(1)

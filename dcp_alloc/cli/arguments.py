@@ -1,30 +1,49 @@
 """The arguments that several commands share."""
 
-from dataclasses import asdict
+from dataclasses import asdict, field, make_dataclass
+from itertools import starmap
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 from zipfile import is_zipfile
 
 from cyclopts import Parameter
 
 from dcp_alloc import InputError
-from dcp_alloc.formats.keys import FILES, Keys
-from dcp_alloc.formats.reading import Reading
+from dcp_alloc.formats.keys import FILES, KEYS, Key
 from dcp_alloc.formats.scenario import Scenario
-from dcp_alloc.formats.table import check_csv_name
-from dcp_alloc.formats.text import check_writable, fault, same_file
+from dcp_alloc.formats.site import Site
+from dcp_alloc.formats.tables.files import check_writable, fault, same_file
+from dcp_alloc.formats.tables.writing import check_csv_name
+from dcp_alloc.model import choices
 
 LIMIT = "Seconds, after which the best so far comes back."
 
 Input = Annotated[Path, Parameter(help="A scenario, a gains file, or a table of positions.")]
+
+
+def _flag(name: str, key: Key) -> tuple[str, Any, Any]:
+    default = "" if key.default is None else f" Default: {key.default:g}."
+    return name, Annotated[key.flag | None, Parameter(help=key.help + default)], field(default=None)
+
+
+def word(help: str) -> Parameter:
+    """For one of a few words, in any case. The library checks it."""
+    return Parameter(help=help, converter=lambda _, tokens: tokens[0].value.lower())
+
+
+if TYPE_CHECKING:
+    Flags = Any
+else:
+    Flags = make_dataclass("Flags", starmap(_flag, KEYS.items()), frozen=True, kw_only=True)
+    Flags.__module__ = __name__  # or cyclopts takes it for a type of the standard library
+
 ScenarioKeys = Annotated[
-    Keys | None, Parameter(name="*", allow_leading_hyphen=True, group="Scenario (a flag overrides its key)")
+    Flags | None, Parameter(name="*", allow_leading_hyphen=True, group="Scenario (a flag overrides its key)")
 ]
-Method = Annotated[Literal["exact", "convex", "paper", "greedy"], Parameter(help="How to plan.")]
-Solver = Annotated[
-    Literal["clarabel", "ecos", "scs"], Parameter(help="The conic solver of convex and paper.")
-]
-Mode = Annotated[Literal["dcp", "gp"], Parameter(help="How convex and paper state their problems.")]
+Method = Annotated[choices.Method, word("How to plan.")]
+Solver = Annotated[choices.Solver, word("The conic solver of convex, paper and the safest powers.")]
+Mode = Annotated[choices.Mode, word("How convex and paper state their problems.")]
+Powers = Annotated[choices.Powers, word("safest spends spare budget on margin against fading.")]
 Tradeoff = Annotated[str, Parameter(help="The weights of fairness and of kept channels.")]
 Gap = Annotated[
     float, Parameter(help="Stop at this proved gap, as a share: 0.005 is 0.5%. 0 asks for a proof.")
@@ -34,14 +53,14 @@ Plot = Annotated[Path | None, Parameter(help="Draw it to this file: .png, .svg o
 Json = Annotated[bool, Parameter(help="Print one JSON object in place of the report.", show_default=False)]
 
 
-def reading(
+def site(
     path: Path,
-    keys: Keys | None,
+    keys: Flags | None,
     *outputs: Path | None,
     timed: bool | None = False,
     plan: Path | None = None,
     table: Path | None = None,
-) -> Reading:
+) -> Site:
     """Open the input, and make sure that no output will be refused at the end, or destroy an input.
 
     The output `plan` alone may replace the previous plan, which is the usual way to go on.
@@ -58,7 +77,7 @@ def reading(
         for key, given in inputs.items():
             if same_file(output, given) and (key != "previous" or output is not plan or is_zipfile(given)):
                 raise fault(output, None, "this is an input, so it is not overwritten")
-    return Reading(scenario, timed=timed)
+    return Site(scenario, timed=timed)
 
 
 def weights(tradeoff: str) -> tuple[float, float]:

@@ -1,12 +1,11 @@
 """The commands that make and check one plan."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
 import dcp_alloc as da
-from dcp_alloc import report
 from dcp_alloc.cli import arguments, pictures, terminal
 from dcp_alloc.cli.arguments import (
     LIMIT,
@@ -16,6 +15,7 @@ from dcp_alloc.cli.arguments import (
     Method,
     Mode,
     Plot,
+    Powers,
     ScenarioKeys,
     Seed,
     Solver,
@@ -24,9 +24,12 @@ from dcp_alloc.cli.arguments import (
 from dcp_alloc.formats import generated
 from dcp_alloc.formats.holdout import judged
 from dcp_alloc.formats.links import write_links
-from dcp_alloc.formats.table import as_csv
-from dcp_alloc.formats.text import make_folder, same_file, write_text
+from dcp_alloc.formats.reading import network_of
+from dcp_alloc.formats.tables.files import make_folder, same_file, write_text
+from dcp_alloc.formats.tables.writing import as_csv
 from dcp_alloc.model.plan import Link
+from dcp_alloc.results.comparison import of_comparison
+from dcp_alloc.results.verdicts import of_holding, of_verdict
 
 
 def demo(*, seed: Seed = 0) -> int:
@@ -38,7 +41,7 @@ def demo(*, seed: Seed = 0) -> int:
             for method in ("exact", "convex", "greedy")
         ]
         results = [da.certify(network, result, gap=0, progress=progress) for result in results]
-    terminal.show(report.of_comparison(results))
+    terminal.show(of_comparison(results))
     return 0
 
 
@@ -55,9 +58,7 @@ def solve(
     time_limit: Annotated[float | None, Parameter(help=f"{LIMIT} Default: 30 for exact, else none.")] = None,
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the plan here, as CSV.")] = None,
-    powers: Annotated[
-        Literal["least", "safest"], Parameter(help="safest spends spare budget on margin against fading.")
-    ] = "least",
+    powers: Powers = "least",
     save_tree: Annotated[
         Path | None, Parameter(help="Write the tree of --sink here, as a links table.")
     ] = None,
@@ -71,15 +72,15 @@ def solve(
     """Give each link its channels and powers. Ctrl-C gives the best plan so far."""
     weights = arguments.weights(tradeoff)
     pictures.check(plot, map)
-    reading = arguments.reading(input, keys, plot, map, plan=output, table=save_tree)
+    site = arguments.site(input, keys, plot, map, plan=output, table=save_tree)
     for wanted, key, flag in ((save_tree, "sink", "--save-tree"), (map, "positions", "--map")):
-        if wanted and key not in reading.scenario.values:
+        if wanted and key not in site.scenario.values:
             raise da.InputError(f"{flag} needs {key}: add the key, or --{key}")
     if method in ("exact", "greedy") and (mode != "dcp" or (solver != "clarabel" and powers == "least")):
         terminal.complain("warning", f"--solver and --mode are for --method convex or paper, not {method}")
     result = terminal.watch(
         da.solve,
-        reading.network(),
+        network_of(site),
         method,
         tradeoff=weights,
         max_handoffs=max_handoffs,
@@ -95,7 +96,7 @@ def solve(
     if (
         output
         and "interrupted" in result.notes
-        and same_file(output, reading.scenario.values.get("previous", ""))
+        and same_file(output, site.scenario.values.get("previous", ""))
     ):
         output = output.with_stem(output.stem + "-interrupted")
         terminal.complain("warning", f"the previous plan stays, and the plan so far goes to {output}")
@@ -124,7 +125,8 @@ def pareto(
 ) -> int:
     """List every non-dominated point of fairness and kept channels."""
     pictures.check(plot)
-    network = arguments.reading(input, keys, output, plot).network()
+    earlier = [path for path in plans.glob("kept-*.csv") if path.stem[5:].isdigit()] if plans else []
+    network = network_of(arguments.site(input, keys, plot, *earlier, table=output))
     if plans:
         make_folder(plans)
     front = terminal.watch(da.pareto, network, gap=gap, time_limit=time_limit, seed=seed)
@@ -155,16 +157,20 @@ def verify(
 
     With no links and no sink, it uses the plan's links.
     """
-    reading = arguments.reading(input, keys, timed=None)
-    given = da.Plan.read(plan, encoding=reading.scenario.values.get("encoding"))
-    network = reading.network(Link(row.tx, row.rx) for row in given)
-    verdict = judged(reading, network, given.rows)
-    content = verdict.to_dict()
+    site = arguments.site(input, keys, timed=None)
+    given = da.Plan.read(plan, encoding=site.scenario.values.get("encoding"))
+    network = network_of(site, [Link(row.tx, row.rx) for row in given])
+    verdict = judged(site, network, given.rows)
+    content = verdict.to_dict() | {"notes": list(network.notes)}
     if verdict and bound:
         result = terminal.watch(da.certify, network, given, time_limit=time_limit)
-        terminal.answer(json, result.to_dict() | content, [*result.sections(), *report.of_holding(verdict)])
+        terminal.answer(
+            json, result.to_dict() | verdict.to_dict(), [*result.sections(), *of_holding(verdict)]
+        )
     else:
-        terminal.answer(json, content, report.of_verdict(verdict))
+        for note in network.notes if verdict and not json else ():
+            terminal.complain("note", note)
+        terminal.answer(json, content, of_verdict(verdict, () if verdict else network.notes))
     return 0 if verdict else 1
 
 

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import dcp_alloc as da
-from dcp_alloc import report
 from dcp_alloc.cli import arguments, pictures, terminal
 from dcp_alloc.cli.arguments import Gap, Json, Method, Plot, ScenarioKeys, Seed, Solver
-from dcp_alloc.formats.text import write_text
+from dcp_alloc.formats.reading import network_of
+from dcp_alloc.formats.tables.files import write_text
+from dcp_alloc.results.layout import Section, as_markdown
 from dcp_alloc.studies.epochs import Dynamics, windows
 
 
@@ -49,8 +50,8 @@ def simulate(
     tradeoffs = [None if text.lower() == "none" else arguments.weights(text) for text in tradeoff]
     pictures.check(plot)
     timed = replay or window_hours is not None
-    reading = arguments.reading(input, keys, output, plot, timed=timed)
-    source = windows(reading, 3.0 if window_hours is None else window_hours) if timed else reading.network()
+    site = arguments.site(input, keys, plot, timed=timed, table=output)
+    source = windows(site, 3.0 if window_hours is None else window_hours) if timed else network_of(site)
     options: dict[str, Any] = {"method": method, "gap": gap, "time_limit": time_limit, "seed": seed}
     simulation = terminal.watch(
         da.simulate, source, epochs, tradeoffs=tradeoffs, dynamics=dynamics, **options
@@ -91,6 +92,6 @@ def reproduce(
             progress=progress,
         )
     save_figures(done, folder)
-    write_text(folder / "tables.md", report.as_markdown(done.sections()))
-    terminal.show([*done.sections(), report.Section(f"The figures and tables are in {folder}", "", (), ())])
+    write_text(folder / "tables.md", as_markdown(done.sections()))
+    terminal.show([*done.sections(), Section(f"The figures and tables are in {folder}", "", (), ())])
     return 0

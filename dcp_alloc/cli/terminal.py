@@ -12,17 +12,18 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from dcp_alloc import InputWarning, Interrupted, report
+from dcp_alloc import InputWarning, Interrupted
 from dcp_alloc.model import clock
+from dcp_alloc.results.layout import Section, as_rich, as_text
 
 _Answer = TypeVar("_Answer")
 
 
-def show(sections: Iterable[report.Section]) -> None:
+def show(sections: Iterable[Section]) -> None:
     if sys.stdout.isatty():
-        Console().print(report.as_rich(sections))
+        Console().print(as_rich(sections))
     else:
-        _print(report.as_text(sections))
+        _print(as_text(sections))
 
 
 def _print(text: str) -> None:
@@ -32,7 +33,7 @@ def _print(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def answer(as_json: bool, content: dict[str, Any], sections: Iterable[report.Section]) -> None:
+def answer(as_json: bool, content: dict[str, Any], sections: Iterable[Section]) -> None:
     if as_json:
         _print(json.dumps(content, allow_nan=False, indent=1))
     else:
@@ -50,7 +51,7 @@ def watch(work: Callable[..., _Answer], *arguments: Any, **keys: Any) -> _Answer
 
 
 def complain(kind: str, message: str) -> None:
-    label = Text(f"{kind}: ", style="bold yellow" if kind == "warning" else "bold red")
+    label = Text(f"{kind}: ", style={"warning": "bold yellow", "note": "dim"}.get(kind, "bold red"))
     Console(stderr=True).print(Text.assemble(label, message), soft_wrap=True)
 
 

@@ -148,7 +148,7 @@ class Model(ABC):
 
     def solve(self, solver: str = "clarabel") -> Floats:
         """Step 4 of Algorithm 1: solve `problem` warm, with the options of `paper`. Returns `relaxed()`."""
-        solvers.require(solver)
+        solver = solvers.require(solver)
         if self._stepped is None or self._stepped.problem is not self.problem:
             self._stepped = self.compiled(self.problem)
         call = solvers.call(self._stepped, solver, solvers.options(solver, solvers.TOLERANCE))

@@ -8,22 +8,29 @@ place of α, which shows where α lands and with what factor. A step writes the 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from copy import copy
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import cvxpy as cp
 import numpy as np
 
-from dcp_alloc.model.arrays import Ints
-
-if TYPE_CHECKING:
-    from dcp_alloc.convex.base import Minorant
+from dcp_alloc.model.arrays import Floats, Ints
 
 # The n-th minorant's probe is this to the power n. A power of two divides out with no rounding.
 PROBE = 2.0**300
 # The solvers' matrices, each with its right side.
 RIGHT_SIDES = {"A": "b", "G": "h"}
+
+
+class Minorant(Protocol):
+    """What is needed here of `base.Minorant`."""
+
+    parameters: tuple[cp.Parameter, cp.Parameter]
+
+    def probed(self, probe: float) -> AbstractContextManager[None]: ...
+
+    def affine(self) -> tuple[Floats, float]: ...
 
 
 class Landing(NamedTuple):

@@ -17,7 +17,8 @@ from dcp_alloc.convex import linear
 from dcp_alloc.convex.base import Model
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.model.arrays import Floats, Mask
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.errors import InputError, NoPlanError
+from dcp_alloc.model.history import Outcome
 from dcp_alloc.model.powers import Scaled, least_powers
 from dcp_alloc.model.rations import Rations
 
@@ -65,6 +66,15 @@ class Own:
         self._probe.move(share > 0, share * pairs.scaled.budget_mw[pairs.link])
         positions = range(len(self._constraints)) if among is None else among
         return [i for i in positions if not _met(self._constraints[i], self._sizes[i])]
+
+    def checked(self, outcome: Outcome, power: Floats, method: str) -> Outcome:
+        """The outcome of a method, if its plan meets the constraints at the least powers `power`."""
+        if broken := self.broken(power):
+            raise NoPlanError(
+                f"{method} found no plan that meets constraints[{broken[0]}], though one may exist"
+            )
+        reasons = filter(None, ("no room was found within your constraints", outcome.overlooked))
+        return replace(outcome, overlooked=", or ".join(reasons))
 
     def admits_channels(self, use: Mask) -> bool:
         power = least_powers(self.scaled, use)

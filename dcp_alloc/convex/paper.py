@@ -6,7 +6,7 @@ from itertools import islice
 
 from dcp_alloc.convex.chebyshev import Chebyshev
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.rounding import by_threshold, rounding
+from dcp_alloc.convex.rounding import by_threshold, first_conflict, rounding
 from dcp_alloc.convex.stages import Stages
 from dcp_alloc.convex.subproblems import MaxFairness, MinInverseKept, Subproblem
 from dcp_alloc.model.arrays import Floats
@@ -49,5 +49,7 @@ class Paper(Stages):
             *earlier, (use, _) = islice(rounds, MAX_ROUNDS)
             if len(earlier) + 1 == MAX_ROUNDS:
                 self.runner.note(f"{goal.stage}: the rounding stopped at its cap of {MAX_ROUNDS} rounds")
+            if not use.any() and (conflict := first_conflict(self.roundable, x)):
+                self.runner.note(f"{goal.stage}: the rounding serves nobody, since {conflict}. Try convex")
         self.mark(goal.stage, "rounding", use)
         return replace(self.outcome(use, x), overlooked=None if x is None else "lost in rounding")

@@ -59,3 +59,17 @@ def still_fit(scaled: Scaled, fixed: Mask) -> Mask:
     for link, channel in np.argwhere(free):
         free[link, channel] = joined(scaled, power, link, channel) is not None
     return free
+
+
+def first_conflict(scaled: Scaled, x: Floats) -> str | None:
+    """Why no threshold rounds anything up: the greatest x are tied, and their pairs do not all fit."""
+    network, power = scaled.network, np.zeros(x.shape)
+    for link, channel in np.argwhere((x >= x.max() - ZETA) & (x >= 1 - XI)):
+        if (more := joined(scaled, power, link, channel)) is None:
+            there = [str(network.links[i]) for i in np.flatnonzero(power[:, channel])]
+            if shareable(scaled, power > 0, scaled.usable)[link, channel]:
+                return f"{network.links[link]} is tied on more channels than its budget and limits allow"
+            tied = f"{', '.join(there)} and {network.links[link]}"
+            return f"{tied} are tied on channel {network.channels[channel]}, and cannot share it"
+        power = more
+    return None

@@ -1,10 +1,8 @@
 """The conic solvers: their options, and one timed call that reports a failure and does not raise it."""
 
-import io
 import math
 import time
-import warnings
-from contextlib import nullcontext, redirect_stdout
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,7 +10,9 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.compiled import Compiled
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.convex.quiet import muted
+from dcp_alloc.model.choices import SOLVERS
+from dcp_alloc.model.errors import InputError, check_choice
 
 # The accuracy that `paper` asks for: far finer than ω. At 1e-8, later steps stall.
 TOLERANCE = 1e-5
@@ -38,14 +38,16 @@ class Call(NamedTuple):
 @cache
 def installed() -> tuple[str, ...]:
     found = cp.installed_solvers()
-    return tuple(solver for solver in ("clarabel", "ecos", "scs") if solver.upper() in found)
+    return tuple(solver for solver in SOLVERS if solver.upper() in found)
 
 
-def require(solver: str) -> None:
-    """Refuse a solver that is not installed, and say how to get it."""
+def require(solver: str) -> str:
+    """The solver's name in lower case. One that is not installed is refused, with how to get it."""
+    solver = check_choice("solver", solver, SOLVERS)
     if solver not in installed():
         how = " It has no wheel for Python 3.13 or later, where pip needs a C compiler." * (solver == "ecos")
         raise InputError(f"the solver {solver} is not installed: run `pip install {solver}`.{how}")
+    return solver
 
 
 def options(
@@ -86,14 +88,16 @@ def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool =
     data, chain, inverse, _ = program.data(solver)
     compiled = time.perf_counter()
     status, iterations, interrupted = cp.SOLVER_ERROR, None, False
-    # The caller checks the point, so cvxpy's warnings add nothing; nor do those that SCS prints unasked.
-    quiet = redirect_stdout(io.StringIO()) if solver == "scs" else nullcontext()
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), quiet:
+    with np.errstate(all="ignore"), muted() if solver == "scs" else nullcontext():
         try:
             answer = chain.solve_via_data(problem, data, warm_start=warm, solver_opts=dict(chosen))
             interrupted = _interrupted(solver, answer)
-            problem.unpack_results(answer, chain, inverse)
-            status, iterations = problem.status, problem.solver_stats.num_iters
+            solution = chain.invert(answer, inverse)
+            if solution.status == cp.OPTIMAL:
+                problem.unpack_results(answer, chain, inverse)
+            else:  # the same, without the warning: the caller checks the point
+                problem.unpack(solution)
+            status, iterations = solution.status, solution.attr.get(cp.settings.NUM_ITERS)
         except (cp.SolverError, ValueError):  # ValueError: cvxpy refuses a point that holds NaN
             pass
     return Call(

@@ -49,7 +49,8 @@ class Master:
         self._counts = np.zeros((links, channels + 1), dtype=np.bool_)
 
         self._highs: Any = highspy.Highs()
-        self._set(output_flag=False, presolve="off")
+        # With more threads, HiGHS would wait for ever in a forked child, which has lost them.
+        self._set(output_flag=False, presolve="off", threads=1)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         lower, upper = np.full(self._rows, -np.inf), np.ones(self._rows)
         upper[self._budget :] = BUDGET
@@ -155,7 +156,7 @@ class Master:
             presolve="on",
             mip_rel_gap=0.0,
             mip_abs_gap=gap,
-            mip_max_nodes=node_limit,
+            mip_max_nodes=min(node_limit, highspy.kHighsIInf),
             mip_feasibility_tolerance=1e-8,
             # The dives have done what these would, and they take a third of the time.
             mip_heuristic_run_rins=False,
@@ -185,11 +186,17 @@ class Master:
     def _run(self, **options: object) -> None:
         # HiGHS counts its limit over all runs of a model.
         self._set(time_limit=self._highs.getRunTime() + self._clock.remaining + 1e-3, **options)
-        self._highs.run()
+        if (
+            self._highs.run() == highspy.HighsStatus.kError
+            and self._highs.getModelStatus() == highspy.HighsModelStatus.kNotset
+        ):
+            self._set(threads=0)  # other code has started HiGHS's threads, and their number cannot change
+            self._highs.run()
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise RuntimeError(f"HiGHS {self._highs.version()} refuses the option {name} = {value!r}")
 
 
 def _keys(sets: Sets) -> list[bytes]:

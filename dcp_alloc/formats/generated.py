@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from dcp_alloc.formats.links import links_text
-from dcp_alloc.formats.table import as_csv
-from dcp_alloc.formats.text import PathLike, fault, make_folder, read_bytes, replacing
+from dcp_alloc.formats.tables.files import PathLike, fault, make_folder, read_bytes, replacing
+from dcp_alloc.formats.tables.writing import as_csv
 from dcp_alloc.model import checks
 from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.generate import random_network, random_sweeps

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcp_alloc.formats.reading import Reading
+from dcp_alloc.formats.site import Site
 from dcp_alloc.model.arrays import Floats, from_db, to_db
 from dcp_alloc.model.checks import MAX_DB
 from dcp_alloc.model.network import Network
@@ -14,32 +14,32 @@ from dcp_alloc.model.reception import TOLERANCE_DB
 from dcp_alloc.model.verify import Verdict, verify, weakest_first
 
 
-def judged(reading: Reading, network: Network, plan: Sequence[Assignment]) -> Verdict:
+def judged(site: Site, network: Network, plan: Sequence[Assignment]) -> Verdict:
     """The verdict on the survey's mean, which is `network`, with `holds` counted over its sweeps.
 
     A survey of one sweep whose fading is stated keeps the estimate, which says more.
     """
-    verdict, repeats = verify(network, plan), reading.repeats
+    verdict, repeats = verify(network, plan), site.repeats
     if network.fading_db is not None and not repeats.repeated:
         return verdict
     shares = np.zeros(len(plan))
     for channel in {row.channel for row in plan}:
         rows = [i for i, row in enumerate(plan) if row.channel == channel and abs(row.power_dbm) <= MAX_DB]
         if rows:
-            shares[rows] = _held(reading, network, [plan[i] for i in rows])
+            shares[rows] = _held(site, network, [plan[i] for i in rows])
     return replace(verdict, rows=weakest_first(plan, shares), sweeps=repeats.usual)
 
 
-def _held(reading: Reading, network: Network, rows: Sequence[Assignment]) -> Floats:
+def _held(site: Site, network: Network, rows: Sequence[Assignment]) -> Floats:
     """The rows share a channel. They need not be links of `network`: a later survey can give another tree."""
-    repeats, channel = reading.repeats, rows[0].channel
+    repeats, channel = site.repeats, rows[0].channel
     nodes, ends = np.unique([row[:2] for row in rows], return_inverse=True)
     tx, rx = ends.reshape(-1, 2).T
     series = repeats.series(nodes.tolist(), channel)
-    if reading.scenario.values.get("symmetric"):
+    if site.scenario.get("symmetric"):
         series = np.where(series < 0, series.T, series)
     power_dbm = np.array([row.power_dbm for row in rows])
-    noise_mw = from_db(reading.noise_dbm(nodes.tolist(), [channel])[rx, 0])
+    noise_mw = from_db(site.noise_dbm(nodes.tolist(), [channel])[rx, 0])
     targets = dict(zip(network.links, network.min_sinr_db, strict=True))
 
     shares = np.zeros(len(rows))
@@ -47,12 +47,12 @@ def _held(reading: Reading, network: Network, rows: Sequence[Assignment]) -> Flo
         others = (tx != tx[i]) & (tx != rx[i])
         own = series[tx[i], rx[i]]
         own_db, cross_db = (
-            level - reading.sent_dbm() for level in repeats.together(own, series[tx[others], rx[i]])
+            level - site.sent_dbm for level in repeats.together(own, series[tx[others], rx[i]])
         )
         cross_db[cross_db == -np.inf] = network.unheard_gain_db
         sinr_db = (
             power_dbm[i] + own_db - to_db(from_db(cross_db + power_dbm[others]).sum(axis=1) + noise_mw[i])
         )
-        target_db = targets.get(Link(*rows[i][:2]), reading.level("min_sinr_db"))
+        target_db = targets.get(Link(*rows[i][:2]), site.scenario.level("min_sinr_db"))
         shares[i] = np.count_nonzero(sinr_db >= target_db - TOLERANCE_DB) / repeats.sweeps[own]
     return shares

@@ -3,9 +3,12 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from dcp_alloc.formats import cells
-from dcp_alloc.formats.table import Source, Table, as_csv
-from dcp_alloc.formats.text import PathLike, fault, warn, write_text
+from dcp_alloc.formats.surveys.survey import whole_name
+from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.tables.files import PathLike, fault, warn, write_text
+from dcp_alloc.formats.tables.source import Source
+from dcp_alloc.formats.tables.table import Table
+from dcp_alloc.formats.tables.writing import as_csv
 from dcp_alloc.model import checks, limits
 from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.network import Network
@@ -22,6 +25,14 @@ class Demand(NamedTuple):
     max_channels: int | None = None
 
 
+def known_node(what: str, name: str, nodes: Collection[str]) -> str:
+    """The survey's name for a node. 3.0 finds 3."""
+    for spelling in (name, whole_name(name)):
+        if spelling in nodes:
+            return spelling
+    raise InputError(f"{what} {name!r} is not in the gains{suggest(name, nodes)}")
+
+
 def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
     """The links in the file's order. Each must join two of `nodes`."""
     table = Table(source, ("tx", "rx"), Demand._fields)
@@ -30,10 +41,9 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
     budgets: dict[str, tuple[float, int]] = {}
     with table.blame():
         for tx, rx, weight, target, budget, avoid, most in table.rows("tx", "rx", *Demand._fields):
-            link = Link(cells.node("tx", tx), cells.node("rx", rx))
-            for node in link:
-                if node not in nodes:
-                    raise InputError(f"the node {node!r} is not in the gains{suggest(node, nodes)}")
+            link = Link(
+                *(known_node("the node", cells.node(*end), nodes) for end in (("tx", tx), ("rx", rx)))
+            )
             if link.tx == link.rx:
                 raise InputError(f"this is a link from {link.tx!r} to itself")
             if lines.setdefault(link, table.line) != table.line:

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from dcp_alloc.formats import cells
-from dcp_alloc.formats.table import Source, Table, as_csv, check_csv_name
-from dcp_alloc.formats.text import PathLike, write_text
-from dcp_alloc.model.checks import node_name
-from dcp_alloc.model.plan import Assignment, check_plan
+from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.tables.files import PathLike, write_text
+from dcp_alloc.formats.tables.source import Source
+from dcp_alloc.formats.tables.table import Table
+from dcp_alloc.formats.tables.writing import as_csv, check_csv_name
+from dcp_alloc.model.plan import Assignment, assignments_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,14 +22,15 @@ DECIMALS = 6
 
 @dataclass(frozen=True, init=False, repr=False)
 class Plan:
-    """Each link's channels and powers: one `Assignment` for each link and channel."""
+    """Each link's channels and powers: one `Assignment` for each link and channel.
+
+    It is made from rows of tx, rx, channel and power_dbm, or from a frame with those columns.
+    """
 
     rows: tuple[Assignment, ...]
 
     def __init__(self, rows: Iterable[Assignment | tuple[str, str, int, float]] = ()) -> None:
-        check_plan(rows)
-        given = (Assignment(*row) for row in rows)
-        vars(self)["rows"] = tuple(row._replace(tx=node_name(row.tx), rx=node_name(row.rx)) for row in given)
+        vars(self)["rows"] = tuple(assignments_of(rows))
 
     def __iter__(self) -> Iterator[Assignment]:
         return iter(self.rows)
@@ -73,4 +75,7 @@ def read_previous(source: Source) -> list[tuple[str, int]]:
     """The pairs of sender and channel in a plan."""
     table = Table(source, ("tx", "channel"))
     with table.blame():
-        return [(cells.node("tx", tx), cells.channel(channel)) for tx, channel in table.rows("tx", "channel")]
+        return [
+            (cells.node("tx", tx), cells.channel(channel))
+            for tx, channel in table.rows("tx", "channel", usual=Assignment._fields)
+        ]

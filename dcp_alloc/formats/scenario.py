@@ -9,35 +9,36 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dcp_alloc.formats import cells
-from dcp_alloc.formats.keys import FILES, KEYS, RIVALS, as_path, parse
-from dcp_alloc.formats.site import POSITION
-from dcp_alloc.formats.table import Source
-from dcp_alloc.formats.text import PathLike, fault
+from dcp_alloc.formats import positions, values
+from dcp_alloc.formats.keys import FILES, KEYS, RIVALS, parse
+from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.tables.files import PathLike, fault, warn
+from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.model.errors import InputError
 
 _ASSIGNMENT = re.compile(r"""[ \t]*["']?(\w+)["']?[ \t]*=""")
 
 
 class Scenario:
-    """Checked values for the keys that were given, and where each came from."""
+    """Checked values for the keys that were given, and where each came from.
+
+    It records which keys are asked for, so that it can tell of defaults, and of keys with no effect.
+    """
 
     def __init__(self, path: PathLike, overrides: Mapping[str, Any]) -> None:
         self.path = path
         self.values: dict[str, Any] = {}
         self._lines: dict[str, int | None] = {}
         given = {key: parse(key, value) for key, value in overrides.items() if value is not None}
-        source = Source(as_path("the input", path), given.get("encoding"))
+        source = Source(values.path("the input", path), given.get("encoding"))
         self._sources: dict[str, Source] = {}
+        self._used = {"encoding"}
+        self._defaults: dict[str, float] = {}
         if _is_scenario(source):
             self._load(source)
         else:
-            key = (
-                "positions"
-                if source.has_header(POSITION) and not source.has_header(("tx", "rx"))
-                else "gains"
-            )
-            self.values = dict.fromkeys({key, *source.sheets} & set(FILES), Path(path))
+            key = "positions" if positions.recognises(source) else "gains"
+            self.values = dict.fromkeys({key, *(source.sheet.roles if source.sheet else ())}, Path(path))
             if key not in given:
                 self._sources[key] = source
         for key in given:
@@ -53,12 +54,39 @@ class Scenario:
             if first in self.values and second in self.values:
                 raise self.fault(second, f"give {first} or {second}, not both")
 
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def get(self, key: str, otherwise: Any = None) -> Any:
+        """The value of a key that is about to take effect."""
+        self._used.add(key)
+        return self.values.get(key, otherwise)
+
+    def level(self, key: str) -> float:
+        """A number, or its default."""
+        if key not in self:
+            self._defaults[key] = KEYS[key].default or 0.0
+        return float(self.get(key, KEYS[key].default))
+
     def open(self, key: str) -> Source:
         """The file that `key` names."""
-        path = self.values[key]
+        path = self.get(key)
         if key in self._lines and (not os.path.exists(path) or os.path.isdir(path)):
             raise self.fault(key, f"the {key} file {path} does not exist")
-        return self._sources.pop(key, None) or Source(path, self.values.get("encoding"), key)
+        if key not in self._sources:
+            self._sources[key] = Source(path, self.values.get("encoding"), key)
+        return self._sources[key]
+
+    def notes(self) -> list[str]:
+        """The defaults that were used, what the files' readers tell, and the keys that had no effect."""
+        used = ", ".join(f"{key} = {value:g}" for key, value in sorted(self._defaults.items()))
+        notes = [f"defaults used: {used}"] * bool(used)
+        notes += [note for source in self._sources.values() for note in source.notes]
+        if idle := [key for key in self.values if key not in self._used]:
+            notes.append(f"keys that had no effect: {', '.join(idle)}")
+        for key in (key for key in idle if KEYS[key].needs):
+            warn(self.path, self._lines.get(key), f"{key} has no effect: it needs {KEYS[key].needs}")
+        return list(dict.fromkeys(notes))
 
     def fault(self, key: str, cause: str) -> InputError:
         """The error for a key, at its line if the file gave it."""

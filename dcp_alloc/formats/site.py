@@ -1,82 +1,164 @@
-"""What is known of the site apart from gains: where the nodes stand, and the noise that they hear."""
+"""What a scenario says of the site, whatever the links are: gains, fading, noise and positions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from dcp_alloc.formats import cells
-from dcp_alloc.formats.survey import Survey
-from dcp_alloc.formats.table import Source, Table
-from dcp_alloc.formats.text import PathLike, fault
+from dcp_alloc.formats import noise
+from dcp_alloc.formats.keys import KEYS
+from dcp_alloc.formats.positions import read_positions
+from dcp_alloc.formats.scenario import Scenario
+from dcp_alloc.formats.surveys import doubts
+from dcp_alloc.formats.surveys.detection import read_survey
+from dcp_alloc.formats.surveys.modelled import modelled_survey
+from dcp_alloc.formats.surveys.repeats import Repeats
+from dcp_alloc.formats.surveys.survey import Survey
+from dcp_alloc.formats.tables.files import fault
+from dcp_alloc.model import limits, radios, structure
 from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.errors import InputError, suggest
-from dcp_alloc.model.generate import distances_m, path_gain_db
-from dcp_alloc.model.limits import MAX_LINKS
-
-POSITION = ("node", "x_m", "y_m")
-MAX_METRES = 1e9
-
-# dBm by receiver and channel. None stands for all.
-Noise = dict[tuple[str | None, int | None], float]
+from dcp_alloc.model.errors import InputError, some
 
 
-def read_positions(source: Source) -> dict[str, list[float]]:
-    """Each node's x, y and z."""
-    table = Table(source, POSITION, ("z_m",))
-    positions = {}
-    with table.blame():
-        for name, x, y, z in table.rows(*POSITION, "z_m"):
-            node = cells.node("node", name)
-            if node in positions:
-                raise InputError(f"the node {node!r} is listed twice")
-            given = zip("xyz", (x, y, z or "0"), strict=True)
-            positions[node] = [table.plain_number(axis, text, "m") for axis, text in given]
-            if max(map(abs, positions[node])) > MAX_METRES:
-                raise InputError(f"the node {node!r} is more than {MAX_METRES:g} m from the origin")
-    return positions
+class Site:
+    """`timed` says whether the survey's rows need a time. With None, times are read if there are any.
 
-
-def modelled_survey(
-    path: PathLike, positions: dict[str, list[float]], loss_at_1m_db: float, exponent: float
-) -> Survey:
-    """The gains of a log-distance model, the same on every channel."""
-    if not 2 <= len(positions) <= 2 * MAX_LINKS:
-        raise fault(
-            path, None, f"gains can be modelled for 2 to {2 * MAX_LINKS:,} nodes, not {len(positions):,}"
-        )
-    gain_db = path_gain_db(distances_m(np.array(list(positions.values()))), -loss_at_1m_db, exponent)
-    tx, rx = np.nonzero(~np.eye(len(positions), dtype=np.bool_))
-    note = f"gains are modelled, not measured: {loss_at_1m_db:g} dB of loss at 1 m, exponent {exponent:g}"
-    return Survey(
-        path, list(positions), [()], tx, rx, np.zeros_like(tx), gain_db[tx, rx], "gain_db", note=note
-    )
-
-
-def read_noise(source: Source, known: Collection[str]) -> Noise:
-    table = Table(source, ("noise_dbm",), ("rx", "node", "channel"))
-    noise: Noise = {}
-    lines: dict[tuple[str | None, int | None], int] = {}
-    with table.blame():
-        if not any(name in table for name in ("rx", "node", "channel")):
-            raise InputError("a noise table needs the column rx, or channel, or both")
-        for rx, other, band, text in table.rows("rx", "node", "channel", "noise_dbm"):
-            node = cells.node("rx", rx or other) if rx or other else None
-            if node is not None and node not in known:
-                raise InputError(f"the node {node!r} is not in the gains{suggest(node, known)}")
-            for channel in cells.band(band) or (None,):
-                noise[node, channel] = cells.decibels("noise_dbm", text)
-                if lines.setdefault((node, channel), table.line) != table.line:
-                    raise InputError(f"line {lines[node, channel]} already gives this noise")
-    if not noise:
-        raise fault(source.path, None, "there is no noise below the header")
-    return noise
-
-
-def noise_dbm(noise: Noise, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
-    """(nodes, channels), NaN where the table is silent. The most specific row wins.
-
-    A row for a receiver and one for a channel both apply where they cross, and there the louder counts.
+    Attributes:
+        notes: What was assumed.
     """
-    table = np.array([[noise.get((n, c), np.nan) for c in (None, *channels)] for n in (None, *nodes)])
-    general, either, both = table[0, 0], np.fmax(table[1:, :1], table[:1, 1:]), table[1:, 1:]
-    return np.where(np.isnan(both), np.where(np.isnan(either), general, either), both)
+
+    def __init__(self, scenario: Scenario, *, timed: bool | None = False) -> None:
+        self.scenario, self.notes = scenario, list[str]()
+        self.levels_dbm = radios.levels_dbm(scenario.get("radio"), scenario.get("power_levels_dbm"))
+        self._positions = read_positions(scenario.open("positions")) if "positions" in scenario else None
+        self.survey = self._survey(timed)
+        self.channels = self._channels()
+        self.repeats = Repeats(self.survey)
+        self._explain_fading()
+
+    def gain_db(self, nodes: Sequence[str], links: int = 0) -> Floats:
+        """(nodes, nodes, channels)."""
+        try:
+            limits.check_size(len(nodes), links, len(self.channels))
+        except InputError as error:
+            raise fault(self.survey.path, None, str(error)) from None
+        return self.as_gain_db(self.survey.levels_db(nodes, self.channels))
+
+    def as_gain_db(self, level_db: Floats) -> Floats:
+        """The survey's levels, (nodes, nodes, channels), as gains."""
+        gain_db = level_db - self.sent_dbm
+        if self.scenario.get("symmetric"):
+            gain_db = np.where(gain_db == -np.inf, gain_db.transpose(1, 0, 2), gain_db)
+        return gain_db
+
+    @cached_property
+    def sent_dbm(self) -> float:
+        """What the survey's levels are above the gains."""
+        scenario, survey = self.scenario, self.survey
+        if not survey.rssi:
+            return 0.0
+        stated = None if "measured_at_dbm" in scenario else survey.measured_at_dbm
+        return scenario.level("measured_at_dbm") if stated is None else stated
+
+    @property
+    def unheard_gain_db(self) -> float:
+        usual = -np.inf if self.survey.floor_dbm is None else self.survey.floor_dbm - self.sent_dbm
+        return float(self.scenario.get("unheard_gain_db", usual))
+
+    def fading(self, nodes: Sequence[str]) -> tuple[Floats | float | None, Floats | float]:
+        """`fading_db` and `heard` of a network."""
+        stated = self.scenario.get("fading_db")
+        if not self.repeats.repeated:
+            return stated, 1.0
+        tables = [table(nodes, self.channels) for table in (self.repeats.fading_db, self.repeats.heard)]
+        fading_db, heard = self._both_ways(nodes, *tables)
+        return fading_db if stated is None else stated, heard
+
+    def noise_dbm(
+        self, nodes: Sequence[str], channels: Sequence[int], receivers: Sequence[str] = ()
+    ) -> Floats:
+        """(nodes, channels). The noise table comes first, then the key noise_dbm, then what the gains file
+        states. The key or its default counts as used only if it reaches one of `receivers`."""
+        scenario = self.scenario
+        noise_dbm = noise.noise_dbm(self._noise_table, nodes, channels)
+        if "noise_dbm" not in scenario:
+            stated = np.array([self.survey.noise_dbm.get(node, np.nan) for node in nodes])
+            noise_dbm = np.where(np.isnan(noise_dbm), stated[:, None], noise_dbm)
+        if np.isnan(noise_dbm[np.isin(nodes, receivers)]).any():
+            scenario.level("noise_dbm")
+        noise_dbm[np.isnan(noise_dbm)] = scenario.values.get("noise_dbm", KEYS["noise_dbm"].default)
+        return noise_dbm
+
+    def positions_m(self, nodes: Sequence[str]) -> list[list[float]] | None:
+        if self._positions is None:
+            return None
+        if missing := [node for node in nodes if node not in self._positions]:
+            raise fault(
+                self.scenario.get("positions"), None, f"these nodes have no position: {some(missing)}"
+            )
+        return [self._positions[node][:2] for node in nodes]
+
+    def _both_ways(self, nodes: Sequence[str], *tables: Floats) -> list[Floats]:
+        """Under `symmetric`, a gain that is filled from its reverse brings along what is known of it."""
+        if not self.scenario.get("symmetric"):
+            return list(tables)
+        unheard = self.survey.levels_db(nodes, self.channels) == -np.inf
+        return [np.where(unheard, table.transpose(1, 0, 2), table) for table in tables]
+
+    @cached_property
+    def _noise_table(self) -> noise.Noise:
+        return (
+            noise.read_noise(self.scenario.open("noise"), set(self.survey.nodes))
+            if "noise" in self.scenario
+            else {}
+        )
+
+    def _survey(self, timed: bool | None) -> Survey:
+        scenario = self.scenario
+        if "gains" in scenario:
+            survey = read_survey(source := scenario.open("gains"), timed).with_whole_names()
+            source.close()
+        elif timed:
+            raise scenario.fault("positions", "a replay needs gains with a time on each row")
+        else:
+            model = scenario.level("loss_at_1m_db"), scenario.level("path_loss_exponent")
+            survey = modelled_survey(scenario.get("positions"), self._positions or {}, *model)
+        if not survey.unit_stated and "measured_at_dbm" not in scenario:
+            survey = replace(survey, column="gain_db")
+        doubts.of_levels(survey)
+        doubts.of_names(survey)
+        if survey.loudest:
+            doubts.of_sent_power(survey.path, survey.loudest[1], survey.loudest[0], self.levels_dbm)
+        elif survey.measured_at_dbm is not None and "measured_at_dbm" not in scenario:
+            doubts.of_sent_power(survey.path, 1, survey.measured_at_dbm, self.levels_dbm)
+        self.notes += survey.notes
+        return survey
+
+    def _channels(self) -> Sequence[int]:
+        measured = self.survey.channels
+        channels: Sequence[int] = self.scenario.get("channels", measured)
+        if not channels:
+            raise self.scenario.fault("channels", "the gains name no channel, so set channels, such as 11-26")
+        missing = sorted(set(channels) - set(measured))
+        if missing and () not in self.survey.bands:
+            if len(missing) == len(channels):
+                cause = (
+                    f"none of the channels is in the gains, which run from {measured[0]} to {measured[-1]}"
+                )
+                raise self.scenario.fault("channels", cause)
+            self.notes.append(f"no link can use channels that were not measured: {some(missing)}")
+        return channels
+
+    def _explain_fading(self) -> None:
+        scenario, repeats = self.scenario, self.repeats
+        if "reliability" in scenario and "fading_db" not in scenario and not repeats.repeated:
+            raise scenario.fault("reliability", f"{structure.NO_FADING} (--fading-db 2)")
+        if repeats.repeated:
+            spread = "fading_db" if "fading_db" in scenario else f"{repeats.pooled_db:.2g} dB overall"
+            missing = (
+                f"the survey has {repeats.usual} sweeps, and a row that one lacks counts as not heard"
+                if repeats.regular
+                else "pairs were measured unequally often, so only a row that says so counts as not heard"
+            )
+            self.notes.append(f"{missing}; the spread of a gain is {spread}")

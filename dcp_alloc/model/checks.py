@@ -24,6 +24,8 @@ BY_PAIR = {
 
 def numbers(name: str, values: ArrayLike) -> Floats:
     """A fresh float array."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries, but needs a value for each; fill them")
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex values are not allowed")

@@ -49,12 +49,16 @@ class Clock:
         if self._overtime:
             self._overtime.interrupt()
 
-    def overtime(self) -> "Clock":
+    @contextmanager
+    def overtime(self) -> Iterator["Clock"]:
         """A clock with no limit, for work that must follow the search. Ctrl-C stops both."""
-        self._overtime = Clock(math.inf, self._progress)
+        self._overtime = later = Clock(math.inf, self._progress)
         if self.interrupted:
-            self._overtime.interrupt()
-        return self._overtime
+            later.interrupt()
+        yield later
+        if later.interrupted:
+            self.interrupt()
+            self.cut_short = True
 
     def report(self, doing: str) -> None:
         if self._progress:

@@ -1,7 +1,8 @@
 """The errors that the library raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 class InputError(ValueError):
@@ -23,8 +24,22 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"; did you mean {folded[nearest[0]]!r}?" if nearest else ""
 
 
-def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
-    """Refuse an option that is not one of `choices`."""
+def some(items: Sequence[object], most: int = 10) -> str:
+    """The first few of a list, for a message."""
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """One of `choices`, which can be given in any case."""
     known = list(choices)
-    if value not in known:
+    if not isinstance(value, str) or value.lower() not in known:
         raise InputError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+    return value.lower()
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. `result` is what the call would have returned, had its time run out."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__("interrupted; the best result so far is this exception's `result`")
+        self.result = result

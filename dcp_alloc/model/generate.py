@@ -57,7 +57,7 @@ def random_network(
     """
     sensors, channels = checks.whole("sensors", sensors, 2), checks.whole("channels", channels, 1)
     limits.check_size(sensors, sensors, channels)
-    check_choice("receivers", receivers, ("random", "nearest"))
+    receivers = check_choice("receivers", receivers, ("random", "nearest"))
     if not (0 < side_m < np.inf and 0 <= shadowing_db < np.inf and 0 <= hold <= 1):
         raise InputError("side_m must be positive, shadowing_db not negative, and hold between 0 and 1")
     rng = np.random.default_rng(checks.whole("seed", seed))
@@ -81,6 +81,7 @@ def random_network(
         noise_dbm=noise_dbm,
         previous=[(names[i], int(s)) for i, s in np.argwhere(rng.random((sensors, channels)) < hold)],
         positions_m=positions,
+        quiet=True,
     )
 
 

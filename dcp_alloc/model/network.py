@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -11,16 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcp_alloc.model import checks, limits, radios, structure
+from dcp_alloc.model import checks, doubts, labels, limits, radios, structure
 from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
-from dcp_alloc.model.errors import InputError
-from dcp_alloc.model.plan import Link
+from dcp_alloc.model.errors import InputError, InputWarning
+from dcp_alloc.model.plan import Link, is_frame
 from dcp_alloc.model.structure import Previous
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Network:
     """A network to plan. It is validated once and never changes.
+
+    A pandas argument is aligned by its labels, and a masked gain is not heard.
 
     Args:
         gain_db: (nodes, nodes, channels), from the sender in the row to the receiver in the column; or
@@ -46,6 +49,8 @@ class Network:
         heard: The share of the time that each pair is heard at all, in the same shapes.
         reliability: The share of the time that each row of a plan should meet its target, such as 0.95.
             It needs `fading_db`. The default is no margin.
+        cut_off: Nodes of the site that have no link, since they cannot reach the sink.
+        quiet: Do not warn of values that seem to be in another unit.
     """
 
     gain_db: Floats
@@ -66,6 +71,7 @@ class Network:
     fading_db: Floats | None
     heard: Floats
     reliability: float | None
+    cut_off: tuple[str, ...]
 
     def __init__(
         self,
@@ -89,9 +95,29 @@ class Network:
         fading_db: ArrayLike | None = None,
         heard: ArrayLike = 1.0,
         reliability: float | None = None,
+        cut_off: Iterable[str] = (),
+        quiet: bool = False,
     ) -> None:
-        gains, names, numbers = structure.check_gains(gain_db, nodes, channels)
+        rows = links.index if is_frame(links) else None  # type: ignore[attr-defined]
+        links = structure.link_rows(links)
+        gains, names, numbers = structure.check_gains(
+            gain_db, labels.nodes_of(gain_db, nodes, links), channels
+        )
         pairs = structure.check_links(links, names)
+        weight, min_sinr_db, max_channels, avoid = (
+            labels.by_link(name, values, pairs, rows)
+            for name, values in {
+                "weight": weight,
+                "min_sinr_db": min_sinr_db,
+                "max_channels": max_channels,
+                "avoid": avoid,
+            }.items()
+        )
+        max_power_dbm = labels.by_node("max_power_dbm", max_power_dbm, names)
+        positions_m = labels.by_node("positions_m", positions_m, names)
+        noise_dbm = labels.noise(noise_dbm, names, numbers)
+        fading_db = labels.by_pair("fading_db", fading_db, names, np.nan)
+        heard = labels.by_pair("heard", heard, names, np.nan)
         limits.check_size(len(names), len(pairs), len(numbers))
         most = checks.numbers("max_channels", max_channels)
         checks.require(
@@ -133,7 +159,10 @@ class Network:
             fading_db=None if fading_db is None else structure.check_by_pair("fading_db", fading_db, gains),
             heard=structure.check_by_pair("heard", heard, gains),
             reliability=None if reliability is None else checks.reliability(reliability),
+            cut_off=tuple(cut_off),
         )
+        if not quiet:
+            self._warn(doubts.BY_ARGUMENT)
 
     def __repr__(self) -> str:
         return (
@@ -147,7 +176,17 @@ class Network:
             changes.setdefault("power_levels_dbm", None)
         if "gain_db" in changes:
             changes = self._fading_for(changes) | changes
-        return Network(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
+        quiet = changes.pop("quiet", False)
+        new = Network(
+            **{field.name: getattr(self, field.name) for field in fields(self)} | changes, quiet=True
+        )
+        if not quiet:  # a doubt that this network raises too has been told
+            new._warn(
+                name
+                for name, doubt in doubts.BY_ARGUMENT.items()
+                if name in changes and not doubt(getattr(self, name))
+            )
+        return new
 
     def with_previous(self, plan: Previous | None) -> Network:
         """The same network in the next epoch, with `plan` as the plan to stay close to."""
@@ -164,6 +203,7 @@ class Network:
             avoid=compress(self.avoid, links),
             max_channels=self.max_channels[links],
             noise_dbm=self.noise_dbm[:, channels],
+            quiet=True,
         )
 
     @property
@@ -195,6 +235,10 @@ class Network:
                 [[channel in avoid for channel in self.channels] for avoid in self.avoid], dtype=np.bool_
             )
         )
+
+    def _warn(self, arguments: Iterable[str]) -> None:
+        for doubt in filter(None, (doubts.BY_ARGUMENT[name](getattr(self, name)) for name in arguments)):
+            warnings.warn(doubt, InputWarning, stacklevel=3)
 
     def _fading_for(self, changes: dict[str, Any]) -> dict[str, Any]:
         """Fading follows the nodes and channels to their places in new gains. It is unknown for others."""

@@ -1,8 +1,11 @@
 """What a plan is made of."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
+from dcp_alloc.model.checks import node_name
 from dcp_alloc.model.errors import InputError
 
 
@@ -29,9 +32,36 @@ class Assignment(NamedTuple):
     sinr_db: float | None = None
 
 
-def check_plan(plan: object) -> None:
-    """Refuse a result or a path in the place of a plan."""
-    if isinstance(plan, str | bytes) or not isinstance(plan, Iterable):
+def is_frame(values: object) -> bool:
+    """Without importing pandas, which is slow."""
+    return "pandas" in sys.modules and isinstance(values, sys.modules["pandas"].DataFrame)
+
+
+def rows_of(name: str, table: Any, required: Sequence[str], optional: Sequence[str] = ()) -> list[Any]:
+    """The rows of a list, or those columns of a frame. A result or a path is refused."""
+    if is_frame(table):
+        table = table.reset_index() if set(table.index.names) & set(required) - set(table.columns) else table
+        if missing := [column for column in required if column not in table.columns]:
+            raise InputError(f"{name} is a frame with no column {' and no '.join(missing)}")
+        columns = [*required, *(column for column in optional if column in table.columns)]
+        return list(zip(*(table[column].tolist() for column in columns), strict=True))
+    if isinstance(table, str | bytes) or not isinstance(table, Iterable):
         raise InputError(
-            f"a plan is needed, such as result.plan or Plan.read(path), not {type(plan).__name__}"
+            f"{name} is needed, such as result.plan or Plan.read(path), not {type(table).__name__}"
         )
+    return list(table)
+
+
+def assignments_of(plan: Any) -> list[Assignment]:
+    """The rows of a plan, of its frame, or of a list of tuples."""
+    rows = []
+    for i, row in enumerate(rows_of("a plan", plan, Assignment._fields[:4], ["sinr_db"])):
+        try:
+            tx, rx, channel, power_dbm, sinr_db = Assignment(*row)
+            channel = int(channel) if channel == int(channel) else channel
+            sinr_db = None if sinr_db is None or math.isnan(sinr_db) else sinr_db
+            rows.append(Assignment(node_name(tx), node_name(rx), channel, float(power_dbm), sinr_db))
+        except (TypeError, ValueError, OverflowError) as error:
+            cause = error if isinstance(error, InputError) else "it must be tx, rx, channel and power_dbm"
+            raise InputError(f"row {i} of the plan is {row!r}: {cause}") from None
+    return rows

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcp_alloc.model import checks
+from dcp_alloc.model import checks, labels
 from dcp_alloc.model.arrays import Floats, frozen
 from dcp_alloc.model.errors import InputError, suggest
-from dcp_alloc.model.plan import Assignment, Link, check_plan
+from dcp_alloc.model.plan import Assignment, Link, is_frame, rows_of
 
 Previous = Iterable[Assignment | tuple[str | int, int]]
 
@@ -23,16 +23,15 @@ NO_FADING = (
 def check_gains(
     gain_db: ArrayLike, nodes: Iterable[str | int] | None, channels: Iterable[int] | None
 ) -> tuple[Floats, tuple[str, ...], tuple[int, ...]]:
-    gains = checks.numbers("gain_db", gain_db)
+    given = None if nodes is None else [checks.node_name(node) for node in _items("nodes", nodes)]
+    gains = checks.numbers("gain_db", labels.by_pair("gain_db", gain_db, given, -np.inf))
     if gains.ndim not in (2, 3) or gains.shape[0] != gains.shape[1]:
         raise InputError(f"gain_db has shape {gains.shape}, but needs (nodes, nodes, channels)")
     size = len(gains)
     gains[np.arange(size), np.arange(size)] = -np.inf
     checks.require_decibels("gain_db", gains, silent=True)
 
-    names = tuple(
-        checks.node_name(node) for node in (range(size) if nodes is None else _items("nodes", nodes))
-    )
+    names = tuple(map(str, range(size)) if given is None else given)
     if len(names) != size:
         raise InputError(f"nodes has {len(names)} names, but gain_db has {size} rows")
     checks.distinct("nodes", names)
@@ -87,10 +86,14 @@ def _compact(table: Floats) -> Floats:
     return table[(*(slice(None) if stride else slice(1) for stride in table.strides), ...)]
 
 
+def link_rows(links: Any) -> list[Any]:
+    return rows_of("links", links, Link._fields) if is_frame(links) else _items("links", links)
+
+
 def check_links(links: Iterable[Sequence[str | int]], nodes: tuple[str, ...]) -> tuple[Link, ...]:
     known = set(nodes)
     pairs = []
-    for i, pair in enumerate(_items("links", links)):
+    for i, pair in enumerate(links):
         ends = [checks.node_name(node) for node in _items(f"links[{i}]", pair)]
         if len(ends) != 2:
             raise InputError(f"links[{i}] must be a sender and a receiver, not {pair!r}")
@@ -122,8 +125,7 @@ def check_avoid(avoid: Iterable[Iterable[int]] | None, links: int) -> tuple[froz
 
 def check_previous(previous: Previous | None) -> frozenset[tuple[str, int]]:
     pairs = set()
-    check_plan(() if previous is None else previous)
-    for row in () if previous is None else _items("previous", previous):
+    for row in () if previous is None else rows_of("a plan", previous, ("tx", "channel")):
         pair = [row.tx, row.channel] if isinstance(row, Assignment) else _items("a row of previous", row)
         if len(pair) != 2:
             raise InputError(f"previous must be a plan, or pairs of sender and channel, but holds {row!r}")

@@ -11,7 +11,7 @@ import numpy as np
 from dcp_alloc.model.arrays import Floats, from_db, to_db
 from dcp_alloc.model.checks import MAX_DB
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.plan import Assignment, Link, check_plan
+from dcp_alloc.model.plan import Assignment, Link, assignments_of
 from dcp_alloc.model.reception import TOLERANCE_DB, Reception, expected_holds
 
 
@@ -89,8 +89,7 @@ class Verdict:
 
 def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:
     """Every rule that `plan` breaks, by link, channel and dB. No solver's numbers are used."""
-    check_plan(plan)
-    rows = list(plan)
+    rows = assignments_of(plan)
     power_mw, misfits = powers_mw(network, rows)
     broken = [*misfits, *_budgets(network, power_mw), *_restrictions(network, power_mw)]
     for s in range(len(network.channels)):

@@ -10,7 +10,7 @@ from dcp_alloc.model.arrays import Mask, to_db
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.verify import powers_mw
 from dcp_alloc.plots import style
-from dcp_alloc.result import Result
+from dcp_alloc.results.result import Result
 
 MAX_LINK_LABELS = 50
 MAX_CHANNEL_LABELS = 20

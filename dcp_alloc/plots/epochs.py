@@ -22,7 +22,7 @@ LABELS = {
 
 def timeline(simulation: Simulation, measure: str = "handoffs", ax: Axes | None = None) -> Axes:
     """Each policy's "handoffs", with the forced ones dotted, or its "fairness" or "mean_channels"."""
-    check_choice("measure", measure, LABELS)
+    measure = check_choice("measure", measure, LABELS)
     ax = style.axes(ax, (7, 3.4))
     for (policy, rows), look in zip(
         simulation.to_frame().groupby("policy", sort=False), style.series(), strict=False

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.objectives import mean_channels
 from dcp_alloc.plots import style
-from dcp_alloc.result import Result
+from dcp_alloc.results.result import Result
 
 
 def reliability(

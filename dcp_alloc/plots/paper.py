@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dcp_alloc.formats.text import PathLike
+from dcp_alloc.formats.tables.files import PathLike
 from dcp_alloc.plots import style
 from dcp_alloc.plots.relaxation import ranked
 from dcp_alloc.studies.experiments import ALONE, BALANCED, TABLE_1_SINR_DB, TABLE_2

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from dcp_alloc.model.arrays import Floats, Mask
 from dcp_alloc.model.errors import InputError
 from dcp_alloc.plots import style
-from dcp_alloc.result import Result
+from dcp_alloc.results.result import Result
 
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:

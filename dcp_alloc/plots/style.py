@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from dcp_alloc.formats.text import PathLike, fault, replacing
+from dcp_alloc.formats.tables.files import PathLike, fault, replacing
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2",

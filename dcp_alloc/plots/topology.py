@@ -9,7 +9,7 @@ from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.generate import distances_m
 from dcp_alloc.model.network import Network
 from dcp_alloc.plots import style
-from dcp_alloc.result import Result
+from dcp_alloc.results.result import Result
 
 MAX_LABELS = 60
 

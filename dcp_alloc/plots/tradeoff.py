@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dcp_alloc.plots import style
-from dcp_alloc.result import Front, Result
+from dcp_alloc.results.front import Front
+from dcp_alloc.results.result import Result
 
 
 def front(points: Front, results: Iterable[Result] = (), ax: Axes | None = None) -> Axes:

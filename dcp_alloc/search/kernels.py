@@ -5,16 +5,15 @@ They share a file because numba's disk cache does not notice when a function in 
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import cast
 
-import numba
 import numpy as np
 
 from dcp_alloc.model.arrays import Floats, Ints
 from dcp_alloc.model.powers import BUDGET
+from dcp_alloc.search import tables as layouts
+from dcp_alloc.search.compiling import compiler
 from dcp_alloc.search.tables import Aim, Flag, Offer, Stack, Tables, Tally
-
-_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 # Below this a Schur complement is rounding noise: the powers would be 1e12 times the links' own needs.
 SINGULAR = 1e-12
@@ -26,13 +25,7 @@ _integer = cast(Callable[[int], int], np.int64)
 _boolean = cast(Callable[[bool], bool], np.bool_)
 
 
-def _compiled(function: _Kernel) -> _Kernel:
-    # The kernels allocate nothing, and reference counting would cost more than their arithmetic.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return cast(_Kernel, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder for the cache is writable
-        return cast(_Kernel, numba.njit(**options)(function))
+_compiled = compiler(layouts, BUDGET)
 
 
 @_compiled

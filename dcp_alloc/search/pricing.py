@@ -1,6 +1,5 @@
 """The search for sets on many channels at once, on all cores."""
 
-import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -48,7 +47,7 @@ class Pricer:
     def __init__(self, tables: Tables, clock: Clock) -> None:
         self._tables, self._clock = tables, clock
         links = len(tables.weight)
-        threads = min(os.cpu_count() or 1, MAX_THREADS) if links >= PARALLEL_FROM else 1
+        threads = min(_usable_cores(), MAX_THREADS) if links >= PARALLEL_FROM else 1
         self._stacks = [Stack.blank(links) for _ in range(threads)]
 
     def search(
@@ -93,6 +92,13 @@ class Pricer:
                 list(pool.map(work, self._stacks))
         channel = np.repeat(np.arange(channels), [len(rows) for rows in powers])
         return Sets(channel, np.concatenate(powers)), bound
+
+
+def _usable_cores() -> int:
+    """Within the process's affinity and its container's quota."""
+    import joblib  # slow to import, and small networks do not need it
+
+    return int(joblib.cpu_count())
 
 
 @cache

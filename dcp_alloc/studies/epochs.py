@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dcp_alloc.formats.reading import Reading
+from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.scenario import Scenario
-from dcp_alloc.formats.text import PathLike
+from dcp_alloc.formats.site import Site
+from dcp_alloc.formats.tables.files import PathLike
 from dcp_alloc.model import checks
 from dcp_alloc.model.arrays import Mask
 from dcp_alloc.model.errors import InputError
@@ -63,7 +64,7 @@ def evolve(network: Network, epochs: int, dynamics: Dynamics, seed: int) -> Iter
         return new if new.any() else on
 
     for _ in range(epochs):
-        yield network.replace(gain_db=network.gain_db + drift_db).subset(sending[sender_of], idle)
+        yield network.replace(gain_db=network.gain_db + drift_db, quiet=True).subset(sending[sender_of], idle)
         idle, sending = flip(idle, dynamics.take, dynamics.free), flip(sending, dynamics.leave, dynamics.join)
         drift_db = dynamics.correlation * drift_db + rng.normal(0, innovation_db, drift_db.shape)
 
@@ -74,11 +75,11 @@ def replay(path: PathLike, window_hours: float = 3.0, **keys: Any) -> Iterator[N
     The links are the same in all windows. A survey visits one sender and channel at a time, so those that
     a window did not reach keep their last gains.
     """
-    return windows(Reading(Scenario(path, keys), timed=True), window_hours)
+    return windows(Site(Scenario(path, keys), timed=True), window_hours)
 
 
-def windows(reading: Reading, window_hours: float) -> Iterator[Network]:
-    survey, whole = reading.survey, reading.network()
+def windows(site: Site, window_hours: float) -> Iterator[Network]:
+    survey, whole = site.survey, network_of(site)
     assert survey.seconds is not None
     hours = (survey.seconds - survey.seconds.min()) / 3600
     if not (window_hours > 0 and hours.max() / window_hours < MAX_WINDOWS):
@@ -91,6 +92,6 @@ def windows(reading: Reading, window_hours: float) -> Iterator[Network]:
             part = survey.part(window == number)
             visited = part.visited(whole.nodes, whole.channels)[:, None, :]
             level_db = np.where(visited, part.levels_db(whole.nodes, whole.channels), level_db)
-            yield whole.replace(gain_db=reading.as_gain_db(level_db))
+            yield whole.replace(gain_db=site.as_gain_db(level_db), quiet=True)
 
     return each()

@@ -11,8 +11,9 @@ from dcp_alloc.model import checks, objectives
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.generate import random_network, shadowed_gains_db
 from dcp_alloc.model.powers import Scaled
-from dcp_alloc.result import Result, verified
-from dcp_alloc.solve import solve
+from dcp_alloc.results.result import Result
+from dcp_alloc.results.verified import verified
+from dcp_alloc.solve.plans import solve
 
 TABLE_2 = ((0.001, 1.0), (0.01, 1.0), (0.1, 1.0), (1.0, 1.0), (1.0, 0.1), (1.0, 0.01), (1.0, 0.001))
 ALONE = ((1.0, 0.0), (0.0, 1.0))
@@ -90,7 +91,7 @@ def layout_experiment(
     layout = random_network(sensors, channels, seed)
     assert layout.positions_m is not None
     gain_db = shadowed_gains_db(layout.positions_m, channels, np.random.default_rng([seed, draw, 2]))
-    network = layout.replace(gain_db=gain_db)
+    network = layout.replace(gain_db=gain_db, quiet=True)
     result = (
         solve(network, "paper", solver=solver) if solver else solve(network, gap=0.01, time_limit=math.inf)
     )

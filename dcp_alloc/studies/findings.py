@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from dcp_alloc import report
+from dcp_alloc.results.layout import Section, of_frame
+from dcp_alloc.results.words import counted
 from dcp_alloc.studies.experiments import ALONE, BALANCED, NEAR, TABLE_1_SINR_DB, TABLE_2
 
 # The paper's Table 2, for Ω(f1), Ω(f2) and then each pair of weights.
@@ -37,7 +38,7 @@ def label(tradeoff: tuple[float, float]) -> str:
     )
 
 
-def sections(plans: pd.DataFrame) -> list[report.Section]:
+def sections(plans: pd.DataFrame) -> list[Section]:
     def mean(values: pd.Series, digits: int) -> str:
         return "{:.{digits}f} ± {:.{digits}f}".format(*interval(values), digits=digits)
 
@@ -74,19 +75,17 @@ def sections(plans: pd.DataFrame) -> list[report.Section]:
         }
         for db in sorted(set(plans["min_sinr_db"]), reverse=True)
     ]
-    networks = report.counted(plans["seed"].nunique(), "network")
+    networks = counted(plans["seed"].nunique(), "network")
     return [
-        report.of_frame(
+        of_frame(
             f"Table 2 and rounding; the last three columns count among {networks}", pd.DataFrame(rounding)
         ),
-        report.of_frame(
-            "Objectives by weight: means with 95% confidence intervals", pd.DataFrame(objectives)
-        ),
-        report.of_frame("Fairness index and utilization of the balanced plan", pd.DataFrame(targets)),
+        of_frame("Objectives by weight: means with 95% confidence intervals", pd.DataFrame(objectives)),
+        of_frame("Fairness index and utilization of the balanced plan", pd.DataFrame(targets)),
     ]
 
 
-def of_layouts(layouts: pd.DataFrame) -> list[report.Section]:
+def of_layouts(layouts: pd.DataFrame) -> list[Section]:
     """How much of the fairness index is the layout's doing."""
     if layouts.empty:
         return []
@@ -108,7 +107,5 @@ def of_layouts(layouts: pd.DataFrame) -> list[report.Section]:
             for seed, index in paper
         ),
     ]
-    title = (
-        f"One layout at a time, under {report.counted(layouts['draw'].nunique(), 'draw')} of its shadowing"
-    )
-    return [report.Section(title, "lr", ("fairness index of the balanced plan", "value"), rows)]
+    title = f"One layout at a time, under {counted(layouts['draw'].nunique(), 'draw')} of its shadowing"
+    return [Section(title, "lr", ("fairness index of the balanced plan", "value"), rows)]

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from dcp_alloc import report
 from dcp_alloc.convex import solvers
-from dcp_alloc.formats.text import PathLike, fault, make_folder, write_text
+from dcp_alloc.formats.tables.files import PathLike, fault, make_folder, write_text
 from dcp_alloc.model import checks
 from dcp_alloc.model.clock import Progress
 from dcp_alloc.model.errors import NoPlanError
+from dcp_alloc.results.layout import Displayed, Section, of_frame
 from dcp_alloc.studies import findings
 from dcp_alloc.studies.experiments import MEASURES, figure_1_experiment, layout_experiment, paper_experiment
 from dcp_alloc.studies.runner import study
@@ -30,7 +30,7 @@ LAYOUT_COLUMNS = ["seed", "draw", "method", *MEASURES]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reproduction(report.Displayed):
+class Reproduction(Displayed):
     """Tidy tables. A problem is named by `delta1` and `delta2`; (1, 0) is Ω(f1), and (0, 1) is Ω(f2).
 
     Attributes:
@@ -48,8 +48,8 @@ class Reproduction(report.Displayed):
     failures: pd.DataFrame
     layouts: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LAYOUT_COLUMNS))
 
-    def sections(self) -> list[report.Section]:
-        failed = [report.of_frame("Samples that failed", self.failures)] if len(self.failures) else []
+    def sections(self) -> list[Section]:
+        failed = [of_frame("Samples that failed", self.failures)] if len(self.failures) else []
         return [*findings.sections(self.plans), *findings.of_layouts(self.layouts), *failed]
 
     def write(self, folder: PathLike) -> None:
@@ -85,7 +85,7 @@ def reproduce(
         quick: 3 networks of 6 sensors and 16 channels, in place of 60 of 15 and 60.
         networks: How many, in place of 60 or 3.
     """
-    solvers.require(solver)
+    solver = solvers.require(solver)
     size = dict(QUICK if quick else FULL)
     usual = size.pop("networks")
     seeds = range(usual if networks is None else checks.whole("networks", networks, 1))

@@ -2,25 +2,26 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import joblib
 import pandas as pd
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from dcp_alloc.formats.text import PathLike, fault, make_folder, read_bytes, write_text
+from dcp_alloc.formats.tables.files import PathLike, fault, make_folder, read_bytes, write_text
 from dcp_alloc.model import checks
 from dcp_alloc.model.clock import Progress
 from dcp_alloc.model.errors import InputError
+from dcp_alloc.studies.pools import Cluster, Died, Processes
 
 Row = Mapping[str, Any]
 Task = Callable[..., Row | Iterable[Row]]
 Record = dict[str, Any]
 
 FORMAT = 1
+DIED: Record = {"rows": [{}], "error": "the worker died, perhaps for want of memory"}
 
 
 def study(
@@ -42,10 +43,11 @@ def study(
         samples: Dictionaries of numbers, text and lists.
         folder: Each sample is saved here as it finishes. A later run with a task of the same name reads
             those back, and tries the failed ones again. Empty the folder when you change the task.
-        workers: Processes; the default is one for each core.
+        workers: How many samples run at once, each outside this process. The default is one for each core, or
+            for each thread of the cluster.
         scheduler: The address of a Dask scheduler, whose workers must have this package.
     """
-    jobs = -1 if workers is None else checks.whole("workers", workers, 1)
+    most = None if workers is None else checks.whole("workers", workers, 1)
     name = getattr(task, "__name__", type(task).__name__)
     wanted = [{"format": FORMAT, "task": name, "sample": _plain(dict(sample))} for sample in samples]
     if folder is not None:
@@ -61,28 +63,12 @@ def study(
         if progress:
             progress(f"{len(records)} of {len(wanted)} samples")
 
-    def run(indices: list[int]) -> bool:
-        """False if a worker died, which takes the others' work with it."""
-        calls = (joblib.delayed(_attempt)(task, i, wanted[i]["sample"]) for i in indices)
-        try:
-            for i, outcome in joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls):
-                finish(i, outcome)
-        except Exception as error:
-            if isinstance(error, TerminatedWorkerError) or type(error).__name__ == "KilledWorker":
-                return False
-            raise
-        return True
-
-    def left() -> list[int]:
-        return [i for i in range(len(wanted)) if i not in records]
-
     if progress:
         progress(f"{len(records)} of {len(wanted)} samples")
-    with _cluster(scheduler):
-        while left() and not run(left()):
-            for i in left()[: joblib.effective_n_jobs(jobs)]:  # the suspects, one at a time
-                if not run([i]):
-                    finish(i, {"rows": [{}], "error": "the worker died, perhaps for want of memory"})
+    calls = {i: partial(_attempt, task, head["sample"]) for i, head in enumerate(wanted) if i not in records}
+    with closing(Processes(most) if scheduler is None else Cluster(scheduler)) as pool:
+        for i, outcome in pool.run(calls, most):
+            finish(i, DIED if isinstance(outcome, Died) else outcome)
 
     done = (records[i] for i in range(len(wanted)))
     return pd.DataFrame(
@@ -90,12 +76,12 @@ def study(
     )
 
 
-def _attempt(task: Task, i: int, sample: Row) -> tuple[int, Record]:
+def _attempt(task: Task, sample: Row) -> Record:
     try:
         answer = task(**sample)
-        return i, {"rows": _plain([answer] if isinstance(answer, Mapping) else list(answer)), "error": ""}
-    except Exception as error:
-        return i, {"rows": [{}], "error": f"{type(error).__name__}: {error}"}
+        return {"rows": _plain([answer] if isinstance(answer, Mapping) else list(answer)), "error": ""}
+    except (Exception, SystemExit) as error:
+        return {"rows": [{}], "error": f"{type(error).__name__}: {error}"}
 
 
 def _plain(content: object) -> Any:
@@ -126,20 +112,3 @@ def _load(folder: PathLike, head: Record) -> Record | None:
     if version != FORMAT:
         raise fault(path, None, f"this sample has the format {version}, so it needs a later dcp-alloc")
     return None if failed else record
-
-
-@contextmanager
-def _cluster(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask: run `pip install distributed`") from None
-    try:
-        client = Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"the Dask scheduler {scheduler} cannot be reached: {error}") from None
-    with client, joblib.parallel_config(backend="dask"):
-        yield

@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from dcp_alloc import report
 from dcp_alloc.model import checks, objectives
 from dcp_alloc.model.clock import Progress
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.errors import InputError, Interrupted
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.ranking import MOST_STABLE
-from dcp_alloc.result import Interrupted, Result
-from dcp_alloc.solve import solve
+from dcp_alloc.results.layout import Displayed, Section, of_frame
+from dcp_alloc.results.result import Result
+from dcp_alloc.solve.plans import solve
 from dcp_alloc.studies.epochs import Dynamics, evolve
 
 NO_MEMORY = "no memory"
@@ -23,7 +23,7 @@ USUAL_EPOCHS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(report.Displayed):
+class Simulation(Displayed):
     """`results[policy][epoch]` is a verified result. A policy is a trade-off ("1,1"), or "no memory"."""
 
     results: dict[str, list[Result]]
@@ -56,14 +56,12 @@ class Simulation(report.Displayed):
     def __repr__(self) -> str:
         return f"<Simulation: {len(self._rows) // len(self.results)} epochs of {', '.join(self.results)}>"
 
-    def sections(self) -> list[report.Section]:
+    def sections(self) -> list[Section]:
         columns = ["epoch", "links", "channels", "unserved", "fairness", "forced", "chosen"]
         by_policy = self.to_frame().groupby("policy", sort=False)
         return [
-            *(report.of_frame(f"Policy {policy}", rows[columns]) for policy, rows in by_policy),
-            report.of_frame(
-                "Means after the first epoch; every plan is verified", self.summary().reset_index()
-            ),
+            *(of_frame(f"Policy {policy}", rows[columns]) for policy, rows in by_policy),
+            of_frame("Means after the first epoch; every plan is verified", self.summary().reset_index()),
         ]
 
 

@@ -145,3 +145,17 @@ def test_measured_data_to_a_verified_plan(run, data, tmp_path):
     assert (answer["served_weight"], answer["unserved"]) == (424, [])
     assert math.exp((answer["fairness"] - 662.67) / 424) >= 0.95
     assert run("verify", scenario, plan)[0] == 0
+
+
+def test_no_output_replaces_an_input_or_hides_under_another_suffix(run, files, tmp_path):
+    (tmp_path / "kept-2.csv").write_text(FILES["previous"])
+    status, _, err = run("pareto", files(), "--previous", tmp_path / "kept-2.csv", "--plans", tmp_path)
+    assert (status, "this is an input" in err) == (2, True)
+    assert (tmp_path / "kept-2.csv").read_text() == FILES["previous"]
+    for command, name in (("pareto", "out.xlsx"), ("simulate", "out.json")):
+        assert "written as CSV" in run(command, files(), "-o", tmp_path / name)[2]
+
+
+def test_nodes_that_are_cut_off_are_in_the_json(run, files):
+    gains = FILES["gains"] + "far,hub,11,-120\nhub,007,11,-60\n"
+    assert json.loads(run("solve", files(gains=gains), "--sink", "hub", "--json")[1])["cut_off"] == ["far"]

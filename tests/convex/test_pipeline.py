@@ -99,3 +99,18 @@ def test_a_fixed_pair_is_substituted_and_what_it_rules_out_is_dropped():
     model.problem.solve(solver="CLARABEL")
     assert (model.beta.size, model.gamma.size) == (2, 3)
     assert model.relaxed()[:, 0].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("network", "conflict"),
+    [
+        (networks.clash(weight=1), "a → b and c → d are tied on channel 0, and cannot share it"),
+        (
+            networks.build({"ab": -89}, "ab", 2, previous=[("a", 0), ("a", 1)]),
+            "a → b is tied on more channels",
+        ),
+    ],
+)
+def test_a_plan_of_the_papers_that_serves_nobody_names_the_conflict(network, conflict):
+    result = da.solve(network, "paper", tradeoff=(0, 1))
+    assert (len(result.plan), conflict in str(result.notes)) == (0, True)

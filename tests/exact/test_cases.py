@@ -23,8 +23,8 @@ def test_proved_optima(case, name, column, tradeoff):
 
 
 @pytest.mark.parametrize("name", ["relay", "paper-a", "paper-b"])
-def test_whole_fronts(case, data, name):
-    with open(data / "cases" / name / "front.csv") as rows:
+def test_whole_fronts(case, name):
+    with open(networks.CASES / name / "front.csv") as rows:
         known = [
             (pytest.approx(float(row["fairness"]), abs=6e-5), int(row["kept"]))
             for row in csv.DictReader(rows)

@@ -110,7 +110,7 @@ def test_one_workbook_can_hold_every_table(files):
         ({"links": "tx;rx;weight\n007;hub;1.500\n"}, "line 2: .*a decimal or thousands"),
         ({"links": "tx,rx,Max power (mW)\n007,hub,1\n"}, "line 1: .*unit that is not read"),
         ({"links": "tx,src,rx\n007,007,hub\n"}, "'tx' and 'src' both mean tx"),
-        ({"gains": "tx,rx,Channel (MHz),gain_db\n007,hub,2405,-60\n"}, "unit that is not read"),
+        ({"previous": "tx,Channel (MHz)\n007,2405\n"}, "unit that is not read"),
         ({"gains": "tx,rx,rssi,loss\n007,hub,-60,60\n"}, "has loss_db and rssi_dbm"),
         ({"links": workbook(a=FILES["links"], b=FILES["links"])}, "name the right one 'links'"),
         ({"links": workbook([["tx", "rx", "weight"], ["007", "hub", "=1+1"]])}, "never calculated"),

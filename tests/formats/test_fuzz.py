@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 import dcp_alloc as da
 from dcp_alloc.formats.keys import KEYS
+from dcp_alloc.formats.tables import times
 from tests.formats.test_dialects import workbook
+from tests.formats.test_field import INPUTS
 from tests.formats.test_sources import SOURCES
 from tests.networks import FILES, examples
 
@@ -22,12 +24,19 @@ SEEDS = {
     "gains": [
         FILES["gains"],
         TIMED,
+        *(
+            path.read_text().replace("gw", "hub")
+            for path in sorted(INPUTS.glob("*.csv")) + sorted(INPUTS.glob("*.txt"))
+        ),
         *(s.replace("1", "007").replace("3", "hub").replace("2", "café") for s in SOURCES.values()),
     ],
     "links": [FILES["links"], "tx,rx,min_sinr_db,max_power_dbm,avoid,max_channels\n007,hub,3,-1,11-12,2\n"],
     "previous": [FILES["previous"], "tx,rx,channel,power_dbm,sinr_db\n007,hub,11,-3.5,10\n"],
     "noise": ["rx,channel,noise_dbm\nhub,11,-90\n,12,-95\n"],
-    "positions": ["node,x,y,z\ncafé,0,0,1\n007,5.5,0,\nhub,9,2,\n"],
+    "positions": [
+        "node,x,y,z\ncafé,0,0,1\n007,5.5,0,\nhub,9,2,\n",
+        "name,lat,lon\ncafé,47.37,8.54\n007,47.3701,8.54\nhub,47.37,8.5402\n",
+    ],
 }
 TOKENS = [
     *",;\t\n\r\"'#>:=[]{}-. \0\ufeff−²٣",
@@ -42,6 +51,7 @@ TOKENS = [
     "auto",
     "[[",
     "PK\3\4",
+    *("|", "n/a", "-128", "dBm", "ch 11", "2405 MHz", "13/13/13", "Total", "1.0", "99999999999:00"),
 ]
 pieces = st.one_of(
     st.sampled_from(TOKENS).map(str.encode), st.text(max_size=4).map(str.encode), st.binary(max_size=4)
@@ -63,7 +73,11 @@ def read_all(path, role):
     readers = [lambda: da.read(path, **extra)]
     own = path.with_name(role + ".csv")
     if role in ("gains", "positions"):
-        readers += [lambda: da.read(own, sink="auto", channels="11"), lambda: list(da.replay(path))]
+        readers += [
+            lambda: da.read(own, sink="auto", channels="11"),
+            lambda: list(da.replay(own, sink="auto", channels="11")),
+        ]
+        readers += [lambda: da.judge(own, [("007", "hub", 11, 0.0)], channels="11")]
     if role == "previous":
         readers += [lambda: da.Plan.read(own)]
     outcomes = []
@@ -134,3 +148,12 @@ def test_any_name_survives_a_plan_file_and_is_never_a_formula(tmp_path, pair):
         assert da.Plan.read(tmp_path / "plan.csv") == plan
         with open(tmp_path / "plan.csv", encoding="utf-8", newline="") as file:
             assert not any(cell[0] in "=+-@" for cell in list(csv.reader(file))[1][:2])
+
+
+@examples(8)
+@given(
+    st.lists(st.text("0123456789:/-. ,TZ+eMarPM", max_size=22) | st.text(max_size=9), min_size=1, max_size=3)
+)
+def test_any_times_are_read_or_refused(texts):
+    with contextlib.suppress(times.BadTime):
+        assert np.isfinite(times.seconds(texts)[0]).all()

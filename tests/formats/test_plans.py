@@ -1,7 +1,7 @@
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.formats.text import replacing
+from dcp_alloc.formats.tables.files import replacing
 
 
 def test_a_plan_reads_back_and_serves_as_previous(files, tmp_path):

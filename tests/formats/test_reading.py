@@ -42,7 +42,7 @@ def test_an_argument_overrides_its_key(files):
 
 
 def test_every_key_is_an_argument():
-    assert tuple(inspect.signature(da.read).parameters)[1:] == KEYS
+    assert tuple(inspect.signature(da.read).parameters)[1:] == tuple(KEYS)
 
 
 @pytest.mark.parametrize(
@@ -94,8 +94,7 @@ def test_a_sink_argument_replaces_the_scenarios_links(files):
 @pytest.mark.parametrize(
     ("texts", "message"),
     [
-        ({"gains": GAINS.replace("-61", "NaN")}, r"gains.csv, line 3: gain_db is 'NaN'"),
-        ({"gains": GAINS.replace("-61", "")}, r"gains.csv, line 3: gain_db is empty"),
+        ({"gains": GAINS.replace("-61", "loud")}, r"gains.csv, line 3: gain_db is 'loud'"),
         ({"gains": GAINS.replace("-61", "-61,5")}, r"line 3: the row has 5 cells"),
         ({"gains": GAINS.replace("gain_db", "gain")}, r"line 2: .*cannot be negative.*gain_db"),
         ({"gains": GAINS.replace("gain_db", "level")}, r"line 1: .*exactly one of gain_db"),

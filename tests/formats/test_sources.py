@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.formats import cells, text
+from dcp_alloc.formats.tables import files as text
+from dcp_alloc.formats.tables import times
 from dcp_alloc.model import limits
 from tests.networks import FILES, same
 
@@ -64,7 +65,7 @@ def test_each_source_gives_the_tables_network(read, source):
     ],
 )
 def test_each_form_of_time(time):
-    assert cells.seconds(time) == pytest.approx(1522426592, abs=0.01, rel=0)
+    assert times.seconds([time])[0][0] == pytest.approx(1522426592, abs=0.01, rel=0)
 
 
 def test_words_that_have_one_reading_in_their_place(read):
@@ -92,10 +93,9 @@ def test_eui_64_names(read):
         ("gain 1 2 -60\ngain 2 3\n", "line 2: .*neither"),
         ("1>2:60\n2>3:loud\n", "line 2: loss_db is 'loud'"),
         (",1,2\n1,,60\n2,61,\n", "line 2: 60 could be a loss"),
-        (",1,2,3\n1,,-60,-60\n2,-61,,-60\n", "not square"),
-        (",1,2\n1,,-60\n4,-61,\n", "line 3: the row '4' is not named"),
-        (",1,2\n1,,n/a\n2,-61,\n", "line 2: a gain is 'n/a'"),
-        ("tx,rx,Freq (MHz),rssi\n1,2,2405,-60\n", "line 1: frequencies are not read"),
+        (",1,2\n1,,-60\n4,-61,\n", "the row '4' is not named"),
+        (",1,2\n1,,weak\n2,-61,\n", "line 2: .* is 'weak'"),
+        ("tx,rx,Freq (MHz),rssi\n1,2,433.92,-60\n", "line 2: .*give channel numbers"),
         ("Dear colleague,\nplease find attached\n", "nor is it a K7 trace"),
     ],
 )

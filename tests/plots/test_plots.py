@@ -5,7 +5,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import dcp_alloc as da
-from dcp_alloc import plots, report
+from dcp_alloc import plots
+from dcp_alloc.results.layout import as_markdown
 from tests import networks
 
 NETWORK = da.random_network(5, 10, seed=1, hold=0.3)
@@ -79,7 +80,7 @@ def test_names_stay_text_everywhere(ax):
     )
     assert " → ".join(names) in str(result)
     assert "&lt;i&gt;<span>$</span>" in result._repr_html_()
-    assert " → ".join(names) in report.as_markdown(result.sections())
+    assert " → ".join(names) in as_markdown(result.sections())
     plots.network_map(result, ax)
     plots.plan(result, ax)  # drawing would fail if a name were taken for mathematics
 

@@ -46,7 +46,7 @@ def test_the_bound_holds_for_any_alpha_on_the_simplex(kind, network, rng, sharpn
     model = kind(network)
     anywhere = rng.dirichlet(np.full(network.shape[1], 0.5), network.shape[0])
     for minorant, exact in objectives(model, network):
-        minorant.condense(anywhere, sharpness)
+        minorant.condense(anywhere**sharpness)
         for beta in rng.uniform(-rng.uniform(0, 12), 0, (5, model.pairs.size)):
             assert condensed(model, minorant, beta) <= exact(beta) + 1e-9 * minorant.objective.unit
 

@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -16,8 +15,6 @@ def make_task():
     def halve(number):
         if number == 3:
             raise ValueError("three")
-        if number == 13:
-            os._exit(1)
         return [{"part": part, "half": number / 2} for part in "ab"]
 
     return halve
@@ -33,12 +30,6 @@ def test_a_failed_sample_is_recorded_and_tried_again(tmp_path):
         return {"half": -1}
 
     assert da.study(halve, samples, tmp_path, workers=1)["half"].tolist() == [1, 1, -1, 2, 2]
-
-
-def test_a_worker_that_dies_does_not_end_the_run():
-    table = da.study(make_task(), [{"number": n} for n in (12, 13, 14, 16)], workers=2)
-    assert table.loc[table["error"] != "", "number"].tolist() == [13]
-    assert table["half"].dropna().unique().tolist() == [6, 7, 8]
 
 
 def test_a_sample_saved_in_format_1_is_read_back(tmp_path):

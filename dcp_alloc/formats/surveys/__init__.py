@@ -1,0 +1,1 @@
+"""Rows to a `Survey`: one file for each format, what the repeats tell, and the doubts."""

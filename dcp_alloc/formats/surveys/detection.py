@@ -1,0 +1,27 @@
+"""Which format a gains file is in. It is told by the content, whatever the file is called."""
+
+from dcp_alloc.formats.surveys import castalia, k7, matrix, table, tossim
+from dcp_alloc.formats.surveys.survey import Survey
+from dcp_alloc.formats.tables.source import Source
+from dcp_alloc.model.errors import InputError
+
+
+def read_survey(source: Source, timed: bool | None = False) -> Survey:
+    """`timed` says whether rows need a time. With None, times are read if there are any."""
+    if k7.recognises(source):
+        return k7.read(source, timed)
+    if timed or source.has_header(("tx", "rx")):
+        return table.read(source, timed)
+    if castalia.recognises(source):
+        return castalia.read(source)
+    if edge := matrix.find_edge(source):
+        return matrix.read(source, edge)
+    if tossim.recognises(source):
+        return tossim.read(source)
+    try:
+        return table.read(source, timed)
+    except InputError as error:
+        if not source.text.strip():
+            raise
+        others = "a K7 trace, a matrix, a TOSSIM or Castalia file, or positions (node, x_m, y_m)"
+        raise InputError(f"{error}; nor is it {others}") from None

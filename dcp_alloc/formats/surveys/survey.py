@@ -1,0 +1,140 @@
+"""Measurements as a file gives them, and their reduction to one gain for each pair and channel."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from dcp_alloc.formats.tables.files import PathLike
+from dcp_alloc.model.arrays import Floats, Ints, Mask
+
+LEVELS = ("gain_db", "loss_db", "rssi_dbm", "gain")
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """One entry of `tx`, `rx`, `band` and `level_db` for each measurement.
+
+    Attributes:
+        tx, rx: Indices into `nodes`.
+        band: An index into `bands`, which lists the channels that a row is for. No channel means all.
+        level_db: A gain, or with `rssi` a received power in dBm; -inf where nothing was heard.
+        column: Which of `LEVELS` the file gave.
+        seconds: When each was made, if that was asked for.
+        measured_at_dbm: The sender's power, if the file states it.
+        floor_dbm: The received power to assume of an unheard pair, if the format implies one.
+        noise_dbm: By receiver, if the file states it.
+        loudest: The greatest power in a column of the senders' powers, and its line.
+        unit_stated: The file says whether its levels are gains or received powers.
+        notes: What was assumed in reading it.
+    """
+
+    path: PathLike
+    nodes: list[str]
+    bands: list[tuple[int, ...]]
+    tx: Ints
+    rx: Ints
+    band: Ints
+    level_db: Floats
+    column: str
+    seconds: Floats | None = None
+    measured_at_dbm: float | None = None
+    floor_dbm: float | None = None
+    noise_dbm: Mapping[str, float] = field(default_factory=dict)
+    loudest: tuple[float, int] | None = None
+    unit_stated: bool = True
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rssi(self) -> bool:
+        return self.column == "rssi_dbm"
+
+    @property
+    def channels(self) -> list[int]:
+        return sorted({channel for band in self.bands for channel in band})
+
+    def with_whole_names(self) -> Survey:
+        """A table with a gap in a column of ids is often saved with 3.0 for 3 in that column alone."""
+        whole = list(map(whole_name, self.nodes))
+        nodes = list(dict.fromkeys(whole))
+        if len(nodes) == len(whole) or any(re.fullmatch(r"[0-9]+[.,][0-9]+", name) for name in nodes):
+            return self
+        place = np.array(list(map({name: i for i, name in enumerate(nodes)}.get, whole)))
+        twice = next(name for name, plain in zip(self.nodes, whole, strict=True) if name != plain)
+        note = f"whole numbers are one node however they are written, such as {twice}"
+        merged = replace(self, nodes=nodes, tx=place[self.tx], rx=place[self.rx], notes=(*self.notes, note))
+        return merged.part(merged.tx != merged.rx)
+
+    def part(self, rows: Mask) -> Survey:
+        return replace(
+            self,
+            tx=self.tx[rows],
+            rx=self.rx[rows],
+            band=self.band[rows],
+            level_db=self.level_db[rows],
+            seconds=None if self.seconds is None else self.seconds[rows],
+        )
+
+    def visited(self, nodes: Sequence[str], channels: Sequence[int]) -> Mask:
+        """(nodes, channels): the node sent on the channel, whoever heard it."""
+        sent = {
+            (self.nodes[tx], channel)
+            for tx, band in set(zip(self.tx, self.band, strict=True))
+            for channel in self.bands[band] or channels
+        }
+        return np.array([[(node, channel) in sent for channel in channels] for node in nodes])
+
+    @cached_property
+    def counted(self) -> Mask:
+        """(rows,): a row for several channels counts only for a pair with no single-channel measurement."""
+        pair = self.tx * len(self.nodes) + self.rx
+        single = np.array([len(listed) == 1 for listed in self.bands])[self.band]
+        return np.asarray(single | ~np.isin(pair, pair[single & np.isfinite(self.level_db)]))
+
+    def levels_db(self, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
+        """(nodes, nodes, channels): the mean in dB of the measurements, or -inf where there is none."""
+        rows = np.flatnonzero(self.counted & np.isfinite(self.level_db))
+        # In order of level, so that the means do not depend on the order of the rows.
+        rows = rows[np.argsort(self.level_db[rows], kind="stable")]
+        return self.mean(rows, self.level_db[rows], nodes, channels, -np.inf)
+
+    def mean(
+        self, rows: Ints, values: Floats, nodes: Sequence[str], channels: Sequence[int], absent: float
+    ) -> Floats:
+        """(nodes, nodes, channels): the mean of `values`, one for each of `rows`, or else `absent`."""
+        place = {name: i for i, name in enumerate(nodes)}
+        index = np.array([place.get(name, -1) for name in self.nodes], dtype=np.int64)
+        inside = (index[self.tx[rows]] >= 0) & (index[self.rx[rows]] >= 0)
+        rows, values = rows[inside], values[inside]
+        pair, band = index[self.tx[rows]] * len(nodes) + index[self.rx[rows]], self.band[rows]
+
+        column = {channel: s for s, channel in enumerate(channels)}
+        total = np.zeros((len(nodes) ** 2, len(channels)))
+        count = np.zeros(total.shape, dtype=np.int32)
+        by_band = np.argsort(band, kind="stable")
+        groups = np.split(by_band, np.searchsorted(band[by_band], np.arange(1, len(self.bands))))
+        for listed, group in zip(self.bands, groups, strict=True):
+            columns = [column[channel] for channel in listed or channels if channel in column]
+            pairs, which = np.unique(pair[group], return_inverse=True)
+            cells_ = np.ix_(pairs, np.array(columns, dtype=np.int64))
+            total[cells_] += np.bincount(which, values[group])[:, None]
+            count[cells_] += np.bincount(which)[:, None]
+        np.divide(total, count, out=total, where=count > 0)
+        total[count == 0] = absent
+        return total.reshape(len(nodes), len(nodes), len(channels))
+
+
+def whole_name(name: str) -> str:
+    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", name)
+
+
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A sort key that puts s2 before s10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else (0, part) for i, part in enumerate(parts)
+    ], name

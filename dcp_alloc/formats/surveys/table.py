@@ -1,0 +1,92 @@
+"""The gains table: a row for each measurement, or for each pair with a column for each channel."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from dcp_alloc.formats.surveys import frequencies
+from dcp_alloc.formats.surveys.collector import Collector
+from dcp_alloc.formats.surveys.survey import LEVELS, Survey
+from dcp_alloc.formats.tables import cells, headers
+from dcp_alloc.formats.tables.source import Source
+from dcp_alloc.formats.tables.table import Table
+from dcp_alloc.model.errors import InputError
+
+_CHANNEL = re.compile(r"(?i)(?<![a-z])(?:channel|chan|ch|kanal)[ ._#]*([0-9]{1,4})(?![0-9.])")
+_NUMBER = re.compile(r"(?i)(?<![a-z0-9])([0-9][0-9.]*) ?([kmg]?hz)?(?![a-z0-9])")
+
+
+def read(source: Source, timed: bool | None) -> Survey:
+    when = ("time", "date") * (timed is not False)
+    table = Table(source, ("tx", "rx"), ("channel", "frequency", "power_dbm", *when, *LEVELS), _spread_out)
+    with table.blame():
+        column, places = _levels(table)
+        if timed and not any(name in table for name in when):
+            raise InputError(f"the header has no column time: it reads {cells.shown(','.join(table.header))}")
+        by_frequency = "frequency" in table
+        dated = timed if any(name in table for name in when) else False
+        collector = Collector(source, dated, frequencies.band if by_frequency else cells.band)
+        relative = column == "rssi_dbm" and "power_dbm" in table
+        own = "frequency" if by_frequency else "channel", "power_dbm" * relative, "date", "time"
+
+        for tx, rx, band, power, date, time, *texts in table.rows("tx", "rx", *own, *places):
+            for channel, text in zip(places.values(), texts, strict=True):
+                level = collector.level(column, text)
+                collector.add(
+                    table.line,
+                    tx,
+                    rx,
+                    channel or band,
+                    level,
+                    f"{date} {time}".strip() if date and date not in time else time,
+                )
+                if relative:
+                    unheard = math.isnan(level) and cells.is_nothing(power)
+                    collector.sent_dbm.append(0.0 if unheard else cells.decibels("tx_power_dbm", power))
+    if by_frequency:
+        source.note("frequencies were read as the channels of IEEE 802.15.4")
+    return collector.survey(column, time_unit=table.unit("time"))
+
+
+def _spread_out(cell: str) -> bool:
+    """A column such as "RSSI (ch 11)" is not the level of every row."""
+    return bool(_CHANNEL.search(cell) or ((number := _NUMBER.search(cell)) and number[2]))
+
+
+def _levels(table: Table) -> tuple[str, dict[str | int, str]]:
+    """Which of `LEVELS` the table has; and its columns, each with the channel that its header names."""
+    present = [column for column in LEVELS if column in table]
+    if len(present) == 1:
+        return present[0], {present[0]: ""}
+    if not present and "channel" not in table and "frequency" not in table:
+        free = [position for position in range(len(table.header)) if position not in table.columns.values()]
+        if found := _by_channel(table.header, free):
+            table.source.note(f"each of {len(found[1])} columns was read as the {found[0]} of one channel")
+            return found
+    has = " and ".join(present) or "none"
+    raise InputError(f"a gains table needs exactly one of {', '.join(LEVELS)}, and this has {has}")
+
+
+def _by_channel(header: Sequence[str], positions: Sequence[int]) -> tuple[str, dict[str | int, str]] | None:
+    kinds, places = set[str](), dict[str | int, str]()
+    for position in positions:
+        cell = header[position]
+        if not (match := _CHANNEL.search(cell) or _NUMBER.search(cell)):
+            continue
+        rest = re.sub(r"[(\[][\W_]*[)\]]", "", cell.replace(match[0], "")).strip(" _-.,@")
+        kind = set(headers.identify([rest], LEVELS)) or ({"rssi_dbm"} if "dbm" in rest.lower() else set())
+        if rest and not kind:  # such as "LQI (ch 11)"
+            continue
+        if match.re is _NUMBER and (match[2] or not match[1].isdigit() or int(match[1][:9]) > 800):
+            places[position] = str(frequencies.band(match[1])[0])
+        elif match.re is _CHANNEL or 11 <= int(match[1]) <= 26:
+            places[position] = match[1]
+        else:
+            raise InputError(
+                f"the column {cells.shown(cell)} could be a channel or a repeat; "
+                f"if a channel, call it such as `RSSI (ch {match[1]})`"
+            )
+        kinds |= kind
+    if len(kinds) > 1:
+        raise InputError(f"the columns for channels mix {' and '.join(sorted(kinds))}")
+    return (kinds.pop() if kinds else "rssi_dbm", places) if places else None

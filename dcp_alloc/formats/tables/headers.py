@@ -1,0 +1,182 @@
+"""Which column is which: names in any case, with units, and their usual synonyms."""
+
+import re
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from dcp_alloc.formats.tables.cells import shown
+from dcp_alloc.model.errors import InputError
+
+
+class Column(NamedTuple):
+    """How a column can be called.
+
+    Attributes:
+        names: Without case, spaces and marks.
+        units: Those that a header may state; "-" is none. If there are none, any will do.
+        loose: Names that count only if no column has one of `names`. So does a name with `qualifiers`.
+        family: Columns that stand in for each other. A loose name counts only if none of them is there.
+    """
+
+    names: str
+    units: str = ""
+    loose: str = ""
+    qualifiers: str = ""
+    family: str = ""
+
+
+_END = "node id addr address mac eui eui64 name mote device short no nr"
+_MEASURED = "rx received receive recv mean avg average median measured packet pkt last value level link raw"
+_BAND = "zigbee thread rf radio ieee 802 15 4 802154 phy mac lora ble wifi tx rx used center centre carrier"
+_METRES, _DB, _DBM, _DEGREES = "- m metres meters", "- db", "- dbm", "- deg degrees ° wgs84"
+
+COLUMNS = {
+    "tx": Column(
+        "tx src source from sender transmitter txnode txid srcnode srcid sourcenode fromnode",
+        loose="origin child emitter",
+        qualifiers=_END,
+    ),
+    "rx": Column(
+        "rx dst dest destination to receiver rxnode rxid dstnode dstid destinationnode tonode",
+        loose="target parent listener recipient gateway",
+        qualifiers=_END,
+    ),
+    "channel": Column(
+        "channel channels chan ch channelnumber channelno channelnr channelnum channelid channelindex",
+        loose="kanal canal canale chnl",
+        qualifiers=f"{_BAND} number no nr num id index idx",
+    ),
+    "frequency": Column(
+        "",
+        "- hz khz mhz ghz",
+        "freq frequency f fc channel chan ch hz khz mhz ghz",
+        f"{_BAND} channel",
+        "channel",
+    ),
+    "gain": Column("gain pathgain channelgain linkgain", "- linear lin ratio", family="level"),
+    "gain_db": Column("gain pathgain channelgain linkgain", "db", "s21", _MEASURED, "level"),
+    "loss_db": Column(
+        "loss pathloss attenuation", _DB, "pl", "mean avg average median measured link", "level"
+    ),
+    "rssi_dbm": Column(
+        "rssi meanrssi rssimean avgrssi averagerssi rss rxpower receivedpower",
+        "- dbm db",
+        "signal signalstrength prx rsrp",
+        _MEASURED,
+        "level",
+    ),
+    "pdr": Column("", loose="pdr prr deliveryratio packetdeliveryratio", qualifiers="mean avg link"),
+    "weight": Column("weight weights priority", loose="prio", qualifiers="link"),
+    "min_sinr_db": Column("minsinr sinrmin targetsinr sinrtarget sinr", _DB, "requiredsinr sinrthreshold"),
+    "max_power_dbm": Column("maxpower powermax maxtxpower budget powerbudget", _DBM, "pmax"),
+    "power_dbm": Column(
+        "power txpower transmitpower", _DBM, "txpwr pwr txp ptx outputpower", "level setting"
+    ),
+    "sinr_db": Column("sinr", _DB),
+    "avoid": Column("avoid avoidchannels channelstoavoid blacklist blocklist"),
+    "max_channels": Column("maxchannels channelsmax channellimit"),
+    "noise_dbm": Column("noise noisefloor noisepower", _DBM, qualifiers=_MEASURED),
+    "node": Column("node nodeid nodename id name mote sensor", loose="label device", qualifiers=_END),
+    "x_m": Column("x posx xpos", _METRES, "easting", "coord position"),
+    "y_m": Column("y posy ypos", _METRES, "northing", "coord position"),
+    "z_m": Column("z posz zpos", _METRES, "", "coord position"),
+    "latitude": Column("", _DEGREES, "lat latitude", "gps", "y_m"),
+    "longitude": Column("", _DEGREES, "lon lng long longitude", "gps", "x_m"),
+    "altitude_m": Column("", _METRES, "alt altitude elevation height", "gps", "z_m"),
+    "time": Column(
+        "time datetime timestamp", loose="t ts epoch unixtime zeit", qualifiers="utc unix local rx"
+    ),
+    "date": Column("", loose="date datum"),
+    "slot": Column("slot timeslot slotoffset"),
+    "offset": Column("offset channeloffset choffset"),
+    "address": Column("address addr mac eui eui64 lladdr", qualifiers="link layer"),
+}
+TITLE_LINES = 50  # how far down the header may stand
+
+_BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
+_SUFFIX = re.compile(r"(.+?)(?:in)?(dbm|db|linear|mw|km|cm|mm|ft|m|[kmg]?hz)")
+_TIME_UNIT = re.compile(r"(.+)[\W_](s|sec|seconds|ms|us|ns|min|minutes|h|hours|days|deg|w)")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
+
+
+class Match(NamedTuple):
+    column: str
+    unit: str
+    loose: bool
+
+    @property
+    def suits(self) -> bool:
+        if self.column == "channel":
+            return "hz" not in self.unit
+        units = COLUMNS[self.column].units.split()
+        return not units or (self.unit or "-") in units
+
+
+def identify(cells: Sequence[str], wanted: Collection[str]) -> dict[str, int]:
+    """The position of each wanted column that the header has."""
+    found: dict[str, int] = {}
+    for loose in (False, True):
+        settled = {COLUMNS[column].family or column for column in found}
+        for position, cell in enumerate(cells):
+            named = [match for match in matches(cell) if match.column in wanted]
+            fitting = [match.column for match in named if match.suits and match.loose == loose]
+            named = [m for m in named if (COLUMNS[m.column].family or m.column) not in settled]
+            if position in found.values() or not any(match.loose == loose for match in named):
+                continue
+            if not any(match.suits for match in named):
+                known = " or ".join(dict.fromkeys(match.column for match in named))
+                raise InputError(f"the column {shown(cell)} is in a unit that is not read; use {known}")
+            for column in [match.column for match in named if match.column in fitting][:1]:
+                if found.setdefault(column, position) != position:
+                    raise InputError(
+                        f"the columns {shown(cells[found[column]])} and {shown(cell)} both mean {column}"
+                    )
+    return found
+
+
+def mentions(cells: Sequence[str], wanted: Collection[str], *, loose: bool = True) -> set[str]:
+    """The wanted columns that a row names, in whatever unit."""
+    return {
+        m.column for cell in cells for m in matches(cell) if m.column in wanted and (loose or not m.loose)
+    }
+
+
+def unit_of(cell: str, column: str) -> str:
+    return next((match.unit for match in matches(cell) if match.column == column), "")
+
+
+def words(text: str) -> list[str]:
+    return [word.lower() for word in _WORD.findall(text)]
+
+
+@lru_cache(maxsize=4096)
+def matches(cell: str) -> tuple[Match, ...]:
+    """The columns that a header cell could mean."""
+    text, unit = cell[:80].strip(), ""
+    if match := _BRACKETED.fullmatch(text) or _TIME_UNIT.fullmatch(text):
+        text, unit = match[1], match[2].strip().casefold()
+    spaced = bool(match) and match.re is _TIME_UNIT  # type: ignore[union-attr]
+    found = []
+    for name, column in COLUMNS.items():
+        bare = "".join(word for word in words(text) if word not in column.qualifiers.split()) or text.lower()
+        exact, loose = column.names.split(), f"{column.names} {column.loose}".split()
+        for squeezed, known in ((re.sub(r"[\W_]", "", text.casefold()), exact), (bare, loose)):
+            units = [stated for stem, stated in _readings(squeezed, unit) if stem in known]
+            if units and (known is exact or text.isascii()):
+                found.append(Match(name, units[-1], spaced or known is loose))
+                break
+    # A channel is a frequency only if its unit says so.
+    return tuple(m for m in found if m.column != "frequency" or "hz" in m.unit or not _is_channel(found))
+
+
+def _is_channel(found: Sequence[Match]) -> bool:
+    return any(match.column == "channel" for match in found)
+
+
+def _readings(text: str, unit: str) -> list[tuple[str, str]]:
+    """The ways to split a header into a name and a unit."""
+    readings = [(text, unit)]
+    if match := _SUFFIX.fullmatch(text):
+        readings += [(text.removesuffix(match[2]), match[2]), (match[1], match[2])]
+    return readings

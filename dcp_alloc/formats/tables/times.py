@@ -1,0 +1,102 @@
+"""A column of times, in seconds. The whole column settles its form, since a cell can have two readings."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from functools import lru_cache
+
+import numpy as np
+from dateutil import parser
+
+from dcp_alloc.formats.tables import cells
+from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.errors import InputError
+
+_YEAR_FIRST = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)[T _-](\d\d)[:.](\d\d)[:.](\d\d)(.*)")
+_YEAR_LAST = re.compile(r"(?<![\d:./_-])(\d\d?)([-./]) ?(\d\d?)\2 ?(?:\d\d|\d{4})(?![\d:])")
+_DOTTED_CLOCK = re.compile(r"(?<=\d{4}[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_MINUTES = re.compile(r"(?<=\d):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?!\d)")
+_COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?")
+_NO_DATE = datetime(1904, 1, 1)
+
+UNIT_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+UNIT_SECONDS |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "d": 86400.0, "days": 86400.0}
+# Counts from 1970 that fall between 1989 and 2065, and a spreadsheet's days from 1900 that do.
+_UNIX, _SERIAL, _SERIAL_OF_1970 = (6e8, 3e9), (32_500, 60_300), 25_569
+
+
+class BadTime(InputError):
+    """`index` says which of the texts it is about."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = index
+
+
+def seconds(texts: Sequence[str], unit: str = "") -> tuple[Floats, str | None]:
+    """The times, and what had to be guessed. A time with no zone is taken as UTC."""
+    if not all(map(_COMPACT.fullmatch, texts)):
+        try:
+            return _counted(np.array([cells.number("the time", text) for text in texts]), unit)
+        except InputError:
+            pass
+    day_first, found = _day_first(texts), np.empty(len(texts))
+    for i, text in enumerate(texts):
+        try:
+            found[i] = _moment(text, day_first)
+        except (ValueError, ArithmeticError, OSError):
+            raise BadTime(
+                i, f"the time is {cells.shown(text)}, not one such as 2018-01-11 16:32:22"
+            ) from None
+    undated = abs(found - _NO_DATE.replace(tzinfo=UTC).timestamp()) < 366 * 86400
+    if undated.any() and not undated.all():
+        first = int(undated.argmax())
+        raise BadTime(first, f"the time {cells.shown(texts[first])} lacks its date")
+    return found, "the times have no date or no year, so all are taken to share it" if undated.any() else None
+
+
+def _counted(values: Floats, unit: str) -> tuple[Floats, str | None]:
+    if abs(values).max() > 1e20:
+        raise InputError("too large for a time")
+    if unit in UNIT_SECONDS:
+        return values * UNIT_SECONDS[unit], None
+    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+        if _UNIX[0] < scale * values.min() and scale * values.max() < _UNIX[1]:
+            return scale * values, None
+    if _SERIAL[0] < values.min() and values.max() < _SERIAL[1] and np.ptp(values) < 1000:
+        return np.round((values - _SERIAL_OF_1970) * 86400, 3), "the times were read as a spreadsheet's days"
+    return values, "the times were read as seconds; for another unit, call the column such as `time (ms)`"
+
+
+def _day_first(texts: Sequence[str]) -> bool:
+    dates = {(int(m[1]), int(m[3])): i for i, text in enumerate(texts) if (m := _YEAR_LAST.search(text))}
+    by_day, by_month = ([i for date, i in dates.items() if date[side] > 12] for side in (0, 1))
+    if by_day and by_month:
+        day, month = cells.shown(texts[by_day[0]]), cells.shown(texts[by_month[0]])
+        raise BadTime(max(by_day[0], by_month[0]), f"{day} has the day first, and {month} the month")
+    unsettled = [i for (first, second), i in dates.items() if first != second]
+    if not by_day and not by_month and unsettled and len(dates) > 1:  # on a single date it makes no odds
+        cause = "could have the day or the month first, and no date settles it; write them as 2024-03-13"
+        raise BadTime(unsettled[0], f"{cells.shown(texts[unsettled[0]])} {cause}")
+    return bool(by_day)
+
+
+def _moment(text: str, day_first: bool) -> float:
+    match = _YEAR_FIRST.fullmatch(text)
+    try:
+        moment = datetime.fromisoformat("{}-{}-{}T{}:{}:{}{}".format(*match.groups()) if match else text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except ValueError:
+        text = _DOTTED_CLOCK.sub(lambda clock: ":".join(filter(None, clock.groups())), text[:100])
+    # dateutil is slow, so it sees each hour once.
+    if not (rest := _MINUTES.search(text)):
+        return _parsed(text, day_first)
+    hour = _parsed(f"{text[: rest.start()]}:00{text[rest.end() :]}", day_first)
+    return hour + 60 * int(rest[1]) + float((rest[2] or "0").replace(",", "."))
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str, day_first: bool) -> float:
+    day_first = day_first and bool(_YEAR_LAST.search(text))
+    moment = parser.parse(text, default=_NO_DATE, dayfirst=day_first, tzinfos=lambda _, offset: offset or 0)
+    return float(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())

@@ -1,0 +1,98 @@
+"""The values that a scenario key can take. Each parser gets the key and what was given."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from dcp_alloc.formats.tables import cells
+from dcp_alloc.model import checks, radios, trees
+from dcp_alloc.model.errors import InputError, check_choice
+
+
+def level(key: str, value: Any) -> float:
+    if key == "unheard_gain_db" and str(value) == "-inf":
+        return float("-inf")
+    return cells.decibels(key, str(value))
+
+
+def path(key: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise InputError(f"{key} must be the path of a file, not {cells.shown(value)}")
+    return Path(value)
+
+
+def node(key: str, value: Any) -> str:
+    if isinstance(value, bool | float | list | dict):
+        raise InputError(f'{key} must be a node\'s name in quotes, or "auto", not {cells.shown(value)}')
+    return checks.node_name(value)
+
+
+def channels(key: str, value: Any) -> tuple[int, ...]:
+    listed = isinstance(value, Iterable) and not isinstance(value, str)
+    numbers = cells.channels(key, ";".join(map(str, value)) if listed else str(value))
+    if not numbers:
+        raise InputError(f"{key} is empty")
+    return numbers
+
+
+def radio(key: str, value: Any) -> str:
+    radios.levels_dbm(str(value), None)
+    return str(value)
+
+
+def levels(key: str, value: Any) -> list[float]:
+    """In text, a comma parts two levels, unless semicolons do."""
+    if not isinstance(value, Iterable) or isinstance(value, str):
+        value = re.split(";" if ";" in str(value) else r"[,\s]+", str(value).strip("[] "))
+    dbm = [cells.decibels(key, str(each).strip()) for each in value]
+    radios.levels_dbm(None, dbm)
+    return dbm
+
+
+def exponent(key: str, value: Any) -> float:
+    number = cells.number(key, str(value))
+    if not 0 < number <= 10:
+        raise InputError(f"{key} is {number:g}, but must be above 0 and at most 10")
+    return number
+
+
+def fading(key: str, value: Any) -> float:
+    spread_db, (most, rule) = cells.decibels(key, str(value)), checks.BY_PAIR[key]
+    if not 0 <= spread_db <= most:
+        raise InputError(f"{key} is {spread_db:g}, but must be {rule}")
+    return spread_db
+
+
+def reliability(key: str, value: Any) -> float:
+    text = str(value).strip()
+    return checks.reliability(cells.number(key, text.removesuffix("%")) / (100 if text.endswith("%") else 1))
+
+
+def tree(key: str, value: Any) -> str:
+    return check_choice(key, value, trees.KINDS)
+
+
+def switch(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false, not {cells.shown(value)}")
+    return value
+
+
+def encoding(key: str, value: Any) -> str:
+    try:
+        b"a\0\0\0".decode(value)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{key} is {cells.shown(value)}, not a known one such as cp1252") from None
+    return str(value)
+
+
+def noise_table(key: str, value: Any) -> Path:
+    if re.fullmatch(r"[-0-9.]+", str(value)):
+        raise InputError("noise names a table; for one number, did you mean 'noise_dbm'?")
+    return path(key, value)
+
+
+def count(key: str, value: Any) -> int:
+    return checks.whole(key, value, 1)

@@ -1,0 +1,93 @@
+"""What `pareto` returns, and its report."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, overload
+
+from dcp_alloc.model import checks
+from dcp_alloc.model.objectives import Score
+from dcp_alloc.model.ranking import Candidate, Payoff, closest
+from dcp_alloc.results.layout import Displayed, Section
+from dcp_alloc.results.result import Result, notes_of
+from dcp_alloc.results.words import counted, size
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front(Sequence[Result], Displayed):
+    """The non-dominated plans, from the fairest to the most stable.
+
+    Attributes:
+        complete: Every number of kept pairs was proved to the gap that was asked for.
+    """
+
+    points: tuple[Result, ...]
+    complete: bool
+    seconds: float
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
+        return self.points[index]
+
+    def choose(self, tradeoff: Sequence[float] = (1, 1)) -> Result:
+        """The point that comes first at a trade-off."""
+        plans = [
+            Candidate(point.use, Score(point.served_weight, point.fairness, point.kept)) for point in self
+        ]
+        chosen = closest(plans, Payoff(plans[0].score, plans[-1].score), checks.tradeoff(tradeoff))
+        return next(point for point in self if point.use is chosen.use)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each point."""
+        import pandas as pd
+
+        return pd.DataFrame([point.summary() for point in self]).drop(
+            columns=["method", "relaxed_fairness", "seconds"]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "complete": self.complete,
+            "seconds": self.seconds,
+            "points": [point.to_dict() for point in self],
+        }
+
+    def __repr__(self) -> str:
+        return f"<Front: {counted(len(self), 'point')}, complete={self.complete}>"
+
+    def sections(self) -> list[Section]:
+        return _report(self)
+
+
+def _report(front: Front) -> list[Section]:
+    balanced, network = front.choose(), front[0].network
+    known = network.fading_db is not None
+    rows = [
+        (
+            str(point.kept),
+            str(point.handoffs),
+            f"{point.fairness:.4f}",
+            f"{point.gap:.2%}",
+            *[f"{point.holds or 0:.1%}"] * known,
+            "balanced" * (point is balanced),
+        )
+        for point in front
+    ]
+    title = (
+        f"{'Whole' if front.complete else 'Unfinished'} front of {size(network)}: "
+        f"{counted(len(front), 'point')} at served weight {balanced.served_weight:g} ({front.seconds:.1f} s)"
+    )
+    header = ("kept", "handoffs", "fairness", "gap", *["holds"] * known, "")
+    sections = [Section(title, "r" * (len(header) - 1) + "l", header, rows), notes_of(balanced)]
+    return [section for section in sections if section.rows]

@@ -1,0 +1,200 @@
+"""What `solve` returns: a verified plan, its measures, and its report."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import asdict, dataclass, fields
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from dcp_alloc.formats.plans import Plan
+from dcp_alloc.model.arrays import Floats, Mask, from_db, to_db
+from dcp_alloc.model.errors import check_choice
+from dcp_alloc.model.history import Milestone, Step
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.unserved import Unserved
+from dcp_alloc.results.layout import Displayed, Section
+from dcp_alloc.results.words import abridged, counted, ranges, size
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Displayed):
+    """A plan that has passed `verify`. Print it for a report.
+
+    Attributes:
+        status: "optimal", "within_gap", "time_limit", or "local" if no proof was sought.
+        fairness, kept: f1 over the served links, and f2.
+        handoffs: Previous pairs of sender and channel, of senders that still have a link, that are not kept.
+        fairness_index, utilization: (21) and (22).
+        fairness_bound: No valid plan with at least this served weight and this many kept is fairer.
+        gap: The shortfall from that bound in the weighted geometric mean of channels a link.
+        holds: The share of rows that are expected to meet their plain target at a later time; None if nothing
+            is known of fading.
+        connected: Where the links are a tree, how many senders have every hop to the sink served.
+        relaxed, relaxed_fairness: The relaxed x that rounding began with, (links, channels), and its f1.
+        use: (links, channels), true where the plan has a row.
+        history: Every call to a conic solver.
+        milestones: Where each stage stood after relaxation, rounding and local search.
+        notes: Solver trouble, and limits that were reached.
+    """
+
+    network: Network
+    plan: Plan
+    use: Mask
+    method: str
+    status: str
+    served_weight: float
+    fairness: float
+    kept: int
+    handoffs: int
+    fairness_index: float
+    utilization: float
+    fairness_bound: float | None
+    gap: float | None
+    relaxed: Floats | None
+    relaxed_fairness: float | None
+    seconds: float
+    unserved: tuple[Unserved, ...]
+    history: tuple[Step, ...]
+    milestones: tuple[Milestone, ...]
+    notes: tuple[str, ...]
+    holds: float | None = None
+    connected: int | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """The method, the status and the measures: one row of a table of results."""
+        names = (
+            "method status served_weight fairness kept handoffs fairness_index utilization "
+            "fairness_bound gap relaxed_fairness seconds holds connected"
+        )
+        return {name: getattr(self, name) for name in names.split()}
+
+    def to_frame(self, table: str = "plan") -> pd.DataFrame:
+        """The "plan", with a column `kept`; or the "history", "milestones" or "unserved"."""
+        import pandas as pd
+
+        kinds = {"history": Step, "milestones": Milestone, "unserved": Unserved}
+        table = check_choice("table", table, ("plan", *kinds))
+        if table == "plan":
+            return self.plan.to_frame().assign(
+                kept=[(row.tx, row.channel) in self.network.previous for row in self.plan]
+            )
+        return pd.DataFrame(
+            map(asdict, getattr(self, table)), columns=[field.name for field in fields(kinds[table])]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return self.summary() | {
+            "unserved": [asdict(link) for link in self.unserved],
+            "cut_off": list(self.network.cut_off),
+            "plan": [row._asdict() for row in self.plan],
+            "milestones": [asdict(milestone) for milestone in self.milestones],
+            "history": [asdict(step) for step in self.history],
+            "notes": [*self.network.notes, *self.notes],
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.method}: {self.status}, served weight {self.served_weight:g}, "
+            f"fairness {self.fairness:.3f}, kept {self.kept}>"
+        )
+
+    def sections(self) -> list[Section]:
+        return _report(self)
+
+
+def _report(result: Result) -> list[Section]:
+    unserved = [(str(Link(link.tx, link.rx)), link.reason) for link in result.unserved]
+    sections = [
+        _measures(result),
+        stages(result),
+        _links(result),
+        Section("Not served", "ll", (), abridged(unserved)),
+        notes_of(result),
+    ]
+    return [section for section in sections if section.rows]
+
+
+def _measures(result: Result) -> Section:
+    network = result.network
+    links = len(network.links)
+    weight = f"{result.served_weight:g} of {network.weight.sum():g}"
+    fairness = f"{result.fairness:.3f}"
+    if result.fairness_bound is not None:
+        fairness += f", at most {result.fairness_bound:.3f} (gap {result.gap:.2%})"
+    rows = [
+        ("status", f"{result.status}, in {result.seconds:.2f} s"),
+        (
+            "served",
+            f"{links - len(result.unserved)} of {links} links, weight {weight}",
+        ),
+        ("fairness", fairness),
+        ("fairness index", f"{result.fairness_index:.3f}"),
+        ("utilization", f"{result.utilization:.2f} links a channel"),
+    ]
+    if levels := network.power_levels_dbm:
+        rows.append(("radio", f"{counted(len(levels), 'level')}, from {levels[0]:g} to {levels[-1]:g} dBm"))
+    if network.previous:
+        rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
+    if result.connected is not None:
+        rows.insert(2, ("connected", f"{result.connected} of {counted(links, 'sender')} reach the sink"))
+    if result.holds is not None:
+        asked = "no margin" if network.reliability is None else f"a reliability of {network.reliability:g}"
+        rows.append(("holds", f"{result.holds:.1%} of rows, expected at a later time, with {asked}"))
+    by = "" if result.method == "given" else f" by {result.method}"
+    return Section(f"Valid plan{by}: {size(network)}", "ll", (), rows)
+
+
+def notes_of(result: Result) -> Section:
+    return Section("Notes", "l", (), [(note,) for note in (*result.network.notes, *result.notes)])
+
+
+def stages(result: Result) -> Section:
+    rows = []
+    for stage, milestones in groupby(result.milestones, key=lambda milestone: milestone.stage):
+        steps = [step for step in result.history if step.stage == stage]
+        for i, mark in enumerate(milestones):
+            solves = sum((step.round == 1) == (mark.after == "relaxation") for step in steps)
+            rows.append(
+                (
+                    "" if i else stage,
+                    mark.after,
+                    "" if mark.served_weight is None else f"{mark.served_weight:g}",
+                    f"{mark.fairness:.3f}",
+                    f"{round(mark.kept, 1):g}",
+                    "" if mark.after == "local search" else str(solves),
+                    f"{mark.seconds:.2f}",
+                )
+            )
+    solvers = ", ".join(dict.fromkeys(step.solver for step in result.history))
+    header = ("stage", "after", "weight", "fairness", "kept", "solves", "at (s)")
+    return Section(
+        f"Stages of {result.method}" + (f", on {solvers}" if solvers else ""), "llrrrrr", header, rows
+    )
+
+
+def _links(result: Result) -> Section:
+    network = result.network
+    by_link: dict[Link, list[Assignment]] = defaultdict(list)
+    for row in result.plan:
+        by_link[Link(row.tx, row.rx)].append(row)
+    rows = [
+        (
+            str(link),
+            f"{weight:.4g}",
+            str(len(own)),
+            str(sum((row.tx, row.channel) in network.previous for row in own)),
+            f"{to_db(from_db([row.power_dbm for row in own]).sum()):.1f}",
+            ranges(row.channel for row in own),
+        )
+        for link, weight in zip(network.links, network.weight, strict=True)
+        if (own := by_link[link])
+    ]
+    return Section(
+        "Links", "lrrrrl", ("link", "weight", "count", "kept", "total dBm", "channels"), abridged(rows)
+    )

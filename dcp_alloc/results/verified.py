@@ -1,0 +1,75 @@
+"""From what a method found to a result: verify the plan, measure it, and settle its status."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dcp_alloc.formats.plans import Plan
+from dcp_alloc.model import objectives, remarks
+from dcp_alloc.model.arrays import frozen
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.history import Outcome
+from dcp_alloc.model.powers import Scaled, assignments, least_powers
+from dcp_alloc.model.unserved import explain
+from dcp_alloc.model.verify import powers_mw, verify
+from dcp_alloc.results.result import Result
+
+if TYPE_CHECKING:
+    pass
+
+OPTIMAL = 1e-4
+
+
+def verified(
+    scaled: Scaled, outcome: Outcome, method: str, wanted_gap: float, clock: Clock, plan: Plan | None = None
+) -> Result:
+    """The result of a method, with the least powers unless a `plan` is given. An invalid plan is a bug."""
+    network, use = scaled.network, outcome.use
+    power = least_powers(scaled, use)
+    if plan is None and power is not None:
+        plan = Plan(assignments(scaled, power))
+    if plan is None or not (verdict := verify(network, plan)):
+        raise RuntimeError(
+            f"{method} made a plan that is not valid, which is a bug. {'' if plan is None else verdict}"
+        )
+    if power is None:  # a given plan that is valid only within the allowance of `verify`
+        power = powers_mw(network, plan)[0] / scaled.budget_mw[:, None]
+
+    score = objectives.score(network, use)
+    notes = [*remarks.on_holding(network, verdict.holds), *remarks.on_the_tree(scaled, use), *outcome.notes]
+    gap, status = None, "local"
+    if outcome.fairness_bound is not None and outcome.served_bound is not None:
+        gap = objectives.gap(score, outcome.fairness_bound)
+        unproved = 1 - score.served_weight / outcome.served_bound if outcome.served_bound > 0 else 0.0
+        if max(gap, unproved) <= max(wanted_gap, OPTIMAL):
+            status = "optimal" if max(gap, unproved) <= OPTIMAL else "within_gap"
+        if unproved > OPTIMAL:
+            notes.append(f"no valid plan serves more weight than {outcome.served_bound:g}")
+    if clock.cut_short:
+        status = "time_limit"
+        notes.append(
+            "interrupted" if clock.interrupted else f"stopped by the time limit of {clock.limit:g} s"
+        )
+
+    return Result(
+        network=network,
+        plan=plan,
+        use=frozen(use.copy()),
+        method=method,
+        status=status,
+        **score._asdict(),
+        handoffs=objectives.at_stake(network) - score.kept,
+        fairness_index=objectives.fairness_index(network, use),
+        utilization=objectives.utilization(network, use),
+        fairness_bound=outcome.fairness_bound,
+        gap=gap,
+        relaxed=outcome.relaxed,
+        relaxed_fairness=None if outcome.relaxed is None else objectives.fairness(network, outcome.relaxed),
+        unserved=explain(scaled, power, outcome.overlooked),
+        history=tuple(outcome.history),
+        milestones=tuple(outcome.milestones),
+        notes=tuple(notes),
+        holds=verdict.holds,
+        connected=remarks.connected(network, use),
+        seconds=clock.elapsed,
+    )

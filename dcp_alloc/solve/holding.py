@@ -1,0 +1,71 @@
+"""`safest_powers` and `judge`: making a given plan hold, and counting how much of it did."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from dcp_alloc.formats.holdout import judged
+from dcp_alloc.formats.plans import Plan
+from dcp_alloc.formats.reading import network_of
+from dcp_alloc.formats.scenario import Scenario
+from dcp_alloc.formats.site import Site
+from dcp_alloc.formats.tables.files import PathLike
+from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.powers import Scaled, assignments, least_powers
+from dcp_alloc.model.verify import Verdict, powers_mw, verify
+from dcp_alloc.results.result import Result
+from dcp_alloc.solve.options import check_network, require_solver
+
+ASSUMED_FADING_DB = 2.0
+
+
+def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solver: str = "clarabel") -> Plan:
+    """The same channels, with the valid powers that are expected to hold best. It is a geometric program.
+
+    Powers keep to a radio's levels, and are never expected to hold less than those of `plan`. If nothing is
+    known of fading, all gains are taken to wander alike.
+
+    Raises:
+        InputError: `plan` is not valid, and no valid powers on its channels hold as well as its own.
+    """
+    check_network(network)
+    solver = require_solver(solver)
+    given = plan.plan if isinstance(plan, Result) else Plan(plan)
+    scaled, (power_mw, misfits) = Scaled.of(_with_fading(network)), powers_mw(network, given)
+    before = verify(scaled.network, given)
+    if not misfits and (least := least_powers(scaled, power_mw > 0)) is not None:
+        found = Plan(assignments(scaled, safest_of(scaled, least, solver, Clock())[0]))
+        if (after := verify(scaled.network, found)) and (after.holds or 0) >= (before.holds or 0):
+            return found
+    if not before:
+        raise InputError(f"no valid powers on these channels hold as well as the plan's own. {before}")
+    return given
+
+
+def judge(survey: PathLike, plan: Result | Iterable[Assignment], **keys: Any) -> Verdict:
+    """`verify` on a survey, with `holds` counted over its sweeps. Give it one that the plan has not seen.
+
+    `keys` are those of `read`. With neither links nor a sink, the links are those of the plan.
+    """
+    given = plan.plan if isinstance(plan, Result) else Plan(plan)
+    site = Site(Scenario(survey, keys), timed=None)
+    return judged(site, network_of(site, [Link(row.tx, row.rx) for row in given]), given.rows)
+
+
+def _with_fading(network: Network) -> Network:
+    return network.replace(fading_db=ASSUMED_FADING_DB) if network.fading_db is None else network
+
+
+def safest_of(scaled: Scaled, least: Floats, solver: str, clock: Clock) -> tuple[Floats, list[str]]:
+    from dcp_alloc.convex.safest import safest
+
+    if not least.any():
+        return least, []
+    power, notes = safest(replace(scaled, network=_with_fading(scaled.network)), least, solver, clock)
+    if scaled.network.fading_db is None:
+        notes.append(f"safest powers: fading is not known, so fading_db = {ASSUMED_FADING_DB:g} is assumed")
+    return power, notes

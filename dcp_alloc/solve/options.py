@@ -1,0 +1,45 @@
+"""The options that the entry points share, and their checks."""
+
+from collections.abc import Sequence
+
+from dcp_alloc.model import checks, objectives
+from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.ranking import Request
+
+EXACT_SECONDS = 30.0
+
+
+def require_solver(solver: str) -> str:
+    from dcp_alloc.convex import solvers
+
+    return solvers.require(solver)
+
+
+def check_network(network: Network) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"a Network is needed, not {type(network).__name__}; `read` makes one from files")
+
+
+def request_of(
+    network: Network,
+    gap: float,
+    seed: int,
+    tradeoff: Sequence[float] = (1, 1),
+    max_handoffs: int | None = None,
+) -> Request:
+    check_network(network)
+    share = checks.numbers("gap", gap)
+    if share.ndim or not 0 <= share < 1:
+        raise InputError(f"gap must be a share from 0 to below 1, such as 0.005 for 0.5%, not {gap!r}")
+    min_kept = 0
+    if max_handoffs is not None:
+        min_kept = max(0, objectives.at_stake(network) - checks.whole("max_handoffs", max_handoffs))
+    return Request(checks.tradeoff(tradeoff), min_kept, float(share), checks.whole("seed", seed))
+
+
+def limit_of(time_limit: float | None, default: float) -> float:
+    seconds = checks.numbers("time_limit", default if time_limit is None else time_limit)
+    if seconds.ndim or not seconds > 0:
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+    return float(seconds)

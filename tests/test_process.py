@@ -1,0 +1,115 @@
+"""The library as a guest in a process: threads, forks, signals and the compile cache."""
+
+import os
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import dcp_alloc as da
+from dcp_alloc.convex import Relaxation, solvers
+from dcp_alloc.exact.bounds import FAIRNESS
+from dcp_alloc.exact.master import Master
+from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.powers import Scaled
+from dcp_alloc.search import compiling, pricing
+from dcp_alloc.search.tables import Tables
+
+
+def python(script, *arguments):
+    return subprocess.run(
+        [sys.executable, "-c", script, *arguments], capture_output=True, text=True, timeout=200
+    )
+
+
+def master():
+    return Master(Tables.of(Scaled.of(da.random_network(3, 3))), 3, Clock())
+
+
+def test_highs_starts_no_threads_and_its_options_are_checked():
+    assert master()._highs.getOptions().threads == 1
+    assert master().solve_whole(FAIRNESS, 0.0, 0.0, 8**19)[1] == 0
+    with pytest.raises(RuntimeError, match="mip_max_nodes"):
+        master()._set(mip_max_nodes=-1)
+
+
+def test_exact_works_in_a_forked_child_and_beside_threads_of_highs():
+    script = """
+import multiprocessing, highspy, dcp_alloc as da
+def status(_=None): return da.solve(da.random_network(6, 8), gap=0).status
+print(status())
+with multiprocessing.get_context("fork").Pool(1) as pool: print(*pool.map(status, [0]))
+highspy.Highs.resetGlobalScheduler(True)
+theirs = highspy.Highs()
+theirs.silent()
+theirs.setOptionValue("threads", 3)
+theirs.run()
+print(status())
+"""
+    assert python(script).stdout.split() == ["optimal"] * 3
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no affinity on this system")
+def test_only_usable_cores_are_counted():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        assert len(pricing.Pricer(Tables.of(Scaled.of(da.random_network(40, 1))), Clock())._stacks) == 1
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def test_the_compile_cache_is_never_stale_and_never_in_the_way(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    source = tmp_path / "toy.py"
+    source.write_text("def scaled(x):\n    return FACTOR * x\n")
+
+    def kernel(factor):
+        names = {"FACTOR": factor, "__name__": __name__}
+        exec(compile(source.read_text(), source, "exec"), names)
+        compiled = compiling.compiler(factor)(names["scaled"])
+        return compiled(1.0), sum(compiled.stats.cache_hits.values())
+
+    assert [kernel(2.0), kernel(2.0), kernel(3.0)] == [(2, 0), (2, 1), (3, 0)]
+    for pattern in ("*.nbc", "*.nbi"):
+        for path in tmp_path.rglob(pattern):
+            path.write_bytes(path.read_bytes()[:20])
+        assert [kernel(2.0), kernel(2.0)] == [(2, 0), (2, 1)]
+    for path in tmp_path.rglob("*.nb?"):
+        path.unlink()
+        path.mkdir()  # which not even root can write to
+    assert kernel(2.0) == (2, 0)
+
+
+def test_scs_in_threads_leaves_the_process_as_it_was():
+    before = sys.stdout, list(warnings.filters)
+    models = [Relaxation(da.random_network(4, size)) for size in (4, 12, 6, 16)]
+    with ThreadPoolExecutor(4) as pool:
+        assert all(np.isfinite(x).all() for x in pool.map(lambda model: model.solve("scs"), models))
+    assert (sys.stdout, warnings.filters) == before
+
+
+def test_ctrl_c_in_a_solver_stays_ctrl_c(monkeypatch):
+    monkeypatch.setattr(solvers, "_interrupted", lambda *_: True)
+    with pytest.raises(KeyboardInterrupt):
+        Relaxation(da.random_network(3, 3)).solve("scs")
+
+
+def test_ctrl_c_during_start_up_prints_one_line():
+    script = """
+import runpy, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, given: event == "import" and given[0] == "numpy" and signal.raise_signal(2))
+runpy.run_module("dcp_alloc", run_name="__main__")
+"""
+    done = python(script, "demo")
+    assert (done.returncode, done.stderr) == (1, "stopped: interrupted before there was anything to report\n")
+
+
+def test_the_folder_solve_does_not_hide_the_function():
+    assert (
+        python("import dcp_alloc.solve.plans, dcp_alloc; print(dcp_alloc.solve.__name__)").stdout == "solve\n"
+    )
