@@ -101,6 +101,8 @@ READ = [
     ),
     ("Survey from hall to lab\ntx,rx,rssi\na,gw,-80" + BACK, "", -10, ""),
     ("| tx | rx | rssi |\n|---|---|---|\n| a | gw | -80 |\n| gw | a | -80 |\n", "", -10, ""),
+    ("tx,rx,rssi\n,,-\na,gw,-80" + BACK, "", -10, ""),
+    ("```\ntx,rx,rssi\na,gw,\uff0d\uff18\uff10" + BACK + "```\n", "", -10, ""),
     ("tx,rx,gain\n,,dB\na,gw,-80" + BACK, "", -10, ""),
     ("tx;rx;rssi\n[-];[-];[dBm]\na;gw;-80\ngw;a;-80\n", "", -10, ""),
 ]

@@ -159,7 +159,7 @@ def matches(cell: str) -> tuple[Match, ...]:
     spaced = bool(match) and match.re is _TIME_UNIT  # type: ignore[union-attr]
     found = []
     for name, column in COLUMNS.items():
-        bare = "".join(word for word in words(text) if word not in column.qualifiers.split()) or text.lower()
+        bare = "".join(word for word in words(text) if word not in column.qualifiers.split()) or text.strip().lower()
         exact, loose = column.names.split(), f"{column.names} {column.loose}".split()
         for squeezed, known in ((re.sub(r"[\W_]", "", text.casefold()), exact), (bare, loose)):
             units = [stated for stem, stated in _readings(squeezed, unit) if stem in known]

@@ -119,7 +119,7 @@ class Source:
                 ):
                     raise csv.Error("a quotation mark is not closed, and swallows the rows below")
                 stripped = list(map(str.strip, row))
-                if any(stripped):
+                if any(stripped) and stripped != ["```"]:
                     yield start, stripped
                 start = reader.line_num + after + 1
         except csv.Error as error:

@@ -143,11 +143,11 @@ class Table:
                 for i, (cell, of_name) in enumerate(zip(row, of_names, strict=False))
                 if not of_name and (match := _UNIT.fullmatch(cell))
             }
-            ruled = all(map(_RULE.fullmatch, filter(None, row)))
+            bare = all(_RULE.fullmatch(cell) or _NO_NAME.fullmatch(cell) for cell in row)
             named = any(
                 of_name and not _NO_NAME.fullmatch(cell) for cell, of_name in zip(row, of_names, strict=False)
             )
-            if ruled or (units and not named and not any(cell[-1:].isdigit() for cell in row)):
+            if bare or (units and not named and not any(cell[-1:].isdigit() for cell in row)):
                 self._header_line = line
                 for i, unit in units.items():
                     if not any(match.unit for match in headers.matches(self._named[i])):
