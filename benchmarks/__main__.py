@@ -3,6 +3,7 @@
 With `--report`, only rewrite them, from the saved results.
 """
 
+import importlib
 import os
 import sys
 
@@ -11,12 +12,9 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 
 def main(arguments: list[str]) -> None:
-    from benchmarks import anytime, constraints, growth, harness, holding, quality, reading, solvers, speed
+    from benchmarks import harness
 
-    every = {
-        module.__name__.split(".")[1]: module
-        for module in (holding, speed, quality, constraints, solvers, anytime, growth, reading)
-    }
+    every = {name: importlib.import_module(f"benchmarks.{name}") for name in harness.NAMES}
     if unknown := set(arguments) - {*every, "--report"}:
         raise SystemExit(f"unknown: {', '.join(sorted(unknown))}; the benchmarks are {', '.join(every)}")
     for name in [name for name in every if name in arguments] or every:

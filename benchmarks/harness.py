@@ -24,6 +24,7 @@ RESULTS = Path(__file__).parent / "results"
 DOCS = Path(__file__).parent.parent / "docs"
 FIGURES = DOCS / "figures"
 
+NAMES = ("holding", "schedules", "speed", "quality", "constraints", "solvers", "anytime", "growth", "reading")
 RELEASE = "769ff34"
 ADDRESS_SPACE = 8 * 10**9
 PATIENCE_SECONDS = 600

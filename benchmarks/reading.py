@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
-from benchmarks.harness import Row, isolated, shown
+from benchmarks.harness import RELEASE, Row, isolated, shown
 
 NODES = 100
 FORMS = {
@@ -38,7 +38,9 @@ def measure() -> Iterator[Row]:
                     rng.uniform(-90, -50, rows),
                 )
                 size = (folder / "gains").write_text(header + "".join(map(line.format, *columns)))
-                yield {"form": form, "rows": rows, "file_mb": size / 1e6} | isolated(read, folder)
+                head = {"form": form, "rows": rows, "file_mb": size / 1e6}
+                released = isolated(read, folder, released=True)["seconds"] if rows == 1_000_000 else None
+                yield head | isolated(read, folder) | {"released_seconds": released}
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
@@ -48,6 +50,7 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
             f"{run.rows:,} rows": f"{shown(run.seconds, '.2f')} s, {run.peak_mb} MB"
             for run in runs.itertuples()
         }
+        | {f"the last at {RELEASE}": f"{runs['released_seconds'].max():.2f} s"}
         for form, runs in results.groupby("form", sort=False)
     ]
     return {"reading": rows}

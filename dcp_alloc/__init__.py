@@ -14,15 +14,18 @@ __version__ = "0.2.0"
 _HOMES = {
     "formats.plans": "Plan",
     "formats.reading": "read",
+    "formats.schedules": "Schedule",
     "model.errors": "InputError InputWarning Interrupted NoPlanError",
     "model.generate": "random_network",
     "model.network": "Network",
     "model.plan": "Assignment",
-    "model.verify": "Verdict verify",
+    "model.verify": "Verdict",
     "results.front": "Front",
     "results.result": "Result",
-    "solve.holding": "judge safest_powers",
+    "results.scheduled": "ScheduleResult",
+    "solve.holding": "judge safest_powers verify",
     "solve.plans": "certify pareto solve",
+    "solve.schedules": "schedule",
     "studies.epochs": "Dynamics replay",
     "studies.reproduction": "Reproduction reproduce",
     "studies.runner": "study",
@@ -35,6 +38,7 @@ __all__ = sorted(_HOME_OF)
 if TYPE_CHECKING:
     from dcp_alloc.formats.plans import Plan as Plan
     from dcp_alloc.formats.reading import read as read
+    from dcp_alloc.formats.schedules import Schedule as Schedule
     from dcp_alloc.model.errors import InputError as InputError
     from dcp_alloc.model.errors import InputWarning as InputWarning
     from dcp_alloc.model.errors import Interrupted as Interrupted
@@ -43,14 +47,16 @@ if TYPE_CHECKING:
     from dcp_alloc.model.network import Network as Network
     from dcp_alloc.model.plan import Assignment as Assignment
     from dcp_alloc.model.verify import Verdict as Verdict
-    from dcp_alloc.model.verify import verify as verify
     from dcp_alloc.results.front import Front as Front
     from dcp_alloc.results.result import Result as Result
+    from dcp_alloc.results.scheduled import ScheduleResult as ScheduleResult
     from dcp_alloc.solve.holding import judge as judge
     from dcp_alloc.solve.holding import safest_powers as safest_powers
+    from dcp_alloc.solve.holding import verify as verify
     from dcp_alloc.solve.plans import certify as certify
     from dcp_alloc.solve.plans import pareto as pareto
     from dcp_alloc.solve.plans import solve as solve
+    from dcp_alloc.solve.schedules import schedule as schedule
     from dcp_alloc.studies.epochs import Dynamics as Dynamics
     from dcp_alloc.studies.epochs import replay as replay
     from dcp_alloc.studies.reproduction import Reproduction as Reproduction

@@ -1,12 +1,13 @@
 """The benchmarks compare like with like, and the docs show their saved results."""
 
+import importlib
 import shutil
 
 import numpy as np
 import pytest
 
 import dcp_alloc as da
-from benchmarks import anytime, constraints, growth, harness, holding, quality, reading, solvers, speed
+from benchmarks import harness, solvers
 from dcp_alloc.convex import Relaxation
 
 
@@ -24,16 +25,13 @@ def test_ipopt_solves_the_same_step():
     )
 
 
-@pytest.mark.parametrize(
-    "module",
-    [anytime, constraints, growth, holding, quality, reading, solvers, speed],
-    ids=lambda m: m.__name__,
-)
-def test_the_docs_tables_are_those_of_the_saved_results(module, tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", harness.NAMES)
+def test_the_docs_tables_are_those_of_the_saved_results(name, tmp_path, monkeypatch):
+    module = importlib.import_module(f"benchmarks.{name}")
     published = (harness.DOCS / "benchmarks.md").read_text(encoding="utf-8")
     shutil.copy(harness.DOCS / "benchmarks.md", tmp_path)
     monkeypatch.setattr(harness, "DOCS", tmp_path)
     monkeypatch.setattr(module, "FIGURES", tmp_path, raising=False)
-    for marker, rows in module.report(harness.load(module.__name__.split(".")[1])).items():
+    for marker, rows in module.report(harness.load(name)).items():
         harness.publish(marker, rows)
     assert (tmp_path / "benchmarks.md").read_text(encoding="utf-8") == published

@@ -11,7 +11,13 @@ import dcp_alloc
 ROOT = Path(dcp_alloc.__file__).parent
 LAYERS = ["model", "formats", "search", "exact", "convex", "tsch", "results", "solve", "studies plots", "cli"]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-OWNER = {"cvxpy": "convex", "highspy": "exact", "numba": "search", "matplotlib": "plots", "cyclopts": "cli"}
+OWNER = {
+    "cvxpy": "convex tsch",
+    "highspy": "exact",
+    "numba": "search",
+    "matplotlib": "plots",
+    "cyclopts": "cli",
+}
 
 
 def imports(path):
@@ -26,7 +32,7 @@ def imports(path):
 def test_imports_point_down(layer):
     for path in [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"{layer}.py")]:
         for top, *rest in imports(path):
-            assert OWNER.get(top, layer) == layer, f"{path.name} imports {top}"
+            assert layer in OWNER.get(top, layer).split(), f"{path.name} imports {top}"
             if top == "dcp_alloc" and rest[:1] != ["__version__"]:
                 used = LEVEL.get(rest[0] if rest else "", LEVEL["solve"])
                 assert used <= LEVEL[layer], f"{path.name} imports {rest}"

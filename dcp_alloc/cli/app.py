@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from dcp_alloc import InputError, NoPlanError, __version__
-from dcp_alloc.cli import planning, studying, terminal
+from dcp_alloc.cli import planning, scheduling, studying, terminal
 
 app = App(
     name="dcp-alloc",
@@ -18,6 +18,7 @@ app = App(
 COMMANDS: tuple[Callable[..., int], ...] = (
     planning.demo,
     planning.solve,
+    scheduling.schedule,
     planning.verify,
     planning.pareto,
     planning.generate,

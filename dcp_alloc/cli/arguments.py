@@ -1,15 +1,16 @@
 """The arguments that several commands share."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, field, make_dataclass
-from itertools import starmap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 from zipfile import is_zipfile
 
 from cyclopts import Parameter
 
 from dcp_alloc import InputError
-from dcp_alloc.formats.keys import FILES, KEYS, Key
+from dcp_alloc.cli import terminal
+from dcp_alloc.formats.keys import FILES, FOR_SCHEDULES, KEYS
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.tables.files import check_writable, fault, same_file
@@ -21,7 +22,8 @@ LIMIT = "Seconds, after which the best so far comes back."
 Input = Annotated[Path, Parameter(help="A scenario, a gains file, or a table of positions.")]
 
 
-def _flag(name: str, key: Key) -> tuple[str, Any, Any]:
+def _flag(name: str) -> tuple[str, Any, Any]:
+    key = KEYS[name]
     default = "" if key.default is None else f" Default: {key.default:g}."
     return name, Annotated[key.flag | None, Parameter(help=key.help + default)], field(default=None)
 
@@ -31,15 +33,19 @@ def word(help: str) -> Parameter:
     return Parameter(help=help, converter=lambda _, tokens: tokens[0].value.lower())
 
 
-if TYPE_CHECKING:
-    Flags = Any
-else:
-    Flags = make_dataclass("Flags", starmap(_flag, KEYS.items()), frozen=True, kw_only=True)
-    Flags.__module__ = __name__  # or cyclopts takes it for a type of the standard library
+def _flags(keys: Iterable[str]) -> Any:
+    flags = make_dataclass("Flags", map(_flag, keys), frozen=True, kw_only=True)
+    flags.__module__ = __name__  # or cyclopts takes it for a type of the standard library
+    group = "Scenario (a flag overrides its key)"
+    return Annotated[flags | None, Parameter(name="*", allow_leading_hyphen=True, group=group)]
 
-ScenarioKeys = Annotated[
-    Flags | None, Parameter(name="*", allow_leading_hyphen=True, group="Scenario (a flag overrides its key)")
-]
+
+if TYPE_CHECKING:
+    ScenarioKeys: TypeAlias = Any
+    AllKeys: TypeAlias = Any
+else:
+    ScenarioKeys, AllKeys = _flags(key for key in KEYS if key not in FOR_SCHEDULES), _flags(KEYS)
+
 Method = Annotated[choices.Method, word("How to plan.")]
 Solver = Annotated[choices.Solver, word("The conic solver of convex, paper and the safest powers.")]
 Mode = Annotated[choices.Mode, word("How convex and paper state their problems.")]
@@ -50,12 +56,14 @@ Gap = Annotated[
 ]
 Seed = Annotated[int, Parameter(help="The seed of every random choice.")]
 Plot = Annotated[Path | None, Parameter(help="Draw it to this file: .png, .svg or .pdf.")]
+Map = Annotated[Path | None, Parameter(help="Draw the nodes and links to this file. It needs positions.")]
+SaveTree = Annotated[Path | None, Parameter(help="Write the tree of --sink here, as a links table.")]
 Json = Annotated[bool, Parameter(help="Print one JSON object in place of the report.", show_default=False)]
 
 
 def site(
     path: Path,
-    keys: Flags | None,
+    keys: Any,
     *outputs: Path | None,
     timed: bool | None = False,
     plan: Path | None = None,
@@ -78,6 +86,20 @@ def site(
             if same_file(output, given) and (key != "previous" or output is not plan or is_zipfile(given)):
                 raise fault(output, None, "this is an input, so it is not overwritten")
     return Site(scenario, timed=timed)
+
+
+def require(site: Site, save_tree: Path | None, map: Path | None) -> None:
+    for wanted, key, flag in ((save_tree, "sink", "--save-tree"), (map, "positions", "--map")):
+        if wanted and key not in site.scenario:
+            raise InputError(f"{flag} needs {key}: add the key, or --{key}")
+
+
+def beside_previous(output: Path, site: Site, notes: Sequence[str]) -> Path:
+    """What Ctrl-C cut short does not replace the previous plan or schedule."""
+    if "interrupted" in notes and same_file(output, site.scenario.values.get("previous", "")):
+        output = output.with_stem(output.stem + "-interrupted")
+        terminal.complain("warning", f"the previous one stays, and what there is so far goes to {output}")
+    return output
 
 
 def weights(tradeoff: str) -> tuple[float, float]:

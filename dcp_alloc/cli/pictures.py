@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dcp_alloc import Front, Result
+from dcp_alloc import Front, Network, Result, ScheduleResult
 
 if TYPE_CHECKING:
     from dcp_alloc import Simulation
@@ -18,7 +18,7 @@ def check(*paths: Path | None) -> None:
         style.file_format(path)
 
 
-def draw_map(result: Result, path: Path | None) -> None:
+def draw_map(result: Result | Network, path: Path | None) -> None:
     if path:
         from dcp_alloc.plots import network_map, style
 
@@ -27,15 +27,18 @@ def draw_map(result: Result, path: Path | None) -> None:
         style.save(figure, path)
 
 
-def draw(answer: Result | Front | Simulation, path: Path | None) -> None:
+def draw(answer: Result | Front | ScheduleResult | Simulation, path: Path | None) -> None:
     if not path:
         return
     from dcp_alloc import plots
-    from dcp_alloc.plots import allocation, style
+    from dcp_alloc.plots import allocation, slots, style
 
     if isinstance(answer, Result):
         figure, axes = style.panels(1, 1, allocation.size(answer.network))
         plots.plan(answer, axes[0])
+    elif isinstance(answer, ScheduleResult):
+        figure, axes = style.panels(1, 1, slots.size(answer))
+        plots.slotframe(answer, axes[0])
     elif isinstance(answer, Front):
         figure, axes = style.panels(1, 1, (6, 3.8))
         plots.front(answer, ax=axes[0])

@@ -9,23 +9,28 @@ import dcp_alloc as da
 from dcp_alloc.cli import arguments, pictures, terminal
 from dcp_alloc.cli.arguments import (
     LIMIT,
+    AllKeys,
     Gap,
     Input,
     Json,
+    Map,
     Method,
     Mode,
     Plot,
     Powers,
+    SaveTree,
     ScenarioKeys,
     Seed,
     Solver,
     Tradeoff,
 )
-from dcp_alloc.formats import generated
+from dcp_alloc.formats import generated, schedules
 from dcp_alloc.formats.holdout import judged
 from dcp_alloc.formats.links import write_links
+from dcp_alloc.formats.plans import read_plan
 from dcp_alloc.formats.reading import network_of
-from dcp_alloc.formats.tables.files import make_folder, same_file, write_text
+from dcp_alloc.formats.tables.files import make_folder, write_text
+from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.writing import as_csv
 from dcp_alloc.model.plan import Link
 from dcp_alloc.results.comparison import of_comparison
@@ -59,13 +64,9 @@ def solve(
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the plan here, as CSV.")] = None,
     powers: Powers = "least",
-    save_tree: Annotated[
-        Path | None, Parameter(help="Write the tree of --sink here, as a links table.")
-    ] = None,
+    save_tree: SaveTree = None,
     plot: Plot = None,
-    map: Annotated[
-        Path | None, Parameter(help="Draw the nodes and links to this file. It needs positions.")
-    ] = None,
+    map: Map = None,
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
@@ -73,9 +74,7 @@ def solve(
     weights = arguments.weights(tradeoff)
     pictures.check(plot, map)
     site = arguments.site(input, keys, plot, map, plan=output, table=save_tree)
-    for wanted, key, flag in ((save_tree, "sink", "--save-tree"), (map, "positions", "--map")):
-        if wanted and key not in site.scenario.values:
-            raise da.InputError(f"{flag} needs {key}: add the key, or --{key}")
+    arguments.require(site, save_tree, map)
     if method in ("exact", "greedy") and (mode != "dcp" or (solver != "clarabel" and powers == "least")):
         terminal.complain("warning", f"--solver and --mode are for --method convex or paper, not {method}")
     result = terminal.watch(
@@ -93,15 +92,8 @@ def solve(
     )
     if result.status == "time_limit" and not result.plan.rows:
         raise da.NoPlanError(f"{result.notes[-1]} before any link was served")
-    if (
-        output
-        and "interrupted" in result.notes
-        and same_file(output, site.scenario.values.get("previous", ""))
-    ):
-        output = output.with_stem(output.stem + "-interrupted")
-        terminal.complain("warning", f"the previous plan stays, and the plan so far goes to {output}")
     if output:
-        result.plan.write(output)
+        result.plan.write(arguments.beside_previous(output, site, result.notes))
     if save_tree:
         write_links(save_tree, result.network)
     pictures.draw(result, plot)
@@ -143,7 +135,7 @@ def pareto(
 
 def verify(
     input: Input,
-    plan: Annotated[Path, Parameter(help="The plan to check.")],
+    plan: Annotated[Path, Parameter(help="The plan or the schedule to check.")],
     /,
     *,
     bound: Annotated[
@@ -151,16 +143,20 @@ def verify(
     ] = False,
     time_limit: Annotated[float, Parameter(help="Seconds for the bound.")] = 30,
     json: Json = False,
-    keys: ScenarioKeys = None,
+    keys: AllKeys = None,
 ) -> int:
-    """Check a plan: every rule that it breaks, and how much of it held over the survey's sweeps.
+    """Check a plan or a schedule: every rule that it breaks, and how much of it holds on the survey.
 
     With no links and no sink, it uses the plan's links.
     """
     site = arguments.site(input, keys, timed=None)
-    given = da.Plan.read(plan, encoding=site.scenario.values.get("encoding"))
-    network = network_of(site, [Link(row.tx, row.rx) for row in given])
-    verdict = judged(site, network, given.rows)
+    source = Source(plan, site.scenario.values.get("encoding"), "plan")
+    given = schedules.read_schedule(source) if schedules.recognises(source) else read_plan(source)
+    if bound and isinstance(given, da.Schedule):
+        raise da.InputError("--bound is for plans; `schedule` reports the bound for a schedule's links")
+    links = [Link(row.tx, row.rx) for row in given]
+    network = network_of(site, links, own_tree=isinstance(given, da.Schedule))
+    verdict = judged(site, network, given.rows) if isinstance(given, da.Plan) else da.verify(network, given)
     content = verdict.to_dict() | {"notes": list(network.notes)}
     if verdict and bound:
         result = terminal.watch(da.certify, network, given, time_limit=time_limit)

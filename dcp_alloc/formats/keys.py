@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple, TypedDict, get_type_hints
 from dcp_alloc.formats import values
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import PathLike
+from dcp_alloc.model.cells import Tsch
 from dcp_alloc.model.errors import InputError, suggest
 
 
@@ -39,7 +40,7 @@ class Keys(TypedDict, total=False):
     sink: Annotated[
         str | int | None, _text("In place of links: a node, or auto. Each node sends toward it.", values.node)
     ]
-    previous: Annotated[File, _text("The last plan.")]
+    previous: Annotated[File, _text("The last plan, or the last schedule.")]
     channels: Annotated[
         str | Iterable[int] | None,
         _text("The idle channels, such as 11-14,20. Default: all in the gains.", values.channels),
@@ -88,12 +89,26 @@ class Keys(TypedDict, total=False):
     tree: Annotated[
         str | None, _text("With sink: cheapest, the default; or short, of short hops.", values.tree, "sink")
     ]
+    slots: Annotated[
+        int | None, Key("The length of the slotframe. Slot 0 is for beacons.", values.slots, int, 101)
+    ]
+    hopping: Annotated[
+        str | Iterable[int] | None,
+        _text("The sequence of channels. Default: the idle ones, in the standard's order.", values.hopping),
+    ]
+    slot_ms: Annotated[Number, Key("The length of a slot.", values.duration, default=10.0)]
+    period_s: Annotated[Number, Key("A sensor needs no more than a packet in this time.", values.duration)]
+    leakage_db: Annotated[
+        str | Iterable[float] | None,
+        _text("The rejection of channels 1, 2, ... apart. Default: 32,48,54.", values.leakage),
+    ]
 
 
 KEYS: dict[str, Key] = {
     name: hint.__metadata__[0] for name, hint in get_type_hints(Keys, include_extras=True).items()
 }
 FILES = tuple(name for name, key in KEYS.items() if key.parse in (values.path, values.noise_table))
+FOR_SCHEDULES = tuple(name for name in KEYS if name in Tsch._fields and name not in ("sink", "previous"))
 # Only one of each pair can be given, and a flag for either replaces both.
 RIVALS = (("links", "sink"), ("radio", "power_levels_dbm"))
 

@@ -49,18 +49,7 @@ class Plan:
     @classmethod
     def read(cls, path: PathLike, *, encoding: str | None = None) -> Plan:
         """Read a table with the columns tx, rx, channel and power_dbm."""
-        table = Table(Source(path, encoding, "plan"), Assignment._fields[:4], ("sinr_db",))
-        with table.blame():
-            return cls(
-                Assignment(
-                    cells.node("tx", tx),
-                    cells.node("rx", rx),
-                    cells.channel(channel),
-                    cells.number("power_dbm", power, "dbm"),
-                    cells.number("sinr_db", sinr, "db") if sinr else None,
-                )
-                for tx, rx, channel, power, sinr in table.rows(*Assignment._fields)
-            )
+        return cls(read_plan(Source(path, encoding, "plan")))
 
     def write(self, path: PathLike) -> None:
         """Write CSV. The file is replaced whole or not at all."""
@@ -69,6 +58,21 @@ class Plan:
         ]
         check_csv_name(path)
         write_text(path, as_csv(Assignment._fields, rows))
+
+
+def read_plan(source: Source) -> Plan:
+    table = Table(source, Assignment._fields[:4], ("sinr_db",))
+    with table.blame():
+        return Plan(
+            Assignment(
+                cells.node("tx", tx),
+                cells.node("rx", rx),
+                cells.channel(channel),
+                cells.number("power_dbm", power, "dbm"),
+                cells.number("sinr_db", sinr, "db") if sinr else None,
+            )
+            for tx, rx, channel, power, sinr in table.rows(*Assignment._fields)
+        )
 
 
 def read_previous(source: Source) -> list[tuple[str, int]]:

@@ -6,10 +6,12 @@ from typing import Unpack, get_type_hints
 
 import numpy as np
 
-from dcp_alloc.formats.keys import Keys
-from dcp_alloc.formats.links import Demand, read_links
+from dcp_alloc.formats import schedules
+from dcp_alloc.formats.keys import FOR_SCHEDULES, Keys
+from dcp_alloc.formats.links import Demand, known_node, read_links
 from dcp_alloc.formats.plans import read_previous
 from dcp_alloc.formats.scenario import Scenario
+from dcp_alloc.formats.schedules import Schedule
 from dcp_alloc.formats.sink import tree_links
 from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.surveys.doubts import of_direction
@@ -17,6 +19,7 @@ from dcp_alloc.formats.surveys.survey import natural_order
 from dcp_alloc.formats.tables.files import PathLike, fault, warn
 from dcp_alloc.model import doubts
 from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.cells import Tsch
 from dcp_alloc.model.errors import InputError, some
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Link
@@ -45,14 +48,15 @@ read.__signature__ = inspect.signature(read).replace(  # type: ignore[attr-defin
 )
 
 
-def network_of(site: Site, links: Iterable[Link] = ()) -> Network:
-    """`links` are for a scenario that has neither links nor a sink."""
+def network_of(site: Site, links: Iterable[Link] = (), *, own_tree: bool = False) -> Network:
+    """`links` are for a scenario that has no links and no sink. With `own_tree`, they outrank a sink."""
     scenario, known = site.scenario, set(site.survey.nodes)
     if "links" in scenario:
         return assembled(site, read_links(scenario.open("links"), known))
-    if "sink" in scenario:
+    given = {link: Demand() for link in links if link.tx != link.rx and known.issuperset(link)}
+    if "sink" in scenario and not (own_tree and given):
         return assembled(site, *tree_links(site))
-    if given := {link: Demand() for link in links if link.tx != link.rx and known.issuperset(link)}:
+    if given:
         return assembled(site, given)
     raise scenario.fault("links", "there are no links: give a links table, or a sink (--sink auto)")
 
@@ -69,6 +73,9 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
     max_channels = [demand.max_channels or scenario.get("max_channels", np.inf) for demand in demands]
     noise_dbm = site.noise_dbm(nodes, site.channels, [link.rx for link in links])
     previous, positions_m = _previous(site, links), site.positions_m(nodes)
+    sink = scenario.get("sink")
+    sink = sink if sink in (None, "auto") else known_node("the sink", sink, site.survey.nodes)
+    tsch = Tsch(sink, **{key: scenario.get(key) for key in FOR_SCHEDULES})
     unheard_gain_db, reliability = site.unheard_gain_db, scenario.get("reliability")
 
     _note_the_unheard(site, gain_db, nodes, list(links))
@@ -99,23 +106,25 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
             heard=heard,
             reliability=reliability,
             cut_off=cut_off,
+            pdr=site.pdr(nodes),
+            tsch=tsch,
             quiet=True,
         )
     except InputError as error:  # values that are in range in their files, but not once combined
         raise fault(scenario.path, None, str(error)) from None
 
 
-def _previous(site: Site, links: Iterable[Link]) -> list[tuple[str, int]]:
+def _previous(site: Site, links: Iterable[Link]) -> list[tuple[str, int]] | Schedule:
     if "previous" not in site.scenario:
         return []
     source = site.scenario.open("previous")
-    pairs = read_previous(source)
-    senders = {tx for tx, _ in pairs}
+    rows = schedules.read_schedule(source) if schedules.recognises(source) else read_previous(source)
+    senders = {row[0] for row in rows}
     if unknown := sorted(senders - set(site.survey.nodes), key=natural_order):
         warn(source.path, None, f"senders that are not in the gains count as gone: {some(unknown)}")
     if gone := sorted(senders - {link.tx for link in links}, key=natural_order):
         site.notes.append(f"senders of the previous plan that have no link now: {some(gone)}")
-    return pairs
+    return rows
 
 
 def _note_the_unheard(site: Site, gain_db: Floats, nodes: Sequence[str], links: Sequence[Link]) -> None:

@@ -75,6 +75,11 @@ class Site:
         fading_db, heard = self._both_ways(nodes, *tables)
         return fading_db if stated is None else stated, heard
 
+    def pdr(self, nodes: Sequence[str]) -> Floats | None:
+        if self.survey.pdr is None:
+            return None
+        return self._both_ways(nodes, self.repeats.delivered(nodes, self.channels))[0]
+
     def noise_dbm(
         self, nodes: Sequence[str], channels: Sequence[int], receivers: Sequence[str] = ()
     ) -> Floats:
@@ -162,3 +167,7 @@ class Site:
                 else "pairs were measured unequally often, so only a row that says so counts as not heard"
             )
             self.notes.append(f"{missing}; the spread of a gain is {spread}")
+            if silent := repeats.silent_nodes():
+                self.notes.append(
+                    f"nodes that stopped sending or hearing before the end count as gone: {some(silent)}"
+                )

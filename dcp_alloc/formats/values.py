@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dcp_alloc.formats.tables import cells
-from dcp_alloc.model import checks, radios, trees
+from dcp_alloc.model import checks, limits, radios, trees
 from dcp_alloc.model.errors import InputError, check_choice
 
 
@@ -42,11 +42,15 @@ def radio(key: str, value: Any) -> str:
     return str(value)
 
 
-def levels(key: str, value: Any) -> list[float]:
+def _decibels(key: str, value: Any) -> list[float]:
     """In text, a comma parts two levels, unless semicolons do."""
     if not isinstance(value, Iterable) or isinstance(value, str):
         value = re.split(";" if ";" in str(value) else r"[,\s]+", str(value).strip("[] "))
-    dbm = [cells.decibels(key, str(each).strip()) for each in value]
+    return [cells.decibels(key, str(each).strip()) for each in value]
+
+
+def levels(key: str, value: Any) -> list[float]:
+    dbm = _decibels(key, value)
     radios.levels_dbm(None, dbm)
     return dbm
 
@@ -96,3 +100,32 @@ def noise_table(key: str, value: Any) -> Path:
 
 def count(key: str, value: Any) -> int:
     return checks.whole(key, value, 1)
+
+
+def slots(key: str, value: Any) -> int:
+    if (length := checks.whole(key, value, 2)) > limits.MAX_SLOTS:
+        raise InputError(f"{key} is {length:,}, which is more than the limit of {limits.MAX_SLOTS:,}")
+    return length
+
+
+def hopping(key: str, value: Any) -> tuple[int, ...]:
+    """In the order given. A channel may come twice."""
+    listed = isinstance(value, Iterable) and not isinstance(value, str)
+    parts = map(str, value) if listed else re.split("[,;]", str(value))
+    sequence = tuple(channel for part in parts for channel in cells.channels(key, part))
+    if not 0 < len(sequence) <= limits.MAX_HOPPING:
+        raise InputError(f"{key} has {len(sequence):,} channels, but needs 1 to {limits.MAX_HOPPING}")
+    return sequence
+
+
+def duration(key: str, value: Any) -> float:
+    if not 1e-3 <= (number := cells.number(key, str(value), key.rpartition("_")[2])) <= 1e9:
+        raise InputError(f"{key} is {number:g}, but must be a positive time, from 0.001 to 1e9")
+    return number
+
+
+def leakage(key: str, value: Any) -> tuple[float, ...]:
+    rejection_db = tuple(_decibels(key, value))
+    if not rejection_db or min(rejection_db) < 0:
+        raise InputError(f"{key} must list rejections in dB, none negative, such as 32,48,54")
+    return rejection_db

@@ -18,6 +18,7 @@ WEIGHT_RULE = "positive, from 1e-12 to 1e12"
 # The greatest value, and the rule in words.
 BY_PAIR = {
     "fading_db": (30.0, "a standard deviation from 0 to 30 dB, such as 2"),
+    "pdr": (1.0, "a share from 0 to 1, such as 0.9"),
     "heard": (1.0, "a share from 0 to 1, such as 0.9"),
 }
 

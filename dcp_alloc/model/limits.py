@@ -4,6 +4,8 @@ from dcp_alloc.model.errors import InputError
 
 MAX_LINKS = 2_000
 MAX_CHANNELS = 1_024
+MAX_SLOTS = 2_000
+MAX_HOPPING = 64  # entries of a hopping sequence
 MAX_GAINS = 2**28  # entries of a gain array: 2 GiB
 MAX_TEXT_BYTES = 2**28  # of one file, once decompressed
 MAX_LINE_LENGTH = 2**20

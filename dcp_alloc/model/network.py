@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from dcp_alloc.model import checks, doubts, labels, limits, radios, structure
 from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
+from dcp_alloc.model.cells import Tsch, as_cells
 from dcp_alloc.model.errors import InputError, InputWarning
 from dcp_alloc.model.plan import Link, is_frame
 from dcp_alloc.model.structure import Previous
@@ -50,6 +51,8 @@ class Network:
         reliability: The share of the time that each row of a plan should meet its target, such as 0.95.
             It needs `fading_db`. The default is no margin.
         cut_off: Nodes of the site that have no link, since they cannot reach the sink.
+        pdr: The share of packets that arrive, shaped like `heard`; for schedules.
+        tsch: What a scenario says for `schedule`, whose arguments override it.
         quiet: Do not warn of values that seem to be in another unit.
     """
 
@@ -72,6 +75,8 @@ class Network:
     heard: Floats
     reliability: float | None
     cut_off: tuple[str, ...]
+    pdr: Floats | None
+    tsch: Tsch
 
     def __init__(
         self,
@@ -96,6 +101,8 @@ class Network:
         heard: ArrayLike = 1.0,
         reliability: float | None = None,
         cut_off: Iterable[str] = (),
+        pdr: ArrayLike | None = None,
+        tsch: Tsch | None = None,
         quiet: bool = False,
     ) -> None:
         rows = links.index if is_frame(links) else None  # type: ignore[attr-defined]
@@ -117,7 +124,10 @@ class Network:
         positions_m = labels.by_node("positions_m", positions_m, names)
         noise_dbm = labels.noise(noise_dbm, names, numbers)
         fading_db = labels.by_pair("fading_db", fading_db, names, np.nan)
-        heard = labels.by_pair("heard", heard, names, np.nan)
+        heard, pdr = labels.by_pair("heard", heard, names, np.nan), labels.by_pair("pdr", pdr, names, np.nan)
+        tsch = tsch or Tsch()
+        if (cells := as_cells(previous)) is not None:
+            previous, tsch = None, tsch._replace(previous=cells)
         limits.check_size(len(names), len(pairs), len(numbers))
         most = checks.numbers("max_channels", max_channels)
         checks.require(
@@ -160,6 +170,8 @@ class Network:
             heard=structure.check_by_pair("heard", heard, gains),
             reliability=None if reliability is None else checks.reliability(reliability),
             cut_off=tuple(cut_off),
+            pdr=None if pdr is None else structure.check_by_pair("pdr", pdr, gains),
+            tsch=tsch,
         )
         if not quiet:
             self._warn(doubts.BY_ARGUMENT)
@@ -176,6 +188,9 @@ class Network:
             changes.setdefault("power_levels_dbm", None)
         if "gain_db" in changes:
             changes = self._fading_for(changes) | changes
+        for argument, part in (("links", "sink"), ("previous", "previous")):
+            if argument in changes:
+                changes["tsch"] = changes.get("tsch", self.tsch)._replace(**{part: None})
         quiet = changes.pop("quiet", False)
         new = Network(
             **{field.name: getattr(self, field.name) for field in fields(self)} | changes, quiet=True
@@ -189,7 +204,7 @@ class Network:
         return new
 
     def with_previous(self, plan: Previous | None) -> Network:
-        """The same network in the next epoch, with `plan` as the plan to stay close to."""
+        """The same network in the next epoch, with `plan` as the plan or schedule to stay close to."""
         return self.replace(previous=plan)
 
     def subset(self, links: Mask, channels: Mask) -> Network:
@@ -247,11 +262,25 @@ class Network:
         )
         changes.update(nodes=names, channels=numbers)  # they may have been iterators
         axes = (self.nodes, names), (self.nodes, names), (self.channels, numbers)
-        fading_db, heard = (structure.relabelled(table, axes) for table in (self.fading_db, self.heard))
+        fading_db, heard, pdr = (
+            structure.relabelled(table, axes) for table in (self.fading_db, self.heard, self.pdr)
+        )
         if fading_db is None and self.fading_db is not None and "fading_db" not in changes:
             changes["notes"] = (*changes.get("notes", self.notes), "the fading did not fit the new gains")
-        return {"fading_db": fading_db, "heard": 1.0 if heard is None else heard}
+        return {"fading_db": fading_db, "heard": 1.0 if heard is None else heard, "pdr": pdr}
 
     def _indices(self, names: Iterable[str]) -> Ints:
         index = {name: i for i, name in enumerate(self.nodes)}
         return frozen(np.array([index[name] for name in names], dtype=np.int64))
+
+
+def relinked(network: Network, links: Iterable[Sequence[str]]) -> Network:
+    """The same nodes with other links, each of weight 1 and with its sender's target."""
+    pairs, targets = (
+        list(links),
+        {link.tx: db for link, db in zip(network.links, network.min_sinr_db, strict=True)},
+    )
+    min_sinr_db = [targets.get(tx, network.min_sinr_db.max()) for tx, _ in pairs]
+    new = network.replace(links=pairs, weight=1.0, min_sinr_db=min_sinr_db, avoid=None, max_channels=np.inf)
+    vars(new)["tsch"] = network.tsch
+    return new

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from dcp_alloc.model.arrays import Mask
 from dcp_alloc.model.network import Network
@@ -120,12 +120,20 @@ class Archive:
         )
 
 
-def closest(front: Sequence[Candidate], payoff: Payoff, tradeoff: Tradeoff) -> Candidate:
+class Scored(Protocol):
+    @property
+    def score(self) -> Score: ...
+
+
+_Scored = TypeVar("_Scored", bound=Scored)
+
+
+def closest(front: Sequence[_Scored], payoff: Payoff, tradeoff: Tradeoff) -> _Scored:
     """The least Chebyshev distance. Ties go to the lesser sum of distances, then to the fairer plan."""
     if not payoff.conflict:
         return front[0]
 
-    def distance(plan: Candidate) -> tuple[float, float]:
+    def distance(plan: Scored) -> tuple[float, float]:
         both = payoff.distances(plan.score.fairness, plan.score.kept, tradeoff)
         return round(max(both), 12), round(sum(both), 12)
 

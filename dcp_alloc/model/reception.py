@@ -18,11 +18,18 @@ TOLERANCE_DB = 1e-4
 @dataclass(frozen=True, eq=False)
 class Reception:
     """Some `links` on the channel with the index `s`. Matrices have a row for each receiver, and a column for
-    each sender. Powers are (links,), in mW."""
+    each sender. Powers are (links,), in mW. If `backward`, the receivers send, as they do to acknowledge."""
 
     network: Network
     s: int
     links: Ints
+    backward: bool = False
+
+    @cached_property
+    def ends(self) -> tuple[Ints, Ints]:
+        """The nodes that send, and those that listen."""
+        tx, rx = self.network.sender[self.links], self.network.receiver[self.links]
+        return (rx, tx) if self.backward else (tx, rx)
 
     @cached_property
     def own_db(self) -> Floats:
@@ -33,7 +40,7 @@ class Reception:
     def cross_db(self) -> Floats:
         """The mean gains of interferers, assumed where they were not heard. A node does not disturb its own
         sending or receiving: another rule forbids it to do two things on one channel."""
-        tx, rx = self.network.sender[self.links], self.network.receiver[self.links]
+        tx, rx = self.ends
         gain_db = self._cross(self.network.gain_db)
         gain_db[gain_db == -np.inf] = self.network.unheard_gain_db
         gain_db[(tx[:, None] == tx) | (rx[:, None] == tx)] = -np.inf
@@ -41,7 +48,7 @@ class Reception:
 
     @cached_property
     def noise_mw(self) -> Floats:
-        return from_db(self.network.noise_dbm[self.network.receiver[self.links], self.s])
+        return from_db(self.network.noise_dbm[self.ends[1], self.s])
 
     def gains_db(self, *, wary: bool) -> tuple[Floats, Floats]:
         """`own_db` and `cross_db`; if `wary`, made worse by the margins of the network's `reliability`."""
@@ -79,10 +86,10 @@ class Reception:
         return self._own(self.network.heard) * fading.chance_within(spare_db / np.maximum(spread_db, 1e-12))
 
     def _own(self, table: Floats) -> Floats:
-        return np.asarray(table[self.network.sender[self.links], self.network.receiver[self.links], self.s])
+        return np.asarray(table[*self.ends, self.s])
 
     def _cross(self, table: Floats) -> Floats:
-        tx, rx = self.network.sender[self.links], self.network.receiver[self.links]
+        tx, rx = self.ends
         return np.asarray(table[tx, rx[:, None], self.s])
 
 

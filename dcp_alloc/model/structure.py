@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from dcp_alloc.model import checks, labels
 from dcp_alloc.model.arrays import Floats, frozen
+from dcp_alloc.model.cells import Cell
 from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.plan import Assignment, Link, is_frame, rows_of
 
-Previous = Iterable[Assignment | tuple[str | int, int]]
+Previous = Iterable[Assignment | Cell | tuple[str | int, int]]
 
 NO_FADING = (
     "reliability needs to know how far gains wander: measure each pair more than once, or set fading_db"

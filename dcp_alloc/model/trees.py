@@ -1,6 +1,7 @@
 """Collection trees: the links that carry every node's data to one sink."""
 
-from typing import NamedTuple
+import graphlib
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,13 +77,35 @@ def collection_tree(spare_db: Floats, sink: int | None, kind: str) -> Tree:
 
 def cheapest_paths(cost: Floats, sink: int | None) -> Tree:
     """`cost` is (nodes, nodes), from sender to receiver, and 0 where there is no link."""
+    sink = int(ranked_sinks(cost)[0][0]) if sink is None else sink
+    return Tree(sink, np.maximum(_paths(cost, [sink])[1][0], -1).astype(np.int64))
+
+
+def ranked_sinks(cost: Floats) -> tuple[Ints, Ints]:
+    """The nodes, from the one that most others reach, and most cheaply; and (nodes,), how many reach each."""
+    distance = _paths(cost, None)[0]
+    reach = np.isfinite(distance)
+    return np.lexsort((distance.sum(axis=1, where=reach), -reach.sum(axis=1))), reach.sum(axis=1)
+
+
+def cycle(network: Network) -> list[str]:
+    """The nodes of a directed cycle among the links, with the first again at the end; or none."""
+    sorter = graphlib.TopologicalSorter[str]()
+    for tx, rx in network.links:
+        sorter.add(rx, tx)
+    try:
+        sorter.prepare()
+    except graphlib.CycleError as error:
+        return list(error.args[1])
+    return []
+
+
+def _paths(cost: Floats, sinks: list[int] | None) -> Any:
     from scipy.sparse.csgraph import dijkstra  # slow to import, and seldom needed
 
-    # From a sink outward, so each edge is reversed.
-    distance, parents = dijkstra(cost.T, indices=None if sink is None else [sink], return_predecessors=True)
-    reach = np.isfinite(distance)
-    best = int(np.lexsort((distance.sum(axis=1, where=reach), -reach.sum(axis=1)))[0])
-    return Tree(best if sink is None else sink, np.maximum(parents[best], -1).astype(np.int64))
+    return dijkstra(
+        cost.T, indices=sinks, return_predecessors=True
+    )  # from a sink outward, so edges are reversed
 
 
 def _short_hops(strength_db: Floats, sink: int, most_children: int) -> Tree:

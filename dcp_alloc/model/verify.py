@@ -21,7 +21,7 @@ class Violation:
 
     Attributes:
         rule: "sinr", "budget", "half_duplex", "one_link", "level", "avoid", "max_channels", or "row" for a
-            row that the network has no place for.
+            row that the network has no place for. In a schedule: "one_radio", "power", "sinr" or "row".
         rx, channel: None where the rule concerns a whole sender or link.
         excess_db: How far an SINR falls short, or a budget is exceeded.
     """
@@ -32,6 +32,7 @@ class Violation:
     channel: int | None
     excess_db: float | None
     message: str
+    slot: int | None = None
 
     def __str__(self) -> str:
         return self.message
@@ -46,6 +47,20 @@ class Holding(NamedTuple):
     holds: float
 
 
+class Overload(NamedTuple):
+    """A link of a schedule whose `cells` times `delivery` is less than its `load`, in packets a slotframe."""
+
+    tx: str
+    rx: str
+    cells: int
+    delivery: float
+    load: float
+
+    def __str__(self) -> str:
+        carried = f"{self.cells} cells at {self.delivery:.0%} carry {self.cells * self.delivery:.3g}"
+        return f"{Link(self.tx, self.rx)}: {carried} packets a slotframe, of a load of {self.load:.3g}"
+
+
 @dataclass(frozen=True)
 class Verdict:
     """What `verify` or `judge` found. It is true if the plan is valid.
@@ -53,11 +68,15 @@ class Verdict:
     Attributes:
         rows: How well each row holds, the weakest first; none if nothing is known of fading.
         sweeps: How many measured sweeps that was counted over; None if it is an estimate.
+        overloaded: The links of a schedule whose cells do not carry their load. That breaks no rule.
+        subject: "plan" or "schedule".
     """
 
     violations: tuple[Violation, ...]
     rows: tuple[Holding, ...] = field(default=(), repr=False)
     sweeps: int | None = None
+    overloaded: tuple[Overload, ...] = ()
+    subject: str = "plan"
 
     @property
     def holds(self) -> float | None:
@@ -76,15 +95,17 @@ class Verdict:
             "holds": self.holds,
             "sweeps": self.sweeps,
             "rows": [row._asdict() for row in self.rows],
+            "overloaded": [link._asdict() for link in self.overloaded],
         }
 
     def __bool__(self) -> bool:
         return self.valid
 
     def __str__(self) -> str:
-        if self.valid:
-            return "The plan is valid."
-        return "\n".join(["The plan is not valid:", *(f"  {broken}" for broken in self.violations)])
+        lines = [f"The {self.subject} is {'valid.' if self.valid else 'not valid:'}"]
+        lines += [f"  {broken}" for broken in self.violations]
+        lines += ["Links whose cells do not carry their load:"] * bool(self.overloaded)
+        return "\n".join([*lines, *(f"  {link}" for link in self.overloaded)])
 
 
 def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:

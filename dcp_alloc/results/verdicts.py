@@ -1,5 +1,6 @@
 """The report on a verdict."""
 
+import re
 from collections.abc import Sequence
 
 from dcp_alloc.model.plan import Link
@@ -13,9 +14,11 @@ WEAKEST = 10
 
 def of_verdict(verdict: Verdict, notes: Sequence[str]) -> list[Section]:
     """The `notes` on the input can explain why a plan fails, as a default target does."""
-    title, *broken = str(verdict).split("\n")
-    told = [Section("Notes", "l", (), [(note,) for note in notes])] * bool(notes)
-    return [*of_holding(verdict), Section(title, "l", (), [(line.strip(),) for line in broken]), *told]
+    sections = of_holding(verdict)
+    for part in re.split(r"\n(?! )", str(verdict)):
+        title, *lines = part.split("\n  ")
+        sections.append(Section(title, "l", (), [(line,) for line in lines]))
+    return sections + [Section("Notes", "l", (), [(note,) for note in notes])] * bool(notes)
 
 
 def of_holding(verdict: Verdict) -> list[Section]:

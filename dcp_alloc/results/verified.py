@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 OPTIMAL = 1e-4
 
 
+def stopped(clock: Clock) -> list[str]:
+    """The note for work that was cut short."""
+    note = "interrupted" if clock.interrupted else f"stopped by the time limit of {clock.limit:g} s"
+    return [note] * (clock.cut_short or clock.interrupted)
+
+
 def verified(
     scaled: Scaled, outcome: Outcome, method: str, wanted_gap: float, clock: Clock, plan: Plan | None = None
 ) -> Result:
@@ -47,9 +53,7 @@ def verified(
             notes.append(f"no valid plan serves more weight than {outcome.served_bound:g}")
     if clock.cut_short:
         status = "time_limit"
-        notes.append(
-            "interrupted" if clock.interrupted else f"stopped by the time limit of {clock.limit:g} s"
-        )
+    notes += stopped(clock)
 
     return Result(
         network=network,

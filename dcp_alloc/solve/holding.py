@@ -1,4 +1,4 @@
-"""`safest_powers` and `judge`: making a given plan hold, and counting how much of it did."""
+"""`verify`, `safest_powers` and `judge`: checking what is given, making it hold, and counting what did."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,16 +11,33 @@ from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.tables.files import PathLike
 from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.cells import as_cells
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, Link
 from dcp_alloc.model.powers import Scaled, assignments, least_powers
-from dcp_alloc.model.verify import Verdict, powers_mw, verify
+from dcp_alloc.model.verify import Verdict, powers_mw
+from dcp_alloc.model.verify import verify as verify_plan
 from dcp_alloc.results.result import Result
 from dcp_alloc.solve.options import check_network, require_solver
+from dcp_alloc.tsch.frame import Frame
+from dcp_alloc.tsch.verify import verify_schedule
 
 ASSUMED_FADING_DB = 2.0
+
+
+def verify(network: Network, plan: Any) -> Verdict:
+    """Every rule that a plan or a schedule breaks. No solver's numbers are used.
+
+    A schedule is checked in the slotframe that it was made for, unless the network's scenario sets one.
+    """
+    check_network(network)
+    if (cells := as_cells(plan)) is None:
+        return verify_plan(network, plan)
+    made_for = {key: getattr(network.tsch, key) or getattr(cells, key) for key in ("slots", "hopping")}
+    frame = getattr(plan, "frame", None) or Frame.of(network, network.tsch._replace(**made_for))
+    return verify_schedule(network, frame, cells)
 
 
 def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solver: str = "clarabel") -> Plan:

@@ -76,6 +76,8 @@ def solve(
     )
     mode, powers = check_choice("mode", mode, choices.MODES), check_choice("powers", powers, choices.POWERS)
     request = request_of(network, gap, seed, tradeoff, max_handoffs)
+    if network.tsch.previous and not network.previous:
+        raise InputError("previous is a schedule, which has cells; solve needs a plan, which has channels")
     if method == "paper" and max_handoffs is not None:
         raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
     if constraints is not None and method not in ("convex", "paper"):

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dcp_alloc.formats.surveys import codes
+from dcp_alloc.formats.surveys import codes, delivery
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells, times
 from dcp_alloc.formats.tables.files import fault, warn
 from dcp_alloc.formats.tables.source import Source
-from dcp_alloc.model.arrays import Floats
+from dcp_alloc.model.arrays import Floats, Ints, Mask
 from dcp_alloc.model.checks import MAX_DB
 from dcp_alloc.model.errors import InputError
 
@@ -24,6 +24,7 @@ class Collector:
 
     Args:
         timed: Whether rows need a time. With None, times that cannot be read are passed over, with a warning.
+            With False, only those of each series' first and last row are read.
         band: Reads the cell that names a row's channels.
     """
 
@@ -37,8 +38,8 @@ class Collector:
         self._band_spellings: dict[str, int] = {}
         self._time_texts: dict[str, int] = {}
         self._indices, self._levels, self._times = array("i"), array("d"), array("i")
-        self.sent_dbm = array("d")
-        self.blanks = 0
+        self.sent_dbm, self.pdr = array("d"), array("d")  # for readers that have them to fill, row by row
+        self.blanks, self.dated = 0, False  # whether the rows come with times
 
     def node(self, column: str, text: str) -> int:
         if text not in self._spellings:
@@ -85,7 +86,7 @@ class Collector:
             )
             self._indices.extend((self.node("tx", tx), self.node("rx", rx), band, line))
         self._levels.append(level)
-        if self._timed is not False:
+        if self.dated:
             self._times.append(self._time_texts.setdefault(time, len(self._time_texts)))
 
     def survey(self, column: str, *, measured: bool = True, time_unit: str = "", **stated: Any) -> Survey:
@@ -98,8 +99,8 @@ class Collector:
         tx, rx, band, lines = np.array(self._indices, dtype=np.int64).reshape(-1, 4).T
         rows = np.flatnonzero(tx != rx)
         levels = np.array(self._levels)[rows]
+        series = ((tx * len(self._nodes) + rx) * len(self._bands) + band)[rows]
         if measured and column != "gain":
-            series = ((tx * len(self._nodes) + rx) * len(self._bands) + band)[rows]
             levels = codes.screened(path, column, levels, series, lines[rows])
         if np.isnan(levels).all():
             why = "no pair was heard" if len(levels) else "no row is for two different, named nodes"
@@ -109,9 +110,18 @@ class Collector:
             sent_dbm = np.array(self.sent_dbm)
             levels, column = levels - sent_dbm[rows], "gain_db"
             stated["loudest"] = float(sent_dbm.max()), int(lines[sent_dbm.argmax()])
+        if self.pdr:
+            stated["pdr"], guesses = delivery.as_fractions(np.array(self.pdr)[rows])
+            for guess in guesses:
+                self._source.note(guess)
         if self.blanks:
             self._source.note(f"cells with no value count as not heard: {self.blanks:,}")
-        seconds = self._seconds(lines, time_unit) if self._times else None
+        if self.dated:
+            which = np.array(self._times)[rows]
+            ends = _ends(series, np.isfinite(levels)) if self._timed is False else np.arange(len(rows))
+            stated["span" if self._timed is False else "seconds"] = self._seconds(
+                which, ends, lines[rows], time_unit
+            )
         return Survey(
             path,
             list(self._nodes),
@@ -121,20 +131,35 @@ class Collector:
             band[rows],
             levels,
             column,
-            None if seconds is None else seconds[rows],
             **stated,
         )
 
-    def _seconds(self, lines: Any, unit: str) -> Floats | None:
-        which = np.array(self._times)
+    def _seconds(self, which: Ints, wanted: Ints, lines: Ints, unit: str) -> Floats | None:
+        """The times of the `wanted` rows, and NaN for the others."""
+        if not len(wanted):
+            return None
+        texts, (numbers, back) = list(self._time_texts), np.unique(which[wanted], return_inverse=True)
         try:
-            seconds, guess = times.seconds(list(self._time_texts), unit)
+            found, guess = times.seconds([texts[number] for number in numbers], unit)
         except times.BadTime as error:
-            line = int(lines[np.argmax(which == error.index)])
+            line = int(lines[np.argmax(which == numbers[error.index])])
             if self._timed:
                 raise fault(self._source.path, line, str(error)) from None
-            warn(self._source.path, line, f"{error}. So repeats are taken in the order of the file")
+            if self._timed is None:
+                warn(self._source.path, line, f"{error}. So repeats are taken in the order of the file")
+            else:
+                self._source.note(f"the times are not used, since on line {line} {error}")
             return None
         if guess:
             self._source.note(guess)
-        return np.asarray(seconds[which])
+        seconds = np.full(len(which), np.nan)
+        seconds[wanted] = found[back]
+        return seconds
+
+
+def _ends(series: Ints, heard: Mask) -> Ints:
+    """The first and the last row in which each series was heard; none if there are no repeats."""
+    rows = np.flatnonzero(heard)
+    rows = rows[np.argsort(series[rows], kind="stable")]
+    changes = np.diff(series[rows], prepend=-1, append=-1) != 0
+    return rows[changes[:-1] | changes[1:]] if not changes.all() else rows[:0]

@@ -5,6 +5,7 @@ import math
 import re
 from itertools import islice
 
+from dcp_alloc.formats.surveys import delivery
 from dcp_alloc.formats.surveys.collector import Collector
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells
@@ -17,7 +18,7 @@ from dcp_alloc.model.errors import InputError
 SENSITIVITY_DBM = -101.0
 NOTHING = frozenset(("", "none", "null", "nan"))
 # Columns of the format that need no word if they are not used.
-USUAL = ("datetime", "pdr", "tx_count", "transaction_id")
+USUAL = ("tx_count", "transaction_id")
 
 
 def recognises(source: Source) -> bool:
@@ -28,16 +29,18 @@ def recognises(source: Source) -> bool:
 def read(source: Source, timed: bool | None) -> Survey:
     """The header's node count and channels are often wrong, so only its `txpower` is used."""
     txpower = _txpower(source)
-    table = Table(
-        source, ("tx", "rx", "rssi_dbm", *["time"] * bool(timed)), ("channel", *["time"] * (timed is None))
-    )
-    collector = Collector(source, timed if "time" in table else False)
+    table = Table(source, ("tx", "rx", "rssi_dbm", *["time"] * bool(timed)), ("channel", "pdr", "time"))
+    collector = Collector(source, timed)
+    collector.dated = "time" in table
     with table.blame():
-        for tx, rx, channel, rssi, time in table.rows("tx", "rx", "channel", "rssi_dbm", "time", usual=USUAL):
+        for tx, rx, channel, rssi, time, pdr in table.rows(
+            "tx", "rx", "channel", "rssi_dbm", "time", "pdr", usual=USUAL
+        ):
             if tx.lower() in NOTHING or rx.lower() in NOTHING:  # "all neighbours" gives no gain
                 continue
             level = collector.level("rssi_dbm", rssi) if rssi else math.nan
             collector.add(table.line, tx, rx, "" if channel.lower() in NOTHING else channel, level, time)
+            collector.pdr.append(delivery.share(pdr))
     return collector.survey("rssi_dbm", measured_at_dbm=txpower, floor_dbm=SENSITIVITY_DBM)
 
 

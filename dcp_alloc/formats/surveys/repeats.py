@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dcp_alloc.formats.surveys.survey import Survey
-from dcp_alloc.model.arrays import Floats, Ints
+from dcp_alloc.model.arrays import Floats, Ints, Mask
 from dcp_alloc.model.checks import BY_PAIR
 
 # An estimate from a few repeats is pulled toward a broader one, which weighs as much as this many repeats.
@@ -76,7 +76,21 @@ class Repeats:
         ever = self._heard > 0
         of_pair = self._by_pair(self._heard) / np.maximum(self._by_pair(self.sweeps * ever), 1)
         share = np.minimum(self._heard / self.sweeps, (self._heard + PULL * of_pair) / (self.sweeps + PULL))
-        return self._table(share, nodes, channels, 1.0)
+        return self._table(np.where(self._gone, 0.0, share), nodes, channels, 1.0)
+
+    def silent_nodes(self) -> list[str]:
+        """Those that stopped sending, or stopped hearing, before the survey's end."""
+        there = ~self._gone & (self._heard > 0)
+        ends = self._survey.tx[self._first], self._survey.rx[self._first]
+        gone = np.union1d(*(np.setdiff1d(end[self._gone], end[there]) for end in ends))
+        return [self._survey.nodes[node] for node in gone]
+
+    def delivered(self, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
+        """(nodes, nodes, channels): the mean pdr over the sweeps. A row with a gain and no pdr has 1."""
+        assert self._survey.pdr is not None
+        pdr = self._survey.pdr[self._rows]
+        total = np.add.reduceat(np.where(np.isnan(pdr), np.isfinite(self._levels), pdr), self._start)
+        return self._table(total / self.sweeps, nodes, channels, 1.0)
 
     def series(self, nodes: Sequence[str], channel: int) -> Ints:
         """(nodes, nodes): the number of each pair's series on a channel, or -1. The longest counts."""
@@ -104,6 +118,21 @@ class Repeats:
             at = np.where(whole, start + rank * length // len(rank), at)
         there = (others >= 0) & (whole | (abs(self._when[at] - when) <= self._period / 2))
         return self._levels[self._start[own] + rank[:, 0]], np.where(there, self._levels[at], -np.inf)
+
+    @cached_property
+    def _gone(self) -> Mask:
+        """(series,): the pair was heard once, but on no channel in the last sweep and a half."""
+        seconds = self._survey.span if self._survey.seconds is None else self._survey.seconds
+        if seconds is None or not self.regular:
+            return np.zeros(len(self._start), dtype=np.bool_)
+        heard_at = np.where(np.isfinite(self._levels), seconds[self._rows], np.nan)
+        last, end = np.full(self._pair.max() + 1, -np.inf), np.nanmax(seconds)
+        np.fmax.at(last, self._pair, np.fmax.reduceat(heard_at, self._start))
+        long_ago = last[self._pair] < end - 1.5 * (end - np.nanmin(seconds)) / self.usual
+        whole = self._by_pair(1 * (self._heard >= self.sweeps)) > 0
+        # Where the senders took turns, with all their repeats, an early end is no absence.
+        took_turns = (long_ago & whole).sum() > 0.1 * whole.sum()
+        return np.asarray(long_ago & ~whole & (self._heard > 0) & ~took_turns)
 
     @cached_property
     def _levels(self) -> Floats:

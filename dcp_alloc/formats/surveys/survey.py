@@ -25,9 +25,11 @@ class Survey:
         level_db: A gain, or with `rssi` a received power in dBm; -inf where nothing was heard.
         column: Which of `LEVELS` the file gave.
         seconds: When each was made, if that was asked for.
+        span: Otherwise, the same for each series' first and last row, and NaN for the rest.
         measured_at_dbm: The sender's power, if the file states it.
         floor_dbm: The received power to assume of an unheard pair, if the format implies one.
         noise_dbm: By receiver, if the file states it.
+        pdr: The share of packets that arrived, or NaN, if the file has any.
         loudest: The greatest power in a column of the senders' powers, and its line.
         unit_stated: The file says whether its levels are gains or received powers.
         notes: What was assumed in reading it.
@@ -42,9 +44,11 @@ class Survey:
     level_db: Floats
     column: str
     seconds: Floats | None = None
+    span: Floats | None = None
     measured_at_dbm: float | None = None
     floor_dbm: float | None = None
     noise_dbm: Mapping[str, float] = field(default_factory=dict)
+    pdr: Floats | None = None
     loudest: tuple[float, int] | None = None
     unit_stated: bool = True
     notes: tuple[str, ...] = ()
@@ -77,6 +81,8 @@ class Survey:
             band=self.band[rows],
             level_db=self.level_db[rows],
             seconds=None if self.seconds is None else self.seconds[rows],
+            span=None if self.span is None else self.span[rows],
+            pdr=None if self.pdr is None else self.pdr[rows],
         )
 
     def visited(self, nodes: Sequence[str], channels: Sequence[int]) -> Mask:

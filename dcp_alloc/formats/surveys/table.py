@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from dcp_alloc.formats.surveys import frequencies
+from dcp_alloc.formats.surveys import delivery, frequencies
 from dcp_alloc.formats.surveys.collector import Collector
 from dcp_alloc.formats.surveys.survey import LEVELS, Survey
 from dcp_alloc.formats.tables import cells, headers
@@ -17,19 +17,22 @@ _NUMBER = re.compile(r"(?i)(?<![a-z0-9])([0-9][0-9.]*) ?([kmg]?hz)?(?![a-z0-9])"
 
 
 def read(source: Source, timed: bool | None) -> Survey:
-    when = ("time", "date") * (timed is not False)
-    table = Table(source, ("tx", "rx"), ("channel", "frequency", "power_dbm", *when, *LEVELS), _spread_out)
+    when = "time", "date"
+    table = Table(
+        source, ("tx", "rx"), ("channel", "frequency", "power_dbm", "pdr", *when, *LEVELS), _spread_out
+    )
     with table.blame():
         column, places = _levels(table)
         if timed and not any(name in table for name in when):
             raise InputError(f"the header has no column time: it reads {cells.shown(','.join(table.header))}")
         by_frequency = "frequency" in table
-        dated = timed if any(name in table for name in when) else False
-        collector = Collector(source, dated, frequencies.band if by_frequency else cells.band)
+        collector = Collector(source, timed, frequencies.band if by_frequency else cells.band)
+        collector.dated = any(name in table for name in when)
         relative = column == "rssi_dbm" and "power_dbm" in table
-        own = "frequency" if by_frequency else "channel", "power_dbm" * relative, "date", "time"
+        own = "frequency" if by_frequency else "channel", "power_dbm" * relative, "date", "time", "pdr"
+        delivered = "pdr" in table
 
-        for tx, rx, band, power, date, time, *texts in table.rows("tx", "rx", *own, *places):
+        for tx, rx, band, power, date, time, pdr, *texts in table.rows("tx", "rx", *own, *places):
             for channel, text in zip(places.values(), texts, strict=True):
                 level = collector.level(column, text)
                 collector.add(
@@ -40,6 +43,8 @@ def read(source: Source, timed: bool | None) -> Survey:
                     level,
                     f"{date} {time}".strip() if date and date not in time else time,
                 )
+                if delivered:
+                    collector.pdr.append(delivery.share(pdr))
                 if relative:
                     unheard = math.isnan(level) and cells.is_nothing(power)
                     collector.sent_dbm.append(0.0 if unheard else cells.decibels("tx_power_dbm", power))

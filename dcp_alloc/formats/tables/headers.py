@@ -128,7 +128,8 @@ def identify(cells: Sequence[str], wanted: Collection[str]) -> dict[str, int]:
                 known = " or ".join(dict.fromkeys(match.column for match in named))
                 raise InputError(f"the column {shown(cell)} is in a unit that is not read; use {known}")
             for column in [match.column for match in named if match.column in fitting][:1]:
-                if found.setdefault(column, position) != position:
+                # A log often has several times, any of which will do.
+                if found.setdefault(column, position) != position and column not in ("time", "date", "pdr"):
                     raise InputError(
                         f"the columns {shown(cells[found[column]])} and {shown(cell)} both mean {column}"
                     )
@@ -159,7 +160,10 @@ def matches(cell: str) -> tuple[Match, ...]:
     spaced = bool(match) and match.re is _TIME_UNIT  # type: ignore[union-attr]
     found = []
     for name, column in COLUMNS.items():
-        bare = "".join(word for word in words(text) if word not in column.qualifiers.split()) or text.strip().lower()
+        bare = (
+            "".join(word for word in words(text) if word not in column.qualifiers.split())
+            or text.strip().lower()
+        )
         exact, loose = column.names.split(), f"{column.names} {column.loose}".split()
         for squeezed, known in ((re.sub(r"[\W_]", "", text.casefold()), exact), (bare, loose)):
             units = [stated for stem, stated in _readings(squeezed, unit) if stem in known]

@@ -1,0 +1,183 @@
+"""What `schedule` returns, and its report."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from dcp_alloc.formats.schedules import Schedule, read_addresses
+from dcp_alloc.formats.tables.files import PathLike, fault, write_text
+from dcp_alloc.formats.tables.source import Source
+from dcp_alloc.model import objectives
+from dcp_alloc.model.errors import check_choice
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.unserved import Unserved
+from dcp_alloc.results.layout import Displayed, Section
+from dcp_alloc.results.words import abridged, counted
+from dcp_alloc.tsch import contiki
+from dcp_alloc.tsch.frame import Frame
+from dcp_alloc.tsch.medium import powers_dbm
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Rate(NamedTuple):
+    """A sensor and its link; or, where the links are no tree, a link of its own.
+
+    Attributes:
+        packets: In a slotframe.
+        awake: The share of slots in which the node's radio is on, with the shared one.
+    """
+
+    node: str
+    to: str
+    packets: float
+    per_second: float
+    hops: int
+    cells: int
+    delivery: float
+    awake: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScheduleResult(Displayed):
+    """A schedule that has passed `verify`. Print it for a report.
+
+    Attributes:
+        network: With the links that were scheduled.
+        status: "optimal" if the gap is under 0.01% and all who can be are served; "time_limit"; or "local".
+        fairness: Σ weight × ln(packets a slotframe).
+        fairness_bound: No valid schedule of these links that serves as much weight is fairer.
+        kept, handoffs: The previous cells, of senders that are still there, that stay and that do not.
+    """
+
+    network: Network
+    schedule: Schedule
+    frame: Frame
+    rates: tuple[Rate, ...]
+    status: str
+    served_weight: float
+    fairness: float
+    fairness_bound: float
+    gap: float
+    kept: int
+    handoffs: int
+    unserved: tuple[Unserved, ...]
+    notes: tuple[str, ...]
+    seconds: float
+
+    @property
+    def slots(self) -> int:
+        return self.frame.slots
+
+    @property
+    def hopping(self) -> tuple[int, ...]:
+        return self.frame.hopping
+
+    @property
+    def busiest(self) -> tuple[str, float] | None:
+        """A node, and the share of slots in which it is awake."""
+        counts = Counter(node for cell in self.schedule for node in cell[:2]).most_common(1)
+        return next(((node, (cells + 1) / self.slots) for node, cells in counts), None)
+
+    def summary(self) -> dict[str, Any]:
+        """The status and the measures: one row of a table of results."""
+        names = "status slots served_weight fairness fairness_bound gap kept handoffs seconds"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def to_frame(self, table: str = "cells") -> pd.DataFrame:
+        """The "cells", the "rates" or the "unserved"."""
+        import pandas as pd
+
+        table = check_choice("table", table, ("cells", "rates", "unserved"))
+        if table == "cells":
+            return self.schedule.to_frame()
+        if table == "rates":
+            return pd.DataFrame(self.rates, columns=Rate._fields)
+        return pd.DataFrame(map(asdict, self.unserved), columns=["tx", "rx", "reason"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return self.summary() | {
+            "hopping": list(self.hopping),
+            "slot_ms": self.frame.slot_ms,
+            "busiest": dict(zip(("node", "awake"), self.busiest, strict=True)) if self.busiest else None,
+            "cells": [cell._asdict() for cell in self.schedule],
+            "rates": [rate._asdict() for rate in self.rates],
+            "unserved": [{"node": each.tx, **asdict(each)} for each in self.unserved],
+            "notes": [*self.network.notes, *self.notes],
+        }
+
+    def export(self, path: PathLike, addresses: Mapping[str, str] | PathLike | None = None) -> None:
+        """Write a C header for Contiki-NG 5.
+
+        Args:
+            addresses: An EUI-64 or a numeric id by node, or a table of node and address. A node whose name is
+                one of those needs no entry.
+        """
+        check_header_name(path)
+        if addresses is not None and not isinstance(addresses, Mapping):
+            addresses = read_addresses(Source(addresses, role="addresses"))
+        power_dbm = dict(zip(self.network.nodes, powers_dbm(self.network).tolist(), strict=True))
+        table = {str(node): address for node, address in (addresses or {}).items()}
+        write_text(path, contiki.header(self.schedule, self.frame, power_dbm, table))
+
+    def __repr__(self) -> str:
+        return f"<ScheduleResult: {self.status}, {len(self.rates)} served, {len(self.schedule)} cells>"
+
+    def sections(self) -> list[Section]:
+        header = ("node", "to", "hops", "packets a frame", "a second", "cells", "delivery", "awake")
+        rows = [
+            (
+                node,
+                to,
+                str(hops),
+                f"{packets:.2f}",
+                f"{per_second:.3g}",
+                str(cells),
+                f"{share:.0%}",
+                f"{awake:.0%}",
+            )
+            for node, to, packets, per_second, hops, cells, share, awake in self.rates
+        ]
+        sections = [
+            self._measures(),
+            Section("Rates", "llrrrrrr", header, abridged(rows)),
+            Section("Left out", "ll", (), abridged([(each.tx, each.reason) for each in self.unserved])),
+            Section("Notes", "l", (), [(note,) for note in (*self.network.notes, *self.notes)]),
+        ]
+        return [section for section in sections if section.rows]
+
+    def _measures(self) -> Section:
+        frame, mean = self.frame, objectives.mean_channels(self.served_weight, self.fairness)
+        total = sum(rate.per_second for rate in self.rates)
+        rows = [
+            ("status", f"{self.status}, in {self.seconds:.2f} s"),
+            (
+                "served",
+                f"{len(self.rates)} of {len(self.rates) + len(self.unserved)}, weight {self.served_weight:g}",
+            ),
+            (
+                "packets a second",
+                f"{total:.4g} in all, and {mean / frame.seconds:.3g} as a weighted geometric mean",
+            ),
+            (
+                "fairness",
+                f"{self.fairness:.3f}, at most {self.fairness_bound:.3f} on these links (gap {self.gap:.2%})",
+            ),
+        ]
+        if self.network.tsch.previous:
+            rows.append(("kept", f"{counted(self.kept, 'cell')}, with {counted(self.handoffs, 'handoff')}"))
+        if self.busiest:
+            rows.append(("busiest node", "{}, awake in {:.0%} of slots".format(*self.busiest)))
+        rows.append(("hopping", " ".join(map(str, frame.hopping))))
+        size = f"{counted(len(self.schedule), 'cell')} in {frame.slots} slots of {frame.slot_ms:g} ms"
+        return Section(f"Valid schedule: {size}, on {counted(frame.offsets, 'channel')}", "ll", (), rows)
+
+
+def check_header_name(path: PathLike) -> None:
+    if not str(path).lower().endswith(".h"):
+        raise fault(path, None, "the export is a C header, so its name must end in .h")
