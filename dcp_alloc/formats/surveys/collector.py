@@ -49,7 +49,7 @@ class Collector:
     def level(self, column: str, text: str) -> float:
         """A cell of one of `LEVELS`, in dB and with the sign that it is written with."""
         try:
-            value = float(text)
+            value = float(text.replace(",", "."))
             if -MAX_DB <= value <= MAX_DB and column != "gain" and "_" not in text:
                 return value
         except ValueError:

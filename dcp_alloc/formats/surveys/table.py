@@ -31,18 +31,13 @@ def read(source: Source, timed: bool | None) -> Survey:
         relative = column == "rssi_dbm" and "power_dbm" in table
         own = "frequency" if by_frequency else "channel", "power_dbm" * relative, "date", "time", "pdr"
         delivered = "pdr" in table
+        named = list(enumerate(places.values()))
 
         for tx, rx, band, power, date, time, pdr, *texts in table.rows("tx", "rx", *own, *places):
-            for channel, text in zip(places.values(), texts, strict=True):
-                level = collector.level(column, text)
-                collector.add(
-                    table.line,
-                    tx,
-                    rx,
-                    channel or band,
-                    level,
-                    f"{date} {time}".strip() if date and date not in time else time,
-                )
+            moment = f"{date} {time}".strip() if date and date not in time else time
+            for i, channel in named:
+                level = collector.level(column, texts[i])
+                collector.add(table.line, tx, rx, channel or band, level, moment)
                 if delivered:
                     collector.pdr.append(delivery.share(pdr))
                 if relative:

@@ -11,34 +11,12 @@ from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.limits import MAX_CHANNELS
 
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-")
-_WIDE = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+_TYPESET = _DASHES | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # with full-width digits
 _NUMBER = re.compile(r"([+-]?) ?((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?) ?([a-z]*)")
 _CHANNELS = re.compile(r"([0-9]{1,9})(?:\.0*)?(?:-([0-9]{1,9}))?")
-_NOTHING = {
-    *[
-        "-",
-        "--",
-        "---",
-        "?",
-        ".",
-        "x",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#nv",
-        "<na>",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "lost",
-        "timeout",
-    ]
-}
-_NOTHING |= {"", "#div/0!", "\\n", "no signal", "no data", "not heard"}
+_NOTHING = {"", "-", "--", "---", "?", ".", "x", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none"}
+_NOTHING |= {"nil", "#n/a", "#nv", "#div/0!", "\\n", "missing", "lost", "timeout"}
+_NOTHING |= {"no signal", "no data", "not heard"}
 # What a spreadsheet would take for a formula, or a reader for a comment. An apostrophe in front disarms it.
 _FORMULA = re.compile(r"'*[=+\-@#]")
 
@@ -59,7 +37,7 @@ def number(name: str, text: str, unit: str = "") -> float:
     try:
         value = float(text) if "_" not in text else math.nan
     except ValueError:
-        match = _NUMBER.fullmatch(" ".join(text.translate(_DASHES | _WIDE).lower().removeprefix("'").split()))
+        match = _NUMBER.fullmatch(" ".join(text.translate(_TYPESET).lower().removeprefix("'").split()))
         value = float(match[1] + match[2].replace(",", ".")) if match and match[3] in ("", unit) else math.nan
     if not math.isfinite(value):
         if re.fullmatch(r"-?[0-9]{1,3}([.,\s][0-9]{3})+([.,][0-9]+)?", text):

@@ -63,7 +63,7 @@ class Table:
         The other columns are named in a note, unless they are `usual`.
         """
         header, source = self.header, self.source
-        width, warned = len(header), False
+        width, padding, warned = len(header), [""] * len(header), False
         positions = [
             self.columns.get(column, -1) if isinstance(column, str) else column for column in columns
         ]
@@ -89,8 +89,8 @@ class Table:
                 raise InputError(
                     f"the row has {len(row)} cells, but the header has {width}; write - for none"
                 )
-            row += [""] * max(1, width + 1 - len(row))
-            yield [row[position] for position in positions]
+            row += padding
+            yield list(map(row.__getitem__, positions))
 
     @contextmanager
     def blame(self) -> Iterator[None]:
