@@ -79,6 +79,10 @@ class _Package(ModuleType):
         if name not in _HOME_OF or not isinstance(value, ModuleType):
             super().__setattr__(name, value)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A notebook's function takes `da` with it to a worker, and cloudpickle knows plain modules only.
+        return import_module, (__name__,)
+
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *__all__})
 

@@ -37,6 +37,15 @@ def test_an_empty_plan_can_be_drawn(ax):
     assert ax.images[0].get_array().count() == 0
 
 
+def test_the_slotframe_shows_both_ends_of_each_cell(ax):
+    result = da.schedule(da.Network(np.full((3, 3), -60), [(2, 1), (1, 0)], channels=[11, 12]), slots=9)
+    assert plots.slotframe(result, ax) is ax
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    listens, sends = ({(x, names[int(y)]) for x, y in each.get_offsets()} for each in ax.collections)
+    assert sends == {(cell.slot, cell.tx) for cell in result.schedule}
+    assert listens == {(cell.slot, cell.rx) for cell in result.schedule}
+
+
 def test_the_map(ax):
     plots.network_map(da.solve(NETWORK), ax)
     assert np.array_equal(ax.collections[0].get_offsets(), NETWORK.positions_m)

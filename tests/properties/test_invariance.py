@@ -35,7 +35,8 @@ def test_both_modes_and_all_solvers_agree_on_a_step(network, rng):
 
 @given(relaxable(), st.floats(-60, 60))
 def test_scaling_gains_and_noise_together_changes_nothing(network, shift_db):
-    shifted = network.replace(gain_db=network.gain_db + shift_db, noise_dbm=network.noise_dbm + shift_db)
+    gain_db, noise_dbm = network.gain_db + shift_db, network.noise_dbm + shift_db
+    shifted = network.replace(gain_db=gain_db, noise_dbm=noise_dbm, quiet=True)
     assert front(shifted) == pytest.approx(front(network))
     assert step(Relaxation, shifted, 1) == pytest.approx(step(Relaxation, network, 1), abs=1e-3)
 
@@ -58,5 +59,6 @@ def test_relabelling_leaves_the_optimum(network, rng):
         avoid=[[channel + 100 for channel in network.avoid[i]] for i in links],
         max_channels=network.max_channels[links],
         previous=[("n" + tx, channel + 100) for tx, channel in network.previous],
+        quiet=True,
     )
     assert front(relabelled) == pytest.approx(front(network))

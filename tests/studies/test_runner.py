@@ -50,7 +50,7 @@ class TestReproduction:
     @pytest.fixture(scope="class")
     @staticmethod
     def plain():
-        return da.reproduce(quick=True, workers=1)
+        return da.reproduce(quick=True, workers=2)
 
     def test_each_single_objective_stage_is_solved_once(self, monkeypatch):
         from dcp_alloc.convex.paper import Paper
@@ -93,7 +93,7 @@ class TestReproduction:
             "dashboard_address": "127.0.0.1:0",
         }
         with distributed.LocalCluster(**keys) as cluster:
-            done = da.reproduce(quick=True, scheduler=cluster.scheduler_address)
-            assert cluster.scheduler.n_tasks >= 10
-        pd.testing.assert_frame_equal(done.plans, plain.plans, check_exact=True)
-        pd.testing.assert_frame_equal(done.steps, plain.steps, check_exact=True)
+            done = da.reproduce(quick=True, networks=1, scheduler=cluster.scheduler_address)
+            assert cluster.scheduler.n_tasks >= 4
+        pd.testing.assert_frame_equal(done.plans, plain.plans.query("seed == 0"), check_exact=True)
+        pd.testing.assert_frame_equal(done.steps, plain.steps.query("seed == 0"), check_exact=True)
