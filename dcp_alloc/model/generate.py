@@ -98,5 +98,5 @@ def random_sweeps(network: Network, seed: int) -> Iterator[Floats]:
     while True:
         drift = 0.8 * drift + 0.6 * rng.standard_normal(shape)
         fade = (drift + rng.standard_t(3, shape) / np.sqrt(3)) / np.sqrt(2)
-        gain_db = network.gain_db + np.clip(spread_db * fade, -40, 15)
+        gain_db = network.gain_db + np.clip(spread_db * fade, -30, 15)
         yield np.where(rng.random(shape) < absent, -np.inf, gain_db)
