@@ -20,7 +20,7 @@ from dcp_alloc.model.objectives import fairness
 from dcp_alloc.model.powers import Scaled
 
 LIMIT = 40.0
-SEEDS = {(5, 20): 3, (10, 40): 3, (15, 60): 3, (30, 120): 1}
+SEEDS = {(5, 20): 3, (10, 40): 2, (15, 60): 2, (30, 120): 1}
 MAIN = ("clarabel", "ecos", "scs", "ipopt", "ipopt direct")
 VARIANTS = {
     (5, 20): (

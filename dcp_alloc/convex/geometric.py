@@ -4,6 +4,8 @@ A monomial stands for the exponential of an affine function of the convex form, 
 weighted geometric mean, and z as its exponential.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -44,9 +46,20 @@ class Monomial(Minorant):
     def __init__(self, objective: Objective, pairs: Pairs, x: cp.Variable) -> None:
         self.exponents = cp.Parameter((1, x.size), nonneg=True, name="exponents")
         self.coefficient = cp.Parameter(pos=True, name="coefficient")
-        self.expression = self.coefficient * cp.gmatmul(self.exponents, x)[0]
+        self._powers = cp.gmatmul(self.exponents, x)
+        self.expression = self.coefficient * self._powers[0]
         self.parameters = self.exponents, self.coefficient
         super().__init__(objective, pairs)
+
+    @contextmanager
+    def probed(self, probe: float) -> Iterator[None]:
+        """`ignore_dpp` misses a parameter among exponents, and would still pay the memory of DPP for it."""
+        with super().probed(probe):
+            self._powers.A = cp.Constant(self.exponents.value)
+            try:
+                yield
+            finally:
+                self._powers.A = self.exponents
 
     def affine(self) -> tuple[Floats, float]:
         return self.exponents.value[0], float(np.log(self.coefficient.value))

@@ -107,3 +107,11 @@ def test_each_condensation_compiles_once_and_the_history_says_so(monkeypatch, me
     )
     assert history["compiled"].tolist() == (~history.duplicated(["stage", "round"])).tolist()
     assert len(calls) == history["compiled"].sum() < len(history)
+
+
+@pytest.mark.parametrize("kind", [Relaxation, GeometricRelaxation])
+def test_no_parameter_reaches_cvxpys_matrices(kind):
+    """One that did would cost memory for every variable times every entry of α."""
+    model = kind(da.random_network(4, 6))
+    assert model.compiled(model.problem).data("clarabel").data["param_prob"].total_param_size == 0
+    assert set(model.problem.parameters()) == set(model.fairness.parameters)

@@ -10,13 +10,13 @@ from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model.arrays import Floats
 
 # Rounding and the local search do the fine work, so a step must gain this share of the objective's unit.
-OMEGA = 2e-2
-# The first steps only point the way. The last tolerance holds for all later ones.
-TOLERANCES = (1e-2, 1e-2, 1e-3)
+OMEGA = 6e-2
+# The first step only points the way. The last tolerance holds for all later ones.
+TOLERANCES = (1e-1, 1e-2)
 # α is in proportion to x to this power. 1 is (11).
 SHARPNESS = 2.0
 # A pair has collapsed when its x is less than this share of its link's greatest.
-COLLAPSED = 0.08
+COLLAPSED = 0.12
 # Compiling a smaller problem takes about as long as solving this many more cones for the steps that are left.
 WORTH_COMPILING = 700
 
