@@ -25,6 +25,13 @@ def read(folder: Path) -> Row:
     return {"seconds": time.perf_counter() - started}
 
 
+def beside_the_release(folder: Path) -> Row:
+    """The best of three each, taken in turns, since a shared machine's speed wanders."""
+    turns = [(isolated(read, folder), isolated(read, folder, released=True)) for _ in range(3)]
+    ours, released = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
+    return ours | {"released_seconds": released["seconds"]}
+
+
 def measure() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
@@ -39,8 +46,7 @@ def measure() -> Iterator[Row]:
                 )
                 size = (folder / "gains").write_text(header + "".join(map(line.format, *columns)))
                 head = {"form": form, "rows": rows, "file_mb": size / 1e6}
-                released = isolated(read, folder, released=True)["seconds"] if rows == 1_000_000 else None
-                yield head | isolated(read, folder) | {"released_seconds": released}
+                yield head | (beside_the_release(folder) if rows == 1_000_000 else isolated(read, folder))
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
