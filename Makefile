@@ -12,10 +12,10 @@ test: .venv/.installed
 test-long: .venv/.installed
 	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 -m hypothesis
 
-# The tests with each dependency at the lowest version that pyproject.toml allows, in .venv-lowest.
+# The tests with each of the product's dependencies at the lowest version that pyproject.toml allows, in .venv-lowest.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -oE '"[a-z-]+>=[0-9.]+' | sed 's/"//; s/>=/==/' > .venv-lowest/lowest.txt
+	sed -n '/^dependencies/,/^]/p' pyproject.toml | grep -oE '"[a-z-]+>=[0-9.]+' | sed 's/"//; s/>=/==/' > .venv-lowest/lowest.txt
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable ".[dev]"
 	.venv-lowest/bin/pytest -n 2 --dist loadgroup
 
