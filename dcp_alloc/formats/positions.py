@@ -41,6 +41,9 @@ def read_positions(source: Source) -> dict[str, list[float]]:
                     raise InputError(f"{axis} is {value:g}, but must be between -{most:g} and {most:g}")
                 positions[node].append(value)
     at = np.array(list(positions.values())).reshape(-1, 3)
+    if len(at) > 2 and cells.TOTAL.fullmatch(node) and _sums_up(at):
+        source.note(f"the row of totals was left out: {positions.popitem()[0]}")
+        at = at[:-1]
     if on_the_globe and positions:
         source.note(f"degrees became metres east and north of {next(iter(positions))}")
         return dict(zip(positions, _flattened(at).tolist(), strict=True))
@@ -48,6 +51,11 @@ def read_positions(source: Source) -> dict[str, list[float]]:
         doubt = "all nodes are within half a metre. If x and y are degrees, call the columns lon and lat"
         warn(source.path, None, f"{doubt}; if they are km, give metres")
     return positions
+
+
+def _sums_up(at: Floats) -> bool:
+    """The last row is the sum or the mean of the others."""
+    return any(np.allclose(at[-1], of(at[:-1], axis=0), rtol=0.01) for of in (np.sum, np.mean))
 
 
 def _flattened(at: Floats) -> Floats:

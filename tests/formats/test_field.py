@@ -250,3 +250,10 @@ def test_a_date_beside_a_time_and_a_unit_in_the_header(tmp_path, head, first, se
     (tmp_path / "s.csv").write_text(f"{head},tx,rx,rssi\n{first},a,gw,-80\n{second},gw,a,-80\n")
     for hours, windows in ((23, 2), (25, 1)):
         assert len(list(da.replay(tmp_path / "s.csv", hours, sink="gw", channels=[11]))) == windows
+
+
+@pytest.mark.parametrize(("last", "nodes"), [("Total,12,6", 2), ("Average,6,3", 2), ("total,3,9", 3)])
+def test_a_row_of_totals_is_no_position(tmp_path, last, nodes):
+    (tmp_path / "at.csv").write_text(f"node,x,y\na,2,2\nb,10,4\n{last}\n")
+    network = da.read(tmp_path / "at.csv", sink="a", channels="11")
+    assert (len(network.nodes), "totals was left out" in str(network.notes)) == (nodes, nodes == 2)

@@ -14,10 +14,6 @@ from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import DELIMITERS, Source
 from dcp_alloc.model.errors import InputError, some
 
-_TOTAL = re.compile(
-    r"(?i)(grand )?totals?|all|sum|average|avg|mean|overall|gesamt(ergebnis)?"
-    r"|total g[eé]n[eé]ral|totale( complessivo)?"
-)
 _PIVOT = re.compile(r"(?i)(average|mean|median|sum|count|min|max)(?: of | - )(.+)")
 _NEGATIVE = re.compile(r"[-\u2212]([0-9.,]+(e[-+]?[0-9]+)?|inf)", re.IGNORECASE)
 _VALUE = re.compile(r"[-+\u2212]?([0-9.,]+(e[-+]?[0-9]+)?|inf) ?(dbm?)?", re.IGNORECASE)
@@ -82,9 +78,9 @@ def read(source: Source, edge: Edge) -> Survey:
     try:
         stated = _unit(source, edge)
         names = [cells.node("a name in the top edge", name) for name in edge.names]
-        if len({collector.node("a name", name) for name in edge.names if not _TOTAL.fullmatch(name)}) < sum(
-            not _TOTAL.fullmatch(name) for name in names
-        ):
+        if len(
+            {collector.node("a name", name) for name in edge.names if not cells.TOTAL.fullmatch(name)}
+        ) < sum(not cells.TOTAL.fullmatch(name) for name in names):
             raise InputError("the top edge names a node twice")
         rows = list(_rows(source, edge))
         totals = _totals(names, rows)
@@ -161,7 +157,7 @@ def _totals(names: list[str], rows: list[tuple[int, list[str]]]) -> set[str]:
     own = last[len(names)] if last[0] == names[-1] and len(last) > len(names) else None
     if own is not None and (cells.is_nothing(own) or own == "0"):
         return set()
-    return set(filter(_TOTAL.fullmatch, (names[-1], last[0])))
+    return set(filter(cells.TOTAL.fullmatch, (names[-1], last[0])))
 
 
 def _check_shape(source: Source, edge: Edge, columns: list[str], rows: list[str]) -> None:

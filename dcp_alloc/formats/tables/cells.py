@@ -17,6 +17,11 @@ _CHANNELS = re.compile(r"([0-9]{1,9})(?:\.0*)?(?:-([0-9]{1,9}))?")
 _NOTHING = {"", "-", "--", "---", "?", ".", "x", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none"}
 _NOTHING |= {"nil", "#n/a", "#nv", "#div/0!", "\\n", "missing", "lost", "timeout"}
 _NOTHING |= {"no signal", "no data", "not heard"}
+# What a spreadsheet calls its last row or column.
+TOTAL = re.compile(
+    r"(?i)(grand )?totals?|all|sum|average|avg|mean|overall|gesamt(ergebnis)?"
+    r"|total g[eé]n[eé]ral|totale( complessivo)?"
+)
 # What a spreadsheet would take for a formula, or a reader for a comment. An apostrophe in front disarms it.
 _FORMULA = re.compile(r"'*[=+\-@#]")
 
