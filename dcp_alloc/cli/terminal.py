@@ -67,7 +67,10 @@ def showing_warnings() -> Iterator[None]:
 def progress_bar() -> Iterator[clock.Progress]:
     """A pulsing bar with what is being done. It shows on a terminal alone, and leaves nothing behind."""
     console = Console(stderr=True)
+    if not console.is_terminal:  # some versions of rich print a line even when disabled
+        yield lambda _: None
+        return
     columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task("", total=None)
         yield lambda doing: bar.update(task, description=doing)

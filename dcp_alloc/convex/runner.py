@@ -17,6 +17,8 @@ from dcp_alloc.model.history import Step
 # A point is refused if making it feasible costs more than this share of the objective's unit, or if it
 # is worse than a known point by more than this share.
 MAX_LOSS = 0.05
+# A rough solve that was refused would be refused again, so the second try is at least this accurate.
+RETRY_TOLERANCE = 1e-3
 # A solver that fails this many steps in a row goes to the back of the queue.
 MAX_FAILURES = 2
 # A generous guess at the work that cannot be interrupted, for each exponential cone of a small model.
@@ -90,6 +92,7 @@ class Runner:
         careful: bool,
     ) -> Floats | None:
         seconds = max(self.clock.remaining - self.reserve, 1e-3)
+        tolerance = min(tolerance, RETRY_TOLERANCE) if careful else tolerance
         chosen = solvers.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.terms)
         call = solvers.call(problem, solver, chosen, warm=not careful)
         if call.interrupted:

@@ -147,3 +147,9 @@ def test_no_plan_breaks_a_constraint(method, mode, network, rng, share, safest):
 def test_bad_constraints_get_a_clear_message(keys, cause):
     with pytest.raises(da.InputError, match=cause):
         da.solve(LONE, **{"method": "convex", "constraints": lambda m: []} | keys)
+
+
+def test_a_rough_step_that_breaks_a_ration_is_solved_again_more_finely():
+    network, gain, limit_mw = protected.case(8, 12, 0)
+    result = da.solve(network, "convex", constraints=protected.protect(gain, limit_mw))
+    assert (result.notes, {step.solver for step in result.history}) == ((), {"clarabel"})
