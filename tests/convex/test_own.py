@@ -149,7 +149,7 @@ def test_bad_constraints_get_a_clear_message(keys, cause):
         da.solve(LONE, **{"method": "convex", "constraints": lambda m: []} | keys)
 
 
-def test_a_rough_step_that_breaks_a_ration_is_solved_again_more_finely():
+def test_a_ration_needs_no_retry_and_no_other_solver():
     network, gain, limit_mw = protected.case(8, 12, 0)
     result = da.solve(network, "convex", constraints=protected.protect(gain, limit_mw))
     assert (result.notes, {step.solver for step in result.history}) == ((), {"clarabel"})

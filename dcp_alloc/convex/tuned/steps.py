@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dcp_alloc.convex.base import Model
 from dcp_alloc.convex.condensation import Steps
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.runner import Runner
+from dcp_alloc.convex.runner import RETRY_TOLERANCE, Runner
 from dcp_alloc.convex.subproblems import Subproblem
 from dcp_alloc.model.arrays import Floats
 
@@ -46,6 +46,8 @@ class SharpSteps(Steps):
 
     def _step(self, at: Floats, last: Floats | None) -> Floats | None:
         tolerance = TOLERANCES[min(self._taken, len(TOLERANCES) - 1)]
+        if self.model.pairs.rations:  # a rough point breaks them by more than can be mended
+            tolerance = RETRY_TOLERANCE
         self._taken += 1
         self.goal.condense(self.model, at)
         return self.runner.solve(self.goal, self.model, self.problem, last, tolerance)
