@@ -79,6 +79,31 @@ def search_sets(
 
 
 @_compiled
+def search_channels(
+    tables: Tables,
+    first: int,
+    offers: Offer,
+    bound: Floats,
+    collect: bool,
+    node_limit: int,
+    stop: Flag,
+    stack: Stack,
+    found: Floats,
+    rows: Ints,
+) -> None:
+    """`search_sets` on the channels from `first` on, one for each layer of `found`.
+
+    `offers` has a price and a rank for each channel. `bound` holds the floors, and is overwritten.
+    """
+    for s in range(first, first + len(found)):
+        if bound[s] < math.inf:
+            offer = Offer(offers.price[s], offers.cost, offers.cap, offers.rank[s], offers.room)
+            rows[s], bound[s] = search_sets(
+                tables, s, offer, bound[s], collect, node_limit, stop, stack, found[s - first]
+            )
+
+
+@_compiled
 def _unexplored(stack: Stack, depth: int) -> float:
     """A bound on the branches that are still open. Each is also within the bounds of those above it."""
     bound, above = -math.inf, math.inf
@@ -147,7 +172,7 @@ def _climb(tables: Tables, s: int, offer: Offer, stack: Stack, depth: int) -> bo
                 required += tables.coupling[s, member, stack.members[other]] * power[other]
             if power[d] * BUDGET < required:
                 raised, power[d] = True, math.inf
-                for level in tables.levels[member]:
+                for level in tables.levels[s, member]:
                     if level * BUDGET >= required:
                         power[d] = level
                         break
@@ -255,8 +280,8 @@ def sweep(
     changed = 0
     for s in order:
         kept_before = tally.kept[0]
-        _book(tables, tally, s, _integer(-1))
-        worth = _appraise(tables, tally, aim, s, offer)
+        book(tables, tally, s, _integer(-1))
+        worth = appraise(tables, tally, aim, s, offer)
         floor = max(worth + 1e-13 * abs(worth), 0.0)
         rows, _ = search_sets(tables, s, offer, floor, _boolean(False), node_limit, stop, stack, found)
         if not rows and worth < 0:  # the set does not pay for itself, and no other would
@@ -269,12 +294,12 @@ def sweep(
                 changed += 1
                 for link in range(len(tally.counts)):
                     tally.power[s, link] = found[0, link]
-        _book(tables, tally, s, _integer(1))
+        book(tables, tally, s, _integer(1))
     return changed
 
 
 @_compiled
-def _book(tables: Tables, tally: Tally, s: int, sign: int) -> None:
+def book(tables: Tables, tally: Tally, s: int, sign: int) -> None:
     """Put channel `s` into the totals, or take it out."""
     for link in range(len(tally.counts)):
         if tally.power[s, link] > 0:
@@ -288,7 +313,7 @@ def _book(tables: Tables, tally: Tally, s: int, sign: int) -> None:
 
 
 @_compiled
-def _appraise(tables: Tables, tally: Tally, aim: Aim, s: int, offer: Offer) -> float:
+def appraise(tables: Tables, tally: Tally, aim: Aim, s: int, offer: Offer) -> float:
     """Price each link at what channel `s` would add to the plan. Returns the worth of its present set."""
     worth = 0.0
     for slot in range(len(offer.room)):

@@ -14,6 +14,7 @@ from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tr
 from dcp_alloc.search import kernels
 from dcp_alloc.search.rent import Rent
 from dcp_alloc.search.tables import Aim, Offer, Stack, Tables, Tally
+from dcp_alloc.search.windows import Windows
 
 # Prices, in units of fairness at a mean weight of 1. The steps between them stand in for the ranking.
 TIE = 1e-7
@@ -42,6 +43,7 @@ class LocalSearch:
         self._pace = min(1.0, LARGE / links)
         self._scratch = Offer.blank(self.tables), Stack.blank(links), np.zeros((1, links))
         self._rent = Rent(self.tables, scaled.rations)
+        self._windows = Windows(scaled, self.tables, clock, self._rng)
 
     def charge(self, prices: Floats) -> None:
         """Start from these prices, in fairness, for the whole of each of a user's rations."""
@@ -123,7 +125,10 @@ class LocalSearch:
         self._anneal(tally, STABLE, sweeps)
         self._descend(self._tally(self.archive.best(MOST_STABLE).use), STABLE)
         best = self.archive.best(MOST_STABLE)
-        self.keep(best.use, best.score.kept, sweeps // 2, 2 * self.slope())
+        if self._windows.suit(tally):  # a window cannot give up a kept pair here and win one back there
+            self._descend(self._tally(best.use), 2 * self.slope(), best.score.kept)
+        else:
+            self.keep(best.use, best.score.kept, sweeps // 2, 2 * self.slope())
         best = self.archive.best(MOST_STABLE)
         return self._descend(self._tally(best.use), TIE, best.score.kept)
 
@@ -139,7 +144,7 @@ class LocalSearch:
             return from_most_stable > from_fairest
 
         _, keeping = self._anneal(self._tally(use), self.slope(), sweeps, lacks_kept)
-        for step in (0, 1, -1):
+        for step in (0, 1, -1)[: self._paced(3)]:
             best = archive.best(tradeoff)
             self.land(best.use, best.score.kept + step, keeping)
 
@@ -165,11 +170,11 @@ class LocalSearch:
                 break
             self._sweep(tally, keeping, min_kept)
             keeping *= 1.03 ** (step / self._pace)
-        for share in (1.0, 0.9, 0.75, 0.5):
+        for share in (1.0, 0.9, 0.75, 0.5)[: self._paced(4)]:
             self._descend(tally, share * keeping, min_kept, sweeps=2)
         self._descend(tally, TIE, min_kept)
 
-    def _paced(self, sweeps: int) -> int:
+    def _paced(self, sweeps: float) -> int:
         return math.ceil(sweeps * self._pace)
 
     def slope(self) -> float:
@@ -184,7 +189,8 @@ class LocalSearch:
     ) -> tuple[Candidate, float]:
         """Noisy sweeps, then quiet ones. `lacks_kept` steers the price of a kept pair, which is returned."""
         self._descend(tally, keeping)
-        sweeps = self._paced(sweeps)
+        windows = self._windows.suit(tally)
+        sweeps = self._paced(sweeps / 2 if windows else sweeps)  # a sweep through windows does more
         # A link that may never lose its last channel pins that channel's set. So here a first channel has
         # a modest price, which climbs while the link goes without.
         serving = np.ones(len(tally.counts))
@@ -201,7 +207,7 @@ class LocalSearch:
             if lacks_kept:
                 step = 1.01 + 0.3 * cooling**2
                 keeping = min(max(keeping * step if lacks_kept(score) else keeping / step, TIE), STABLE)
-        return self.serve(self._offer(tally).use, sweeps // 4, keeping), keeping
+        return self.serve(self._offer(tally).use, 2 * sweeps if windows else sweeps // 4, keeping), keeping
 
     def _descend(
         self,
@@ -248,6 +254,8 @@ class LocalSearch:
             sticky=sticky,
         )
         order = rng.permutation(shape[0] if channels is None else channels)
+        if self._windows.suit(tally):
+            return self._windows.sweep(tally, aim, order, heat)
         return kernels.sweep(
             tables, tally, aim, order, NODES + shape[1] // 4, self.clock.flag, *self._scratch
         )

@@ -73,25 +73,38 @@ class Pricer:
         channels, links = price.shape
         cap = np.full(links, BUDGET) - spent
         room = np.full(self._tables.ration.shape[1], BUDGET)
-        powers, bound = [np.zeros((0, links))] * channels, floor.copy()
-        waiting = iter(np.flatnonzero(floor < np.inf).tolist())
+        # Once the links that keep many others off are decided, the rest is soon bounded.
+        offers = Offer(price, cost, cap, price * np.sqrt(self._tables.crowding), room)
+        bound, rows = floor.copy(), np.zeros(channels, dtype=np.int64)
+        # Threads that come back for each small search would spend their time waiting for Python's lock.
+        batch = 1 if collect else -(-channels // (4 * len(self._stacks)))
+        starts = range(0, channels, batch)
+        waiting, powers = iter(starts), dict.fromkeys(starts, np.zeros((0, links)))
 
         def work(stack: Stack) -> None:
-            found = np.empty((max(collect, 1), links))
+            found = np.empty((batch, max(collect, 1), links))
             for s in waiting:
-                offer = Offer(price[s], cost, cap, price[s], room)
-                rows, bound[s] = kernels.search_sets(
-                    self._tables, s, offer, floor[s], collect > 0, node_limit, self._clock.flag, stack, found
+                part = found[: channels - s]
+                kernels.search_channels(
+                    self._tables,
+                    s,
+                    offers,
+                    bound,
+                    collect > 0,
+                    node_limit,
+                    self._clock.flag,
+                    stack,
+                    part,
+                    rows,
                 )
-                powers[s] = found[:rows].copy()
+                powers[s] = part[np.arange(part.shape[1]) < rows[s : s + batch, None]]
 
         if len(self._stacks) == 1:
             work(self._stacks[0])
         else:
             with ThreadPoolExecutor(len(self._stacks)) as pool:
                 list(pool.map(work, self._stacks))
-        channel = np.repeat(np.arange(channels), [len(rows) for rows in powers])
-        return Sets(channel, np.concatenate(powers)), bound
+        return Sets(np.repeat(np.arange(channels), rows), np.concatenate(list(powers.values()))), bound
 
 
 def _usable_cores() -> int:

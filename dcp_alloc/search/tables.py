@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcp_alloc.model.arrays import Floats, Ints, Mask
+from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
 from dcp_alloc.model.powers import Scaled
 from dcp_alloc.model.rations import Rations
 
@@ -23,7 +23,7 @@ class Tables(NamedTuple):
     clash: Bits  # (channels, links, words): bit j of row i says that i and j cannot share the channel
     crowding: Floats  # (channels, links): grows with the links that a link keeps off the channel
     held: Mask  # (channels, links)
-    levels: Floats  # (links, levels): shares of the budget, from the lowest up; none if power is continuous
+    levels: Floats  # (channels, links, levels): shares of the budget, rising; none if power is continuous
     max_channels: Floats  # (links,)
     sender: Ints  # (links,)
     weight: Floats  # (links,)
@@ -36,12 +36,9 @@ class Tables(NamedTuple):
     def of(cls, scaled: Scaled) -> Tables:
         network = scaled.network
         links, channels = network.shape
-        clash = np.zeros((channels, links, 8 * _words(links)), dtype=np.uint8)
         crowding = np.zeros((channels, links))
         for s in range(channels):
             crowding[s] = (1 + affinity(scaled, s).sum(axis=1)) ** 2
-            packed = np.packbits(scaled.clash[s], axis=1, bitorder="little")
-            clash[s, :, : packed.shape[1]] = packed
         ration, ration_use, ration_power = _by_channel(scaled.rations, links, channels)
         return cls(
             ration=ration,
@@ -49,13 +46,33 @@ class Tables(NamedTuple):
             ration_power=ration_power,
             coupling=scaled.coupling,
             need=scaled.need.T.copy(),
-            clash=clash.view("<u8"),
+            clash=_bits(scaled.clash),
             crowding=crowding,
             held=network.held.T.copy(),
-            levels=scaled.levels_mw / scaled.budget_mw[:, None],
+            levels=np.tile(scaled.levels_mw / scaled.budget_mw[:, None], (channels, 1, 1)),
             max_channels=network.max_channels.copy(),
             sender=network.sender,
             weight=network.weight / network.weight.mean(),
+        )
+
+    @classmethod
+    def bare(cls, coupling: Floats, need: Floats, clash: Mask) -> Tables:
+        """No more than `search_sets` reads, for small networks that stand as channels side by side."""
+        channels, links = need.shape
+        ration, ration_use, ration_power = _by_channel(None, links, channels)
+        return cls(
+            ration=ration,
+            ration_use=ration_use,
+            ration_power=ration_power,
+            coupling=frozen(np.ascontiguousarray(coupling)),
+            need=need.copy(),
+            clash=_bits(clash),
+            crowding=np.ones(need.shape),
+            held=np.zeros(need.shape, dtype=np.bool_),
+            levels=np.zeros((channels, links, 0)),
+            max_channels=np.ones(links),
+            sender=frozen(np.arange(links)),
+            weight=np.ones(links),
         )
 
 
@@ -154,6 +171,13 @@ def _by_channel(rations: Rations | None, links: int, channels: int) -> tuple[Int
     for dense, terms in ((use, rations.use), (power, rations.power)):
         np.add.at(dense, (rations.channel, slot[which], rations.link), terms)
     return table, use, power
+
+
+def _bits(clash: Mask) -> Bits:
+    packed = np.packbits(clash, axis=2, bitorder="little")
+    padded = np.zeros((*clash.shape[:2], 8 * _words(clash.shape[2])), dtype=np.uint8)
+    padded[:, :, : packed.shape[2]] = packed
+    return padded.view("<u8")
 
 
 def _words(links: int) -> int:
