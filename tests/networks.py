@@ -120,3 +120,31 @@ def awkward(draw, max_links=5, max_channels=3, real=None, faded=None):
         quiet=True,
         previous=[(int(node), int(channel)) for node, channel in np.argwhere(held)],
     )
+
+
+def tight_network(seed, links=4, channels=4):
+    """A channel takes from a fifth to all of a budget. Some have power levels, quotas, or a shared sender."""
+    rng = np.random.default_rng(seed)
+    pairs = [(2 * i, 2 * i + 1) for i in range(links)]
+    if seed % 4 == 3:
+        pairs[1] = (0, 3)
+    gain_db = rng.normal(-103, 6, (2 * links, 2 * links, channels))
+    for tx, rx in pairs:
+        gain_db[tx, rx] = rng.uniform(-90, -83, channels)
+    return da.Network(
+        gain_db,
+        pairs,
+        weight=rng.uniform(1, 5, links),
+        min_sinr_db=10,
+        max_power_dbm=0,
+        noise_dbm=-100,
+        previous=[(2 * int(i), int(s)) for i, s in np.argwhere(rng.random((links, channels)) < 0.3)],
+        quiet=True,
+        **[{}, {"power_levels_dbm": [0, -2, -4, -6]}, {"max_channels": 2}, {}][seed % 4],
+    )
+
+
+def tight():
+    return st.builds(
+        lambda seed, links: tight_network(seed, links, 7 - links), st.integers(0, 2**32), st.integers(3, 4)
+    )

@@ -77,12 +77,13 @@ class Bounds:
         )
         self._ceilings: list[tuple[Goal, float]] = []
 
-    def cut(self, prices: Prices, best_sets: Floats) -> float:
-        """Record the Lagrangian bound, given a bound on the worth of each channel's sets. Returns `total`."""
+    def total(self, prices: Prices, best_sets: Floats) -> float:
+        """The Lagrangian bound, given a bound on the worth of each channel's sets."""
         links = prices.of_counts(self.weight, self.most).max(axis=1)
-        total = (best_sets.sum() + links.sum() + BUDGET * prices.budget.sum()) * (1 + ROUNDING)
-        self._cuts = np.vstack([self._cuts, [*prices.measures, total]])
-        return float(total)
+        return float(best_sets.sum() + links.sum() + BUDGET * prices.budget.sum()) * (1 + ROUNDING)
+
+    def record(self, measures: Floats, total: float) -> None:
+        self._cuts = np.vstack([self._cuts, [*measures, total]])
 
     def ceiling(self, goal: Goal, value: float) -> None:
         self._ceilings.append((goal, value))

@@ -1,15 +1,10 @@
-"""A bound for networks whose sets are too large for pricing to finish.
-
-Part of a set that can share a channel can share it too. So if the links are split into groups, no set is
-worth more than the best sets of the groups together, and those are small enough to find.
-"""
+"""Cuts that need no linear program: at the prices of a plan, or at those that the groups have found."""
 
 import numpy as np
 
-from dcp_alloc.exact.bounds import Prices
-from dcp_alloc.exact.columns import Columns
+from dcp_alloc.exact.bounds import FAIRNESS, SERVED, Bounds, Goal, Prices
+from dcp_alloc.exact.columns import Columns, Relaxed
 from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.search.tables import affinity
 
 
 def prices_of_plan(columns: Columns, use: Mask, keeping: float) -> Prices:
@@ -20,46 +15,57 @@ def prices_of_plan(columns: Columns, use: Mask, keeping: float) -> Prices:
 
 def pricing_finishes(columns: Columns, use: Mask, node_limit: int) -> bool:
     """Try two channels, at prices that are typical of those to come."""
-    price, cost = prices_of_plan(columns, use, 0.0).of_sets(columns.tables)
+    return _price(columns, prices_of_plan(columns, use, 0.0), use, _typical(use), node_limit)[1]
+
+
+def first_cut(columns: Columns, goal: Goal, use: Mask, node_limit: int) -> None:
+    """Price the channels once, at the prices of a plan."""
+    prices = prices_of_plan(columns, use, 0.0)
+    cut(columns.bounds, goal, prices, _price(columns, prices, use, np.arange(use.shape[1]), node_limit)[0])
+
+
+def last_cut(columns: Columns, goal: Goal, found: Relaxed, use: Mask, node_limit: int) -> None:
+    """Price whole channels once, at the prices that the groups have found. Two go first, as a trial."""
+    first = _typical(use)
+    best_sets, finished = _price(columns, found.prices, use, first, node_limit)
+    if finished:
+        others = np.setdiff1d(np.arange(use.shape[1]), first)
+        best_sets = np.minimum(best_sets, _price(columns, found.prices, use, others, node_limit)[0])
+    cut(columns.bounds, goal, found.prices, np.minimum(best_sets, found.best_sets))
+
+
+def _typical(use: Mask) -> Ints:
+    return np.argsort(use.sum(axis=0), kind="stable")[use.shape[1] // 2 :][:2]
+
+
+def _price(
+    columns: Columns, prices: Prices, use: Mask, channels: Ints, node_limit: int
+) -> tuple[Floats, bool]:
+    """Bounds on the sets of `channels`, where those of `use` are to be beaten; and whether all are exact."""
+    price, cost = prices.of_sets(columns.tables)
     floor = np.full(len(price), np.inf)
-    tried = np.argsort(use.sum(axis=0), kind="stable")[len(price) // 2 :][:2]
-    floor[tried] = (price * use.T).sum(axis=1)[tried]
+    floor[channels] = (price * use.T).sum(axis=1)[channels]
     sets, bound = columns.pricer.search(price, cost, floor, node_limit)
     floor[sets.channel] = (price[sets.channel] * (sets.power > 0)).sum(axis=1)
-    return bool((bound <= floor * (1 + 1e-9)).all())
+    return bound, bool((bound <= floor * (1 + 1e-9)).all())
 
 
-def coarse_cuts(columns: Columns, prices: Prices, size: int, node_limit: int) -> None:
-    """Record the cuts of `prices` and their multiples, from groups of at most `size` links."""
-    channels, links = columns.tables.held.shape
-    price, cost = prices.of_sets(columns.tables)
-    ties = np.zeros((links, links))
-    for s in range(0, channels, -(-channels // 8)) if links > size else ():
-        ties += affinity(columns.scaled, s)
-
-    best_sets = np.zeros(channels)
-    for group in _groups(ties, np.arange(links), size):
-        if columns.clock.expired():
-            return
-        inside = np.where(np.isin(np.arange(links), group), price, 0.0)
-        best_sets += columns.pricer.search(inside, cost, np.zeros(channels), node_limit)[1]
-
-    # The sets' worth scales with the prices, so a multiple costs no further search. Served weight is
-    # priced at nothing, and at enough that no link would rather go without.
-    _, fairness, kept = prices.measures
-    for scale in np.geomspace(0.25, 2, 25):
-        for served in (0.0, scale * float((prices.link / columns.tables.weight).max())):
-            multiple = Prices(np.array([served, fairness, scale * kept]), scale * prices.link, prices.budget)
-            columns.bounds.cut(multiple, scale * best_sets)
+def cut(bounds: Bounds, goal: Goal, prices: Prices, best_sets: Floats) -> None:
+    """The sets' worth scales with the prices, so a multiple costs no further search. Record the best."""
+    cuts = []
+    for scale in np.geomspace(0.3, 1.5, 17) if goal.measure == FAIRNESS else (1.0,):
+        multiple = prices._replace(link=scale * prices.link, measures=prices.measures * [1, 1, scale])
+        if goal.measure == FAIRNESS:
+            multiple.measures[SERVED] = serving(bounds, goal, multiple)[0]
+        cuts.append((multiple.measures, bounds.total(multiple, scale * best_sets)))
+    bounds.record(*min(cuts, key=lambda cut: float(goal.bound_from(*cut))))
 
 
-def _groups(ties: Floats, links: Ints, size: int) -> list[Ints]:
-    """Split the links in two along the Fiedler vector of their ties, until the parts are small enough."""
-    if len(links) <= size:
-        return [links]
-    block = ties[np.ix_(links, links)]
-    degree = block.sum(axis=1) + 1e-9
-    vector = np.linalg.eigh(block / np.sqrt(np.outer(degree, degree)))[1][:, -2] / np.sqrt(degree)
-    parts = -(-len(links) // size)
-    first, second = np.split(links[np.argsort(vector, kind="stable")], [len(links) * (parts // 2) // parts])
-    return _groups(ties, first, size) + _groups(ties, second, size)
+def serving(bounds: Bounds, goal: Goal, prices: Prices) -> tuple[float, Mask]:
+    """The least price of served weight at which enough links would buy a channel, and those links."""
+    worth = prices._replace(measures=np.array([0.0, 1.0, 0.0])).of_counts(bounds.weight, bounds.most)
+    asked = -worth[:, 1:].max(axis=1, initial=-np.inf) / bounds.weight
+    order = np.argsort(asked, kind="stable")
+    needed = order[: np.searchsorted(np.cumsum(bounds.weight[order]), goal.served) + 1]
+    price = float(asked[needed][bounds.most[needed] > 0].max(initial=0.0))
+    return price, asked <= price

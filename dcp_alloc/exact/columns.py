@@ -20,7 +20,7 @@ POOL = 8
 
 
 class Relaxed(NamedTuple):
-    """Prices, the bound that they prove on each channel's sets, and so on the goal.
+    """Prices, the bound that they prove on each channel's sets, and so on the worth of any plan.
 
     Attributes:
         settled: No set is missing, and that is proved.
@@ -28,7 +28,7 @@ class Relaxed(NamedTuple):
 
     prices: Prices
     best_sets: Floats
-    bound: float
+    total: float
     settled: bool
 
 
@@ -61,10 +61,12 @@ class Columns:
             prices = solution.prices
             floor = solution.channel_price + WORTH_ADDING
             added, best_sets = self._price(solution, floor, nodes if left > 1 else node_limit)
-            bound = float(goal.bound_from(prices.measures, self.bounds.cut(prices, best_sets)))
+            total = self.bounds.total(prices, best_sets)
+            self.bounds.record(prices.measures, total)
+            bound = goal.bound_from(prices.measures, total)
             settled = not added and (best_sets <= floor).all()
-            if best is None or settled or bound < best.bound:
-                best = Relaxed(prices, best_sets, bound, bool(settled))
+            if best is None or settled or bound < goal.bound_from(best.prices.measures, best.total):
+                best = Relaxed(prices, best_sets, total, bool(settled))
             if done() or settled or (not added and nodes == node_limit):
                 break
             nodes = nodes if added else node_limit

@@ -18,8 +18,8 @@ def whole_front(scaled: Scaled, request: Request, clock: Clock) -> tuple[list[Ou
 
     Every point gets one level of effort before any gets the next, so a run cut short is even.
     """
-    prover, gap = Prover(scaled, clock, request.seed), request.gap
-    archive = prover.archive
+    prover = Prover(scaled, clock, request.seed, lambda archive: archive.front(archive.served_weight()))
+    archive, gap = prover.archive, request.gap
     prover.start(request.tradeoff, 0)
     for effort in EFFORTS:
         proved = most_served(prover, 0, gap, effort)
@@ -36,10 +36,12 @@ def whole_front(scaled: Scaled, request: Request, clock: Clock) -> tuple[list[Ou
 
 def bound_for(scaled: Scaled, use: Mask, request: Request, clock: Clock) -> Outcome:
     """Bound the fairness of the plans that match `use` in served weight and kept."""
-    prover, given = Prover(scaled, clock, request.seed), Candidate(use, score(scaled.network, use))
+    given = Candidate(use, score(scaled.network, use))
+    prover = Prover(scaled, clock, request.seed, lambda _: [given])
     if exactly_valid := least_powers(scaled, use) is not None:
         prover.archive.offer(use)
     prover.start(FAIREST, given.score.kept)
+    prover.glance(given, request.gap)
     for effort in EFFORTS:
         most_served(prover, 0, request.gap, min(effort, 1))
         served_weight, fairness, kept = given.score

@@ -2,12 +2,13 @@
 
 from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED
 from dcp_alloc.exact.prover import Prover
+from dcp_alloc.exact.standing import allowance
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.errors import NoPlanError
 from dcp_alloc.model.history import Outcome
 from dcp_alloc.model.objectives import at_stake
 from dcp_alloc.model.powers import Scaled
-from dcp_alloc.model.ranking import Request, Tradeoff
+from dcp_alloc.model.ranking import FAIREST, Request, Tradeoff
 
 # Each level takes at least twice the work of the last, so this cap is days away.
 EFFORTS = range(20)
@@ -18,8 +19,9 @@ SMALL = 250
 def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
     """The method `exact`: the best plan, proved to the request's gap unless time runs out."""
     tradeoff, min_kept, gap, seed = request
-    prover = Prover(scaled, clock, seed)
+    prover = Prover(scaled, clock, seed, lambda archive: [archive.best(tradeoff, min_kept)])
     prover.start(tradeoff, min_kept)
+    prover.glance(prover.archive.best(tradeoff, min_kept), gap)
     for effort in EFFORTS:
         gaps = (0.0, gap) if gap and effort == 0 and scaled.need.size <= SMALL else (gap,)
         proved = _reach(prover, min_kept, effort) and any(
@@ -54,24 +56,36 @@ def _rank(prover: Prover, tradeoff: Tradeoff, min_kept: int, gap: float, effort:
         proved &= _fairest(prover, served, min_kept, gap, effort)
     elif not tradeoff[0]:
         proved &= prover.prove(KEPT, served, 0, gap, effort)
+    elif gap and not prover.priceable(effort):
+        # These bounds are too loose to steer the balance. The search does, by the scale of the fairest plan.
+        if effort:
+            prover.search.fairest(archive.best(FAIREST).use, 50 * 2**effort)
     else:
         # The ends only set the scales. Short of a full proof, they are not worth more than a first effort.
         if gap == 0 or effort == 0:
-            ends = _fairest(prover, served, 0, gap, effort) & prover.prove(KEPT, served, 0, gap, effort)
-            ends &= prover.prove(FAIRNESS, served, archive.payoff(served).most_stable.kept, gap, effort)
-            proved &= ends or gap > 0
+            proved &= _ends(prover, served, gap, effort) or gap > 0
         proved &= _balance(prover, served, tradeoff, min_kept, gap, effort)
 
     # Whichever plan now comes first must carry its own proof, and that work may bring up a better one.
-    tried = set()
-    while (best := archive.best(tradeoff, min_kept).score)[::2] not in tried:
+    tried: set[tuple[float, ...]] = set()
+    while (best := archive.best(tradeoff, min_kept).score)[::2] not in tried and (
+        not tried or prover.priceable(effort)
+    ):
         tried.add(best[::2])
         prover.prove(FAIRNESS, best.served_weight, best.kept, gap, effort)
     bound = prover.bound(FAIRNESS, best.served_weight, best.kept)
     return (
         proved
         and best.served_weight == served
-        and bound <= best.fairness + prover.allowance(FAIRNESS, best, gap)
+        and bound <= best.fairness + allowance(archive, FAIRNESS, best, gap)
+    )
+
+
+def _ends(prover: Prover, served: float, gap: float, effort: int) -> bool:
+    """The payoff table."""
+    proved = _fairest(prover, served, 0, gap, effort) & prover.prove(KEPT, served, 0, gap, effort)
+    return proved & prover.prove(
+        FAIRNESS, served, prover.archive.payoff(served).most_stable.kept, gap, effort
     )
 
 
@@ -84,7 +98,7 @@ def _fairest(prover: Prover, served: float, min_kept: int, gap: float, effort: i
         if best.kept == kept or best.kept >= prover.bound(KEPT, served):
             break
         kept = best.kept
-        below = best.fairness - prover.allowance(FAIRNESS, best, 0.0)
+        below = best.fairness - allowance(prover.archive, FAIRNESS, best, 0.0)
         proved = prover.prove(FAIRNESS, served, kept + 1, 0.0, effort, enough=below, brief=gap > 0) or gap > 0
     return proved
 
@@ -101,7 +115,7 @@ def _balance(
             return True
         best = archive.best(tradeoff, min_kept).score
         distance = max(payoff.distances(best.fairness, best.kept, tradeoff))
-        doubt = prover.allowance(FAIRNESS, best, gap) if gap else 0.0
+        doubt = allowance(archive, FAIRNESS, best, gap) if gap else 0.0
 
         counts = range(max(min_kept, payoff.fairest.kept), payoff.most_stable.kept + 1)
         hopes = {

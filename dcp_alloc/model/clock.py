@@ -60,6 +60,10 @@ class Clock:
             self.interrupt()
             self.cut_short = True
 
+    @property
+    def watched(self) -> bool:
+        return self._progress is not None
+
     def report(self, doing: str) -> None:
         if self._progress:
             self._progress(doing)

@@ -179,7 +179,7 @@ def certify(
 
 def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Method:
     if method != "paper":
-        _compile(progress)
+        _compile(progress, exact=method == "exact")
     if method == "greedy":
         return lambda scaled, request, clock, _: _greedy(scaled, request, clock)
     if method == "exact":
@@ -208,12 +208,16 @@ def _own(constraints: Callable[[Any], Any] | None, mode: str, scaled: Scaled) ->
     return Own(constraints, MODES[mode], scaled)
 
 
-def _compile(progress: Progress | None) -> None:
+def _compile(progress: Progress | None, *, exact: bool = True) -> None:
     if progress:
         progress("loading (the first run compiles)")
     from dcp_alloc.search.pricing import warm_up
 
     warm_up()
+    if exact:
+        from dcp_alloc.exact import prover
+
+        prover.warm_up()
 
 
 def _greedy(scaled: Scaled, request: Request, clock: Clock) -> Outcome:

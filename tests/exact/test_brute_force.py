@@ -5,38 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dcp_alloc as da
-from dcp_alloc.exact import coarse
+from dcp_alloc.exact import prover
 from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED
 from dcp_alloc.exact.columns import Columns
-from dcp_alloc.exact.prover import Prover
-from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.objectives import at_stake
-from dcp_alloc.model.powers import Scaled
 from dcp_alloc.search import kernels
-from tests import brute_force
-from tests.networks import awkward, examples
-
-
-class Truth:
-    def __init__(self, network):
-        self.scores = brute_force.scores(network)
-        self.slack = 1e-6 * network.weight.sum()
-
-    def most(self, measure, served=0.0, kept=0):
-        return max(s[measure] for s in self.scores if s[0] >= served - self.slack / 1e4 and s[2] >= kept)
-
-    def front(self):
-        served = self.most(SERVED)
-        fairness = [self.most(FAIRNESS, served, kept) for kept in range(self.most(KEPT, served) + 1)]
-        following = [*fairness[1:], -1e9]
-        return [
-            (f, k)
-            for k, (f, g) in enumerate(zip(fairness, following, strict=True))
-            if f > g + self.slack / 1e4
-        ]
-
-    def near(self, value):
-        return pytest.approx(value, abs=self.slack)
+from tests.exact.truth import Truth
+from tests.networks import awkward, examples, tight
 
 
 def check_front(network):
@@ -115,22 +90,10 @@ def test_the_bound_of_any_plan(network, mask):
     assert result.fairness_bound == truth.near(truth.most(FAIRNESS, result.served_weight, result.kept))
 
 
-@examples(6)
-@given(awkward(), st.integers(0, 3), st.integers(1, 3))
-def test_bounds_hold_when_pricing_is_cut_short_or_done_in_groups(network, nodes, size):
-    prover = Prover(Scaled.of(network), Clock(), 0)
-    real = prover.columns.pricer.search
-    prover.columns.pricer.search = lambda price, cost, floor, _, **keys: real(
-        price, cost, floor, nodes, **keys
-    )
-    prover._pricing_finishes[0] = True
-    for measure in (SERVED, KEPT, FAIRNESS):
-        prover.prove(measure, prover.archive.served_weight(), 0, 0.0, 0)
-    prices = coarse.prices_of_plan(prover.columns, prover.archive.best((1, 0)).use, 0.3)
-    coarse.coarse_cuts(prover.columns, prices, size, nodes)
-
-    truth = Truth(network)
-    for served, fairness, kept in truth.scores:
-        assert prover.bound(FAIRNESS, served, kept) >= fairness - truth.slack
-        assert prover.bound(SERVED, 0, kept) >= served - truth.slack
-        assert prover.bound(KEPT, served) >= kept
+@examples(4)
+@given(tight())
+def test_the_front_where_budgets_bind(network):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(prover, "_budgets_bind", lambda standing, relaxed: relaxed.settled)
+        patch.setattr(kernels, "sweep", lambda *arguments: 0)
+        check_front(network)

@@ -1,9 +1,12 @@
 import csv
 import math
+import re
+import signal
 
 import pytest
 
 import dcp_alloc as da
+from dcp_alloc.exact import kernels
 from dcp_alloc.search import pricing
 from tests import networks
 
@@ -76,6 +79,32 @@ def test_threads_do_not_change_the_answer(monkeypatch):
     monkeypatch.setattr(pricing, "MAX_THREADS", 1)
     serial = da.solve(network, gap=0.02, time_limit=math.inf)
     assert (serial.plan, serial.fairness_bound) == (parallel.plan, parallel.fairness_bound)
+
+
+def test_binding_budgets_are_proved_alike_every_time_with_no_compiling_on_the_clock():
+    network = da.random_network(max_power_dbm=-35, seed=8)
+    first, second = (da.solve(network, gap=0.012, time_limit=math.inf) for _ in range(2))
+    assert (first.status, first.plan, first.fairness_bound) == (
+        "within_gap",
+        second.plan,
+        second.fairness_bound,
+    )
+    assert [len(each.signatures) for each in (kernels.choose, kernels.pack, kernels.extend)] == [1, 1, 1]
+
+
+def test_progress_shows_the_gap_of_the_plan_that_a_stop_would_return():
+    told, limit = [], 20
+
+    def progress(doing):
+        told.extend(re.findall(r"gap ([\d.]+)%", doing))
+        if len(told) == limit:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(da.Interrupted) as stop:
+        da.solve(da.random_network(max_power_dbm=-35), gap=0, progress=progress, time_limit=math.inf)
+    assert 100 * stop.value.result.gap == pytest.approx(float(told[limit - 1]), abs=0.01)
+    # The fairest end's bound would leave 8%.
+    assert stop.value.result.gap < 0.06
 
 
 def test_sets_too_large_to_price_still_get_a_bound():
