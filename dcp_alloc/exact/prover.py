@@ -60,9 +60,8 @@ class Prover:
         fairest = self._standing(FAIRNESS, plan.score.served_weight, 0)
         if self.clock.expired():
             return
-        if self.priceable(0):
-            coarse.first_cut(self.columns, fairest.goal, plan.use, GROUP_NODES)
-        else:
+        coarse.first_cut(self.columns, fairest.goal, plan.use, GROUP_NODES)
+        if not self.priceable(0):
             self._bound_in_groups(fairest, 0, 20)
         self.search.trade(tradeoff, min_kept, FIRST_SWEEPS)
 
@@ -233,7 +232,7 @@ def _nodes(use: Mask, effort: int, patience: int, members: int) -> int:
     """The nodes for a try at pricing whole channels; 0 if sets have much more than `members`."""
     if use.sum(axis=0).mean() > members + 2 * effort:
         return 0
-    return int(200_000 * patience * 3**effort * min(1.0, 100 / len(use)) ** 2)
+    return int(200_000 * patience * 3**effort * min(1.0, 100 / len(use)))
 
 
 def _budgets_bind(standing: Standing, relaxed: Relaxed) -> bool:
