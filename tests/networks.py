@@ -148,3 +148,10 @@ def tight():
     return st.builds(
         lambda seed, links: tight_network(seed, links, 7 - links), st.integers(0, 2**32), st.integers(3, 4)
     )
+
+
+def alike(links, channels, own_db, cross_db):
+    """Links that share no node, on channels that are all alike. `cross_db` is (links, links), or one gain."""
+    gain_db = np.full((2 * links, 2 * links, channels), -np.inf)
+    gain_db[::2, 1::2] = np.where(np.eye(links), own_db, cross_db)[:, :, None]
+    return da.Network(gain_db, [(2 * i, 2 * i + 1) for i in range(links)], quiet=True)

@@ -20,7 +20,7 @@ DEAD = -1e6
 
 
 def beam_search(knapsacks: Knapsacks, min_kept: int, width: int, above: float) -> list[Mask]:
-    """Valid plans that are worth more than `above`: one for each number of kept pairs, the best first.
+    """Valid plans, one for each number of kept pairs, the best first. It seeks a worth of more than `above`.
 
     At a dead end they come back with their last channels empty, for the local search to fill.
     """
@@ -74,7 +74,7 @@ def _steps(knapsacks: Knapsacks, min_kept: int) -> Iterator[Step]:
 
 
 def _steering(knapsacks: Knapsacks, by_turn: list[Ints], loss: Floats, min_kept: int) -> Floats:
-    """(turns + 1, kept so far): the least that is lost on the way to `min_kept`. Any more earns nothing."""
+    """(turns + 1, kept so far): minus the least that is lost on the way to `min_kept`. More earns nothing."""
     kept = np.arange(knapsacks.tables.held.sum() + 1)
     steering = np.zeros((len(by_turn) + 1, len(kept)))
     if min_kept:

@@ -1,10 +1,26 @@
 """Cuts that need no linear program: at the prices of a plan, or at those that the groups have found."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dcp_alloc.exact.bounds import FAIRNESS, SERVED, Bounds, Goal, Prices
 from dcp_alloc.exact.columns import Columns, Relaxed
 from dcp_alloc.model.arrays import Floats, Ints, Mask
+
+
+class Patience(NamedTuple):
+    """What pricing a whole channel may take. Sets beyond `members` are easy or hopeless, and get less."""
+
+    first_nodes: int
+    members: int
+
+    def nodes(self, use: Mask, effort: int) -> int:
+        large = use.sum(axis=0).mean() > self.members + 2 * effort
+        return int(self.first_nodes * 3**effort * min(1.0, 100 / len(use)) / (10 if large else 1))
+
+
+EACH_ROUND, ONCE = Patience(200_000, 24), Patience(2_000_000, 32)
 
 
 def prices_of_plan(columns: Columns, use: Mask, keeping: float) -> Prices:

@@ -61,15 +61,18 @@ def gather(columns: Columns, relaxed: Relaxed, above: float, max_sets: int) -> P
     """The pool of the plans worth more than `above`. Where that would exceed `max_sets`, its reach is cut."""
     max_sets = min(max_sets, MAX_ENTRIES // len(relaxed.prices.link))
     wanted = relaxed.total - above + 1e-9
-    # Sets multiply quickly with the reach, and a search that overflows is wasted. So come from below.
-    for reach in wanted * 0.6 ** np.arange(12):
-        if (pool := _within(columns, relaxed, reach, min(max_sets, FEW))) is not None:
+    # Sets multiply with about the fifth power of the reach, and a long search that overflows is wasted. So
+    # find a reach that takes in few sets, and widen it. Where many sets tie, even the least takes in many.
+    tries = [(wanted * 0.6**step, min(max_sets, FEW)) for step in range(12)]
+    for reach, limit in [*tries, (tries[-1][0], max_sets)]:
+        if (pool := _within(columns, relaxed, reach, limit)) is not None:
             break
+    grew = True
     while pool is not None and reach < wanted and (room := max_sets / max(len(pool.loss), 1)) > 1.5:
-        reach = min(wanted, reach * min(room, 30) ** 0.2)
+        reach = min(wanted, reach * (min(room**0.2, 2) if grew else 2))
         if (wider := _within(columns, relaxed, reach, max_sets)) is None:
             break
-        pool = wider
+        pool, grew = wider, len(wider.loss) > 1.1 * len(pool.loss)
     return pool
 
 

@@ -10,6 +10,7 @@ from dcp_alloc.exact import coarse
 from dcp_alloc.exact.beam import beam_search
 from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED, Bounds, Goal, Prices
 from dcp_alloc.exact.closing import close
+from dcp_alloc.exact.coarse import EACH_ROUND, ONCE
 from dcp_alloc.exact.columns import Columns, Relaxed
 from dcp_alloc.exact.groups import Groups
 from dcp_alloc.exact.knapsacks import Knapsacks
@@ -86,10 +87,12 @@ class Prover:
         )
 
     def priceable(self, effort: int) -> bool:
-        """Whether a channel's best set can be found."""
+        """Whether a trial at this effort finds a channel's best set."""
         if effort not in self._pricing_finishes:
-            nodes = _nodes(use := self.archive.best(FAIREST).use, effort, 1, 24)
-            self._pricing_finishes[effort] = nodes > 0 and coarse.pricing_finishes(self.columns, use, nodes)
+            use = self.archive.best(FAIREST).use
+            self._pricing_finishes[effort] = coarse.pricing_finishes(
+                self.columns, use, EACH_ROUND.nodes(use, effort)
+            )
         return self._pricing_finishes[effort]
 
     def prove(
@@ -114,15 +117,14 @@ class Prover:
             return standing.closed
 
         relaxed = self._relax(standing, effort)
-        binding = relaxed is not None and _budgets_bind(standing, relaxed)
-        for _ in range(1 if binding or brief else 1 + effort):
+        for _ in range(1 if brief else 1 + effort):
             if relaxed and not self._over(standing):
                 use = self.columns.dive(16 * 2 ** min(effort, 3), self._rng if effort else None)
                 self._polish(standing, relaxed, use)
-        if not (binding or brief or self._over(standing)):
+        if not (brief or self._over(standing)):
             self._anneal(standing, 100 * 2**effort)
         if relaxed and relaxed.settled and not (brief or self._over(standing)):
-            self._close(standing, relaxed, effort, binding)
+            self._close(standing, relaxed, effort)
         if not (brief or standing.closed):
             self._failed.add(attempt)
         return standing.closed
@@ -166,16 +168,19 @@ class Prover:
             self._groups = Groups(self.columns, size, self._groups.activity if self._groups else None)
         found = self._groups.lower(goal, prices, steps, GROUP_NODES * 3**effort, lambda: self._over(standing))
         # Sets that are too large to price in every round may still be priced once.
-        if effort and (nodes := _nodes(use, effort, 10, 32)) and not self._over(standing):
-            coarse.last_cut(self.columns, goal, found, use, nodes)
+        if effort and not self._over(standing):
+            coarse.last_cut(self.columns, goal, found, use, ONCE.nodes(use, effort))
 
-    def _close(self, standing: Standing, relaxed: Relaxed, effort: int, binding: bool) -> None:
+    def _close(self, standing: Standing, relaxed: Relaxed, effort: int) -> None:
         """List the sets that a better plan could use, and solve for the best of them if they are few."""
+        binding = _budgets_bind(standing, relaxed)
         above = standing.worth(relaxed.prices.measures, standing.sought)
-        pool = gather(self.columns, relaxed, above, (40_000 if binding else 1000) * 4**effort)
+        few = 1000 * 4**effort
+        pool = gather(self.columns, relaxed, above, 40 * few if binding else few)
         if pool and binding:
             pool = self._pack(standing, relaxed, pool, effort)
-        if pool is None or self._over(standing) or (binding and len(pool.loss) > 250 * 4**effort):
+            few = few if effort else 250  # budgets make the integer program slow, and other goals are waiting
+        if pool is None or (binding and len(pool.loss) > few) or self._over(standing):
             return
         found = close(self.columns, standing, pool, 200 * 8**effort)
         if found is not None:
@@ -197,7 +202,7 @@ class Prover:
                     self.columns, pool.narrowed(above, 6000), grid, self._rng.permutation(channels)
                 )
                 plans = [self.archive.offer(use) for use in beam_search(likely, kept, 500 * 2**effort, above)]
-                if plans:
+                if plans:  # the best that reaches the floor, or else the best
                     self._polish(standing, relaxed, min(plans, key=lambda plan: plan.score.kept < kept).use)
             pool = pool.narrowed(standing.worth(measures, standing.sought))
         return pool
@@ -228,14 +233,7 @@ def warm_up() -> None:
         beam_search(Knapsacks(prover.columns, pool, 1, np.arange(1)), 0, 1, -math.inf)
 
 
-def _nodes(use: Mask, effort: int, patience: int, members: int) -> int:
-    """The nodes for a try at pricing whole channels; 0 if sets have much more than `members`."""
-    if use.sum(axis=0).mean() > members + 2 * effort:
-        return 0
-    return int(200_000 * patience * 3**effort * min(1.0, 100 / len(use)))
-
-
 def _budgets_bind(standing: Standing, relaxed: Relaxed) -> bool:
     """Whether budgets are worth enough to be the cause of the gap."""
     gap = standing.bound - standing.target
-    return standing.goal.measure == FAIRNESS and relaxed.settled and relaxed.prices.budget.sum() > gap / 2 > 0
+    return standing.goal.measure == FAIRNESS and relaxed.prices.budget.sum() > gap / 2 > 0

@@ -113,8 +113,8 @@ class Windows:
         coupling, need, offer = self._tables.coupling[s], self._tables.need[s], self._offer
         # The powers of `held` are base + rise @ the powers in the window.
         base, rise = held.inverse @ need[held.links], held.inverse @ _block(coupling, held.links, window)
-        suffered, clash = coupling[window], self._scaled.clash[s, window]
-        inner = suffered[:, window] + (suffered := suffered[:, held.links]) @ rise
+        suffered, clash = _block(coupling, window, held.links), self._scaled.clash[s, window]
+        inner = _block(coupling, window, window) + suffered @ rise
         free = (inner.diagonal() < 1 - kernels.SINGULAR) & ~clash[:, held.links].any(axis=1)
         pivot = np.where(free, 1 - inner.diagonal(), 1.0)
         np.fill_diagonal(inner, 0.0)

@@ -94,6 +94,6 @@ def test_the_bound_of_any_plan(network, mask):
 @given(tight())
 def test_the_front_where_budgets_bind(network):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(prover, "_budgets_bind", lambda standing, relaxed: relaxed.settled)
+        patch.setattr(prover, "_budgets_bind", lambda standing, relaxed: True)
         patch.setattr(kernels, "sweep", lambda *arguments: 0)
         check_front(network)

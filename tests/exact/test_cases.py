@@ -3,6 +3,7 @@ import math
 import re
 import signal
 
+import numpy as np
 import pytest
 
 import dcp_alloc as da
@@ -105,6 +106,12 @@ def test_progress_shows_the_gap_of_the_plan_that_a_stop_would_return():
     assert 100 * stop.value.result.gap == pytest.approx(float(told[limit - 1]), abs=0.01)
     # The fairest end's bound would leave 8%.
     assert stop.value.result.gap < 0.06
+
+
+def test_large_sets_that_are_easy_to_price_are_proved():
+    room = np.arange(80) // 2
+    result = da.solve(networks.alike(80, 3, -60, np.where(room[:, None] == room, -60, -np.inf)))
+    assert (result.status, result.fairness) == ("optimal", pytest.approx(40 * math.log(2)))
 
 
 def test_sets_too_large_to_price_still_get_a_bound():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import dcp_alloc as da
 from dcp_alloc.exact import coarse
 from dcp_alloc.exact.beam import beam_search
-from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED, Prices
+from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED, Goal, Prices
 from dcp_alloc.exact.groups import Groups
 from dcp_alloc.exact.knapsacks import Knapsacks
 from dcp_alloc.exact.pool import gather
@@ -20,7 +20,7 @@ from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.powers import Scaled, least_powers
 from dcp_alloc.search import neighbourhoods
 from tests.exact.truth import Truth
-from tests.networks import awkward, examples, tight, tight_network
+from tests.networks import alike, awkward, examples, tight, tight_network
 
 any_network = st.one_of(tight(), awkward())
 
@@ -143,3 +143,11 @@ def test_groups_come_near_the_optimum_of_short_links_and_pricing_once_comes_near
     shared = excess()
     coarse.last_cut(prover.columns, goal, found, best.use, 10**6)
     assert 0 <= excess() < 0.03 < shared < 0.05 < first
+
+
+def test_a_pool_is_gathered_where_thousands_of_sets_tie():
+    prover = Prover(Scaled.of(alike(9, 7, -83, -101)), Clock(), 0, lambda _: [])
+    prover.columns.add_plan(prover.search.scaled.empty())
+    relaxed = prover.columns.generate(Goal(FAIRNESS), 200, 10**6, lambda: False)
+    assert gather(prover.columns, relaxed, relaxed.total - 0.1, 1000) is None
+    assert len(gather(prover.columns, relaxed, relaxed.total - 0.1, 4000).loss) > 1000
