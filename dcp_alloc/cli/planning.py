@@ -34,7 +34,7 @@ from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.writing import as_csv
 from dcp_alloc.model.plan import Link
 from dcp_alloc.results.comparison import of_comparison
-from dcp_alloc.results.verdicts import of_holding, of_verdict
+from dcp_alloc.results.verdicts import of_holding, of_verdict, other_settings
 
 
 def demo(*, seed: Seed = 0) -> int:
@@ -167,6 +167,8 @@ def verify(
         for note in network.notes if verdict and not json else ():
             terminal.complain("note", note)
         terminal.answer(json, content, of_verdict(verdict, () if verdict else network.notes))
+        for hint in () if json else other_settings(verdict, site.scenario.values, site.scenario.defaults):
+            terminal.complain("note", hint)
     return 0 if verdict else 1
 
 

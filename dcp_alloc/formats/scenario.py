@@ -33,7 +33,7 @@ class Scenario:
         source = Source(values.path("the input", path), given.get("encoding"))
         self._sources: dict[str, Source] = {}
         self._used = {"encoding"}
-        self._defaults: dict[str, float] = {}
+        self.defaults: dict[str, float] = {}
         if _is_scenario(source):
             self._load(source)
         else:
@@ -65,7 +65,7 @@ class Scenario:
     def level(self, key: str) -> float:
         """A number, or its default."""
         if key not in self:
-            self._defaults[key] = KEYS[key].default or 0.0
+            self.defaults[key] = KEYS[key].default or 0.0
         return float(self.get(key, KEYS[key].default))
 
     def open(self, key: str) -> Source:
@@ -79,7 +79,7 @@ class Scenario:
 
     def notes(self) -> list[str]:
         """The defaults that were used, what the files' readers tell, and the keys that had no effect."""
-        used = ", ".join(f"{key} = {value:g}" for key, value in sorted(self._defaults.items()))
+        used = ", ".join(f"{key} = {value:g}" for key, value in sorted(self.defaults.items()))
         notes = [f"defaults used: {used}"] * bool(used)
         notes += [note for source in self._sources.values() for note in source.notes]
         if idle := [key for key in self.values if key not in self._used]:

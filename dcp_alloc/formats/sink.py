@@ -44,6 +44,11 @@ def tree_links(site: Site) -> tuple[dict[Link, Demand], list[str]]:
             "no node can reach the sink: max_power_dbm, noise_dbm and min_sinr_db call for a gain of "
             f"{needed_db.min():g} dB on half of the channels, and the best is {gain_db.max():.3g} dB"
         ) + f", before the margin for a reliability of {reliability}" * bool(reliability)
+        if 2 * (heard_on := np.isfinite(gain_db).any(axis=(0, 1)).sum()) < len(site.channels):
+            cause = (
+                f"no node can reach the sink: a link must work on half of the {len(site.channels)} channels, "
+                f"and the gains cover {heard_on}; set channels to those, or leave it out"
+            )
         raise scenario.fault("sink", cause)
     site.notes.append(
         f"the links are a tree toward the sink {nodes[tree.sink]}, weighted by the nodes they carry"

@@ -169,5 +169,6 @@ class Site:
             self.notes.append(f"{missing}; the spread of a gain is {spread}")
             if silent := repeats.silent_nodes():
                 self.notes.append(
-                    f"nodes that stopped sending or hearing before the end count as gone: {some(silent)}"
+                    "for reliability and for schedules, nodes that stopped sending or hearing before the end "
+                    f"count as gone: {some(silent)}"
                 )

@@ -1,7 +1,7 @@
 """The report on a verdict."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.remarks import SHAKY
@@ -18,7 +18,26 @@ def of_verdict(verdict: Verdict, notes: Sequence[str]) -> list[Section]:
     for part in re.split(r"\n(?! )", str(verdict)):
         title, *lines = part.split("\n  ")
         sections.append(Section(title, "l", (), [(line,) for line in lines]))
+    if verdict and verdict.subject == "schedule" and not verdict.overloaded:
+        sections.append(Section("Each link's cells carry its load.", "", (), ()))
     return sections + [Section("Notes", "l", (), [(note,) for note in notes])] * bool(notes)
+
+
+def other_settings(verdict: Verdict, given: Collection[str], defaults: Collection[str]) -> list[str]:
+    """A plan's file has no settings, so it can fail for being judged under others than it was made for."""
+    rules, timed = {broken.rule for broken in verdict.violations}, verdict.subject == "schedule"
+    suspects = {
+        "min_sinr_db": "sinr" in rules and "min_sinr_db" in defaults,
+        "noise_dbm": "sinr" in rules and "noise_dbm" in defaults,
+        "hopping": "sinr" in rules and timed and "hopping" not in given,
+        "max_power_dbm": rules & {"budget", "power"} and "max_power_dbm" in defaults,
+    }
+    hints = []
+    if keys := [key for key, suspect in suspects.items() if suspect]:
+        hints.append(f"if the {verdict.subject} was made with {' or '.join(keys)} set, give the same here")
+    if "row" in rules and "sink" in given and not timed:
+        hints.append("sink makes a new tree from this survey; leave it out to judge the plan's own links")
+    return hints
 
 
 def of_holding(verdict: Verdict) -> list[Section]:

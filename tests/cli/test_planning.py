@@ -159,3 +159,19 @@ def test_no_output_replaces_an_input_or_hides_under_another_suffix(run, files, t
 def test_nodes_that_are_cut_off_are_in_the_json(run, files):
     gains = FILES["gains"] + "far,hub,11,-120\nhub,007,11,-60\n"
     assert json.loads(run("solve", files(gains=gains), "--sink", "hub", "--json")[1])["cut_off"] == ["far"]
+
+
+def test_verify_names_the_settings_that_a_failing_plan_may_have_been_made_with(run, tmp_path):
+    run("generate", tmp_path, "--sensors", 5, "--channels", 6)
+    gains, plan = tmp_path / "gains.csv", tmp_path / "plan.csv"
+    run("solve", gains, "--sink", "s0", "--min-sinr-db", 6, "--noise-dbm", -70, "-o", plan)
+    status, _, err = run("verify", gains, plan, "--noise-dbm", -70)
+    assert (status, "made with min_sinr_db set, give the same" in err, "new tree" in err) == (1, True, False)
+    status, _, err = run("verify", gains, plan, "--noise-dbm", -70, "--min-sinr-db", 6, "--sink", "s1")
+    assert (status, "give the same" in err, "new tree" in err) == (1, False, True)
+
+
+def test_a_sink_that_fails_for_unmeasured_channels_says_so(run, files):
+    gains = files().with_name("gains.csv")
+    status, _, err = run("solve", gains, "--sink", "hub", "--channels", "11-26")
+    assert (status, "half of the 16 channels, and the gains cover 2" in err) == (2, True)

@@ -231,7 +231,10 @@ def test_the_command_from_end_to_end(run, tmp_path):
 
     (tmp_path / "cells.json").write_text(out)
     for given in (table, tmp_path / "cells.json"):
-        assert run("verify", scenario, given)[:2] == (0, "The schedule is valid.\n")
+        assert run("verify", scenario, given)[:2] == (
+            0,
+            "The schedule is valid.\n\nEach link's cells carry its load.\n",
+        )
         assert "do not carry their load" in run("verify", scenario, given, "--loss-at-1m-db", 50)[1]
         assert "with 0 handoffs" in run("schedule", scenario, "--previous", given)[1]
     assert run("verify", scenario, table, "--slots", 11)[0] == 1
