@@ -7,6 +7,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
 from multiprocessing.connection import Connection
@@ -24,10 +25,24 @@ RESULTS = Path(__file__).parent / "results"
 DOCS = Path(__file__).parent.parent / "docs"
 FIGURES = DOCS / "figures"
 
-NAMES = ("holding", "schedules", "speed", "quality", "constraints", "solvers", "anytime", "growth", "reading")
+NAMES = (
+    "holding",
+    "schedules",
+    "speed",
+    "quality",
+    "constraints",
+    "solvers",
+    "proofs",
+    "anytime",
+    "growth",
+    "reading",
+)
 RELEASE = "769ff34"
 ADDRESS_SPACE = 8 * 10**9
 PATIENCE_SECONDS = 600
+
+GENERATED = re.compile(r"(random|low-power|short) (\d+)x(\d+)(?: #(\d+))?")
+TRACES: dict[str, Row] = {"trace": {}, "trace with a radio": {"radio": "at86rf231", "min_sinr_db": 6}}
 
 
 def isolated(
@@ -71,17 +86,25 @@ def _child(
 
 
 def network(name: str) -> da.Network:
-    """Such as "random 100x64", "short 100x16", or a folder of DCP_ALLOC_DATA's cases."""
-    if match := re.fullmatch(r"(random|short) (\d+)x(\d+)", name):
-        links, channels = int(match[2]), int(match[3])
-        if match[1] == "random":
-            return da.random_network(links, channels)
-        return da.random_network(links, channels, receivers="nearest", side_m=100 * (links / 15) ** 0.5)
-    return da.read(Path(os.environ["DCP_ALLOC_DATA"], "cases", name, "scenario.toml"))
+    """Such as "random 100x64", "short 100x16", "low-power 15x60 #3" for seed 3, one of TRACES, or a folder of
+    DCP_ALLOC_DATA's cases."""
+    if match := GENERATED.fullmatch(name):
+        links, channels, seed = int(match[2]), int(match[3]), int(match[4] or 0)
+        kinds: dict[str, Row] = {
+            "random": {},
+            "low-power": {"max_power_dbm": -35},
+            "short": {"receivers": "nearest", "side_m": 100 * (links / 15) ** 0.5},
+        }
+        return da.random_network(links, channels, seed, **kinds[match[1]])
+    data = Path(os.environ["DCP_ALLOC_DATA"])
+    if name in TRACES:
+        with warnings.catch_warnings(action="ignore", category=da.InputWarning):
+            return da.read(data / "traces" / "grenoble-2018.k7.gz", sink="auto", **TRACES[name])
+    return da.read(data / "cases" / name / "scenario.toml")
 
 
 def available(names: Iterable[str]) -> list[str]:
-    return [name for name in names if " " in name or "DCP_ALLOC_DATA" in os.environ]
+    return [name for name in names if GENERATED.fullmatch(name) or "DCP_ALLOC_DATA" in os.environ]
 
 
 def planned(name: str, options: Row) -> Row:
