@@ -57,7 +57,7 @@ def beam_search(knapsacks: Knapsacks, min_kept: int, width: int, above: float) -
 
 def _steps(knapsacks: Knapsacks, min_kept: int) -> Iterator[Step]:
     pool, packs, sender = knapsacks.pool, knapsacks.packs, knapsacks.tables.sender
-    loss = knapsacks.best[pool.channel] - knapsacks.worth
+    loss = knapsacks.loss
     gain = (
         pool.measures[KEPT] * knapsacks.kept - pool.power @ pool.cost[sender] - knapsacks.best[pool.channel]
     )

@@ -55,7 +55,7 @@ class Groups:
         for step in np.geomspace(self._first_step, 0.05, steps):
             self._share /= self._by_pair(self._share).take(self._pair)
             best_sets = self._best_sets(prices.of_sets(tables)[0], node_limit)
-            last = Relaxed(prices, best_sets, bounds.total(prices, best_sets), settled=False)
+            last = prices, best_sets
             cut(bounds, goal, prices, best_sets)
             if done():
                 break
@@ -67,7 +67,7 @@ class Groups:
             if goal.measure == FAIRNESS:
                 prices = self._adjusted(goal, prices, supply, step)
         self._first_step = 0.4
-        return last
+        return Relaxed(*last, bounds.total(*last), settled=False)
 
     def _best_sets(self, price: Floats, node_limit: int) -> Floats:
         """(channels,): a bound on the worth of each one's sets. Each group's last set is the one to beat."""

@@ -81,6 +81,11 @@ class Knapsacks:
             self.packs.append(Knapsack(pairs[a:b] % channels, first[a : b + 1], int(allowed[i][0]), table))
         self.total, *_ = self._try(self.price, pool.cost)
 
+    @property
+    def loss(self) -> Floats:
+        """(sets,): what each falls short of its channel's best."""
+        return np.asarray(self.best[self.pool.channel] - self.worth)
+
     def lowered(self, steps: int, boldness: float, enough: float) -> Pool:
         """The pool at better prices. The search for them ends early at a bound of `enough`."""
         items = len(self.price)
@@ -101,9 +106,8 @@ class Knapsacks:
             best = mean
         self.price, cost = best[:items], best[items:]
         self.total, *_ = self._try(self.price, cost)
-        loss = self.best[self.pool.channel] - self.worth
         self.pool = self.pool._replace(
-            earned=self.price[self.members.item], cost=cost, loss=loss, total=self.total
+            earned=self.price[self.members.item], cost=cost, loss=self.loss, total=self.total
         )
         return self.pool
 

@@ -30,7 +30,7 @@ class TolerantCache(FunctionCache):  # type: ignore[misc]
 
 def compiler(*inputs: ModuleType | float) -> Callable[[Kernel], Kernel]:
     """A decorator for kernels. numba notices a change to their own file, but not to the other `inputs`: the
-    modules whose tuples they index, and the constants that they import."""
+    modules whose tuples they index or whose kernels they call, and the constants that they import."""
     digest = hashlib.sha256()
     for each in inputs:
         is_module = isinstance(each, ModuleType)

@@ -11,8 +11,8 @@ from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.powers import BUDGET, Scaled, powers_of_valid
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
-from dcp_alloc.search import kernels
 from dcp_alloc.search.rent import Rent
+from dcp_alloc.search.sweeps import sweep
 from dcp_alloc.search.tables import Aim, Offer, Stack, Tables, Tally
 from dcp_alloc.search.windows import Windows
 
@@ -256,9 +256,7 @@ class LocalSearch:
         order = rng.permutation(shape[0] if channels is None else channels)
         if self._windows.suit(tally):
             return self._windows.sweep(tally, aim, order, heat)
-        return kernels.sweep(
-            tables, tally, aim, order, NODES + shape[1] // 4, self.clock.flag, *self._scratch
-        )
+        return sweep(tables, tally, aim, order, NODES + shape[1] // 4, self.clock.flag, *self._scratch)
 
     def _tally(self, use: Mask) -> Tally:
         power = powers_of_valid(self.scaled, use)

@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 from dcp_alloc.model.arrays import Floats, Ints, Mask
 from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.powers import Scaled
-from dcp_alloc.search import kernels
+from dcp_alloc.model.powers import Scaled, channel_powers
+from dcp_alloc.search import kernels, sweeps
 from dcp_alloc.search.neighbourhoods import OVERLAP, neighbourhoods
 from dcp_alloc.search.tables import Aim, Offer, Stack, Tables, Tally
 
@@ -44,7 +44,7 @@ class Members(NamedTuple):
 
     def joined_by(self, links: Ints, coupling: Floats) -> Members:
         n, eye = len(self.links), np.eye(len(links))
-        suffered = coupling[links][:, self.links]
+        suffered = _block(coupling, links, self.links)
         answer = self.inverse @ _block(coupling, self.links, links)
         pivots = _system(coupling, links) - suffered @ answer
         inverse = np.vstack([answer, eye]) @ (
@@ -66,7 +66,7 @@ class Windows:
         return linear and len(tally.counts) > WINDOW and tally.counts.sum() >= MEMBERS * len(tally.power)
 
     def sweep(self, tally: Tally, aim: Aim, order: Ints, heat: float) -> int:
-        """As `kernels.sweep`, through windows that cover each link about once."""
+        """As `sweeps.sweep`, through windows that cover each link about once."""
         tables, offer, changed = self._tables, self._offer, 0
         # On matrices this small, threads gain little, and on a busy machine they lose much.
         with _libraries().limit(limits=1, user_api="blas"):
@@ -74,11 +74,11 @@ class Windows:
                 if self._clock.expired():
                     break
                 least_kept = min(aim.min_kept, tally.kept[0])
-                kernels.book(tables, tally, s, -1)
-                kernels.appraise(tables, tally, aim, s, offer)
+                sweeps.book(tables, tally, s, -1)
+                sweeps.appraise(tables, tally, aim, s, offer)
                 offer.cost[:] += CALM * heat * (tables.weight + aim.keeping / 5) / tables.need[s]
                 changed += self._improve(s, tally.power[s], self._draw(s, tally), least_kept - tally.kept[0])
-                kernels.book(tables, tally, s, 1)
+                sweeps.book(tables, tally, s, 1)
         return changed
 
     def _draw(self, s: int, tally: Tally) -> Ints:
@@ -91,8 +91,7 @@ class Windows:
 
     def _improve(self, s: int, power: Floats, windows: Ints, least_kept: int) -> bool:
         """Write a better set into `power`, if the windows give one."""
-        coupling, need = self._tables.coupling[s], self._tables.need[s]
-        links = np.flatnonzero(power)
+        coupling, links = self._tables.coupling[s], np.flatnonzero(power)
         first = now = Members(links, np.asarray(np.linalg.inv(_system(coupling, links)), float))
         for window in windows:
             held = now.without(window)
@@ -103,8 +102,8 @@ class Windows:
             return False
         # Updates gather rounding errors, so the powers are worked out afresh.
         links = now.links
-        least = np.linalg.solve(_system(coupling, links), need[links])
-        if valid := bool(((least > 0) & (least <= self._offer.cap[links])).all()):
+        least = channel_powers(self._scaled, np.array([s]), links[None])[0]
+        if valid := bool((least <= self._offer.cap[links]).all()):
             power[:], power[links] = 0.0, least
         return valid
 

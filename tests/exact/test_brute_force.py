@@ -9,7 +9,7 @@ from dcp_alloc.exact import prover
 from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED
 from dcp_alloc.exact.columns import Columns
 from dcp_alloc.model.objectives import at_stake
-from dcp_alloc.search import kernels
+from dcp_alloc.search import local
 from tests.exact.truth import Truth
 from tests.networks import awkward, examples, tight
 
@@ -40,7 +40,7 @@ def test_the_front_under_margins(network):
 @given(awkward())
 def test_the_proof_finds_the_front_with_no_help_from_heuristics(network):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(kernels, "sweep", lambda *arguments: 0)
+        patch.setattr(local, "sweep", lambda *arguments: 0)
         patch.setattr(Columns, "dive", lambda self, *arguments: self.scaled.empty())
         check_front(network)
 
@@ -95,5 +95,5 @@ def test_the_bound_of_any_plan(network, mask):
 def test_the_front_where_budgets_bind(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(prover, "_budgets_bind", lambda standing, relaxed: True)
-        patch.setattr(kernels, "sweep", lambda *arguments: 0)
+        patch.setattr(local, "sweep", lambda *arguments: 0)
         check_front(network)

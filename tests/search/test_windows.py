@@ -7,7 +7,7 @@ import dcp_alloc as da
 from dcp_alloc.model.clock import Clock
 from dcp_alloc.model.powers import Scaled, least_powers
 from dcp_alloc.model.ranking import Archive
-from dcp_alloc.search import kernels, windows
+from dcp_alloc.search import kernels, sweeps, windows
 from dcp_alloc.search.local import LocalSearch
 from dcp_alloc.search.neighbourhoods import neighbourhoods
 from dcp_alloc.search.windows import Members
@@ -38,7 +38,7 @@ def test_neighbourhoods_cover_every_link_and_are_near_together():
 def test_windows_beat_whole_channels_on_large_sets(monkeypatch):
     network = short(320, 2, hold=0)
     through_windows = da.solve(network, "greedy")
-    assert [len(each.signatures) for each in (kernels.search_sets, kernels.book, kernels.appraise)] == [
+    assert [len(each.signatures) for each in (kernels.search_sets, sweeps.book, sweeps.appraise)] == [
         1,
         1,
         1,
