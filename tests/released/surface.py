@@ -14,7 +14,7 @@ from unittest import mock
 import dcp_alloc as da
 from dcp_alloc.cli import main
 
-COMMANDS = ("demo", "solve", "verify", "pareto", "generate", "simulate", "reproduce")
+COMMANDS = ("demo", "solve", "schedule", "verify", "pareto", "generate", "simulate", "reproduce")
 
 
 def arguments(function):
@@ -60,7 +60,7 @@ def keys(value, path=""):
 
 def surface():
     with tempfile.TemporaryDirectory() as folder:
-        scenario, plan = Path(folder, "scenario.toml"), Path(folder, "plan.csv")
+        scenario, plan, cells = (Path(folder, name) for name in ("scenario.toml", "plan.csv", "cells.csv"))
         output("generate", folder, "--sensors", 4, "--channels", 3)
         runs = {
             "solve": [
@@ -79,6 +79,8 @@ def surface():
             "verify --bound": ["verify", scenario, plan, "--bound"],
             "pareto": ["pareto", scenario],
             "simulate": ["simulate", scenario, "--epochs", 2],
+            "schedule": ["schedule", scenario, "--sink", "auto", "-o", cells],
+            "verify a schedule": ["verify", scenario, cells, "--sink", "auto", "--min-sinr-db", 60],
         }
         answers = {name: sorted(keys(json.loads(output(*run, "--json")))) for name, run in runs.items()}
     flags = {

@@ -12,6 +12,9 @@ from tests.released.surface import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+each_schedule = pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parent.glob("*/schedule")), ids=lambda path: path.parent.name
+)
 
 
 @each_release
@@ -59,3 +62,28 @@ def test_a_stored_reproduction_opens_and_resumes(release, tmp_path):
     assert samples == {path: path.read_bytes() for path in samples}
     assert (tmp_path / "plans.csv").read_bytes() == (release / "reproduction/plans.csv").read_bytes()
     assert len(resumed.layouts) == 4
+
+
+@each_schedule
+@pytest.mark.parametrize("name", ["cells.csv", "cells.json"])
+def test_a_stored_schedule_opens_whole_verifies_and_can_be_kept(folder, name, run):
+    stored = json.loads((folder / "cells.json").read_text())
+    assert [cell._asdict() for cell in da.Schedule.read(folder / name)] == stored["cells"]
+    assert run("verify", folder / "scenario.toml", folder / name)[0] == 0
+    again = da.schedule(da.read(folder / "scenario.toml"), previous=folder / name, max_handoffs=0)
+    assert again.kept == len(stored["cells"])
+
+
+@each_schedule
+def test_a_stored_sink_gives_a_schedule_the_same_tree(folder):
+    tree = pd.read_csv(folder / "tree.csv")
+    result = da.schedule(da.read(folder / "scenario.toml"))
+    assert list(result.network.links) == list(zip(tree["tx"], tree["rx"], strict=True))
+
+
+@each_schedule
+def test_the_header_keeps_its_three_calls(folder, tmp_path):
+    da.schedule(da.read(folder / "scenario.toml")).export(tmp_path / "schedule.h", folder / "addresses.csv")
+    header = " ".join((tmp_path / "schedule.h").read_text().split())
+    for declaration in (folder / "calls.txt").read_text().splitlines():
+        assert declaration in header
