@@ -12,8 +12,8 @@ from scipy import sparse
 
 from dcp_alloc.convex.amgm import Fairness
 from dcp_alloc.convex.pairs import Block, Pairs
-from dcp_alloc.convex.solvers import Call
-from dcp_alloc.model.arrays import Floats
+from dcp_alloc.convex.solvers.conic import Call
+from dcp_alloc.support.arrays import Floats
 
 OPTIONS: dict[str, object] = {
     "print_level": 0,
@@ -72,7 +72,7 @@ class Ipopt:
         self._cold = solver({})
         derivatives = {name: self._cold.get_function(f"nlp_{own}") for name, own in SHARED.items()}
         self._warm = solver(WARM, **derivatives) if warm and not direct else None
-        log_need = np.log(pairs.flat(pairs.scaled.need))
+        log_need = np.log(pairs.flat(pairs.scaled.noise))
         ones = np.ones(counts.numel())
         self._bounds = {
             "lbx": np.concatenate([np.full(size, pairs.floor), pairs.floor + log_need, 1e-6 * ones]),

@@ -13,7 +13,7 @@ import pandas as pd
 
 import dcp_alloc as da
 from benchmarks.harness import Row, isolated, shown
-from dcp_alloc.model.cells import Cell
+from dcp_alloc.model.schedule import Cell
 
 HOPPING = {16: None, 4: (15, 20, 25, 26), 2: (15, 25), 1: (26,)}
 KEYS: Row = {"sink": "auto", "min_sinr_db": 6}
@@ -28,7 +28,7 @@ def plain_greedy(ours: da.ScheduleResult) -> Row:
     for node in parent:
         while node in parent:
             carried[node], node = carried[node] + 1, parent[node]
-    # Steps of the golden ratio spread a link's cells over the frame.
+    # Stepper of the golden ratio spread a link's cells over the frame.
     spread = (1 + np.argsort(np.argsort(np.arange(slots - 1) * 0.618034 % 1))).tolist()
     for packets in np.arange((slots - 1) / len(parent), 0, -0.005):
         cells: list[Row] = []

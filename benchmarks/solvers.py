@@ -10,14 +10,15 @@ import pandas as pd
 
 import dcp_alloc as da
 from benchmarks.harness import FIGURES, Row, isolated, shown
-from dcp_alloc.convex import GeometricRelaxation, Relaxation, solvers
-from dcp_alloc.convex.compiled import Compilation, Compiled
-from dcp_alloc.convex.condensation import OMEGA
+from dcp_alloc.convex import GeometricRelaxation, Relaxation
+from dcp_alloc.convex.algorithms.condensation import OMEGA
+from dcp_alloc.convex.algorithms.pipeline import uniform_start
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.stages import uniform
-from dcp_alloc.model.arrays import Floats
+from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers.compiled import Compilation, Compiled
+from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.objectives import fairness
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.support.arrays import Floats
 
 LIMIT = 40.0
 SEEDS = {(5, 20): 3, (10, 40): 2, (15, 60): 2, (30, 120): 1}
@@ -37,7 +38,7 @@ VARIANTS = {
 
 
 class Stepper(NamedTuple):
-    step: Callable[[Floats, float], solvers.Call]
+    step: Callable[[Floats, float], conic.Call]
     point: Callable[[], tuple[Floats, Floats]]
 
 
@@ -57,17 +58,17 @@ def stepper(pairs: Pairs, setup: str) -> Stepper:
     if solver == "ipopt":
         from benchmarks.ipopt import Ipopt
 
-        ipopt = Ipopt(pairs, solvers.TOLERANCE, LIMIT, warm="cold" not in variant, direct="direct" in variant)
+        ipopt = Ipopt(pairs, conic.TOLERANCE, LIMIT, warm="cold" not in variant, direct="direct" in variant)
         return Stepper(lambda x, _: ipopt.step(x), ipopt.point)
 
     model = (GeometricRelaxation if "gp" in variant else Relaxation)(pairs)
     by_cvxpy = {"dpp": {"enforce_dpp": True}, "rebuilt": {"ignore_dpp": True}}.get("".join(variant))
     program = ByCvxpy(model.problem, by_cvxpy) if by_cvxpy else model.compiled(model.problem)
 
-    def step(x: Floats, seconds: float) -> solvers.Call:
+    def step(x: Floats, seconds: float) -> conic.Call:
         model.condense(x)
-        options = solvers.options(solver, solvers.TOLERANCE, seconds=seconds, cones=pairs.terms)
-        return solvers.call(program, solver, options, warm="cold" not in variant)
+        options = conic.options(solver, conic.TOLERANCE, seconds=seconds, cones=pairs.terms)
+        return conic.call(program, solver, options, warm="cold" not in variant)
 
     return Stepper(step, model.point)
 
@@ -76,8 +77,8 @@ def algorithm_1(links: int, channels: int, seed: int, setup: str) -> Row:
     network = da.random_network(links, channels, seed)
     pairs = Pairs(Scaled.of(network))
     step, point = stepper(pairs, setup)
-    x, value, status, violation = uniform(pairs.scaled, 0), -np.inf, "time-out", 0.0
-    calls: list[solvers.Call] = []
+    x, value, status, violation = uniform_start(pairs.scaled, 0), -np.inf, "time-out", 0.0
+    calls: list[conic.Call] = []
     started = time.perf_counter()
     while (left := LIMIT - (time.perf_counter() - started)) > 0:
         calls.append(step(x, left))
@@ -163,4 +164,4 @@ def draw(results: pd.DataFrame) -> None:
         ax.set_xticks(results["links"].unique(), results["size"].unique())
         ax.set_xticks([], minor=True)
     figure.legend(loc="outside upper center", ncols=6, frameon=False)
-    style.save(figure, FIGURES / "solvers.png", 110)
+    style.save(figure, FIGURES / "conic.png", 110)

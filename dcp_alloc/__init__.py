@@ -15,7 +15,7 @@ _HOMES = {
     "formats.plans": "Plan",
     "formats.reading": "read",
     "formats.schedules": "Schedule",
-    "model.errors": "InputError InputWarning Interrupted NoPlanError",
+    "support.errors": "InputError InputWarning Interrupted NoPlanError",
     "model.generate": "random_network",
     "model.network": "Network",
     "model.plan": "Assignment",
@@ -39,10 +39,6 @@ if TYPE_CHECKING:
     from dcp_alloc.formats.plans import Plan as Plan
     from dcp_alloc.formats.reading import read as read
     from dcp_alloc.formats.schedules import Schedule as Schedule
-    from dcp_alloc.model.errors import InputError as InputError
-    from dcp_alloc.model.errors import InputWarning as InputWarning
-    from dcp_alloc.model.errors import Interrupted as Interrupted
-    from dcp_alloc.model.errors import NoPlanError as NoPlanError
     from dcp_alloc.model.generate import random_network as random_network
     from dcp_alloc.model.network import Network as Network
     from dcp_alloc.model.plan import Assignment as Assignment
@@ -64,6 +60,10 @@ if TYPE_CHECKING:
     from dcp_alloc.studies.runner import study as study
     from dcp_alloc.studies.simulation import Simulation as Simulation
     from dcp_alloc.studies.simulation import simulate as simulate
+    from dcp_alloc.support.errors import InputError as InputError
+    from dcp_alloc.support.errors import InputWarning as InputWarning
+    from dcp_alloc.support.errors import Interrupted as Interrupted
+    from dcp_alloc.support.errors import NoPlanError as NoPlanError
 
 
 class _Package(ModuleType):

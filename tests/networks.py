@@ -150,8 +150,8 @@ def tight():
     )
 
 
-def alike(links, channels, own_db, cross_db):
+def alike(links, channels, direct_db, cross_db):
     """Links that share no node, on channels that are all alike. `cross_db` is (links, links), or one gain."""
     gain_db = np.full((2 * links, 2 * links, channels), -np.inf)
-    gain_db[::2, 1::2] = np.where(np.eye(links), own_db, cross_db)[:, :, None]
+    gain_db[::2, 1::2] = np.where(np.eye(links), direct_db, cross_db)[:, :, None]
     return da.Network(gain_db, [(2 * i, 2 * i + 1) for i in range(links)], quiet=True)

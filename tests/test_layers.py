@@ -9,7 +9,19 @@ import pytest
 import dcp_alloc
 
 ROOT = Path(dcp_alloc.__file__).parent
-LAYERS = ["model", "formats", "search", "exact", "convex", "tsch", "results", "solve", "studies plots", "cli"]
+LAYERS = [
+    "support",
+    "model",
+    "formats",
+    "search",
+    "exact",
+    "convex",
+    "tsch",
+    "results",
+    "solve",
+    "studies plots",
+    "cli",
+]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 OWNER = {
     "cvxpy": "convex tsch",

@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.convex import Relaxation, solvers
-from dcp_alloc.exact.bounds import FAIRNESS
+from dcp_alloc.convex import Relaxation
+from dcp_alloc.convex.solvers import conic
+from dcp_alloc.exact.lagrangian import Measure
 from dcp_alloc.exact.master import Master
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.search import compiling, pricing
-from dcp_alloc.search.tables import Tables
+from dcp_alloc.search.kernel_data import NetworkArrays
+from dcp_alloc.support.clock import Clock
 
 
 def python(script, *arguments):
@@ -26,14 +27,14 @@ def python(script, *arguments):
 
 
 def master():
-    return Master(Tables.of(Scaled.of(da.random_network(3, 3))), 3, Clock())
+    return Master(NetworkArrays.of(Scaled.of(da.random_network(3, 3))), 3, Clock())
 
 
 def test_highs_starts_no_threads_and_its_options_are_checked():
     assert master()._highs.getOptions().threads == 1
-    assert master().solve_whole(FAIRNESS, 0.0, 0.0, 8**19)[1] == 0
+    assert master().solve_integer(Measure.FAIRNESS, cutoff=0.0, gap=0.0, node_limit=8**19)[1] == 0
     with pytest.raises(RuntimeError, match="mip_max_nodes"):
-        master()._set(mip_max_nodes=-1)
+        master()._set_options(mip_max_nodes=-1)
 
 
 def test_exact_works_in_a_forked_child_and_beside_threads_of_highs():
@@ -57,7 +58,9 @@ def test_only_usable_cores_are_counted():
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     try:
-        assert len(pricing.Pricer(Tables.of(Scaled.of(da.random_network(40, 1))), Clock())._stacks) == 1
+        assert (
+            len(pricing.Pricer(NetworkArrays.of(Scaled.of(da.random_network(40, 1))), Clock())._stacks) == 1
+        )
     finally:
         os.sched_setaffinity(0, cores)
 
@@ -93,7 +96,7 @@ def test_scs_in_threads_leaves_the_process_as_it_was():
 
 
 def test_ctrl_c_in_a_solver_stays_ctrl_c(monkeypatch):
-    monkeypatch.setattr(solvers, "_interrupted", lambda *_: True)
+    monkeypatch.setattr(conic, "_interrupted", lambda *_: True)
     with pytest.raises(KeyboardInterrupt):
         Relaxation(da.random_network(3, 3)).solve("scs")
 

@@ -44,7 +44,8 @@ if TYPE_CHECKING:
     ScenarioKeys: TypeAlias = Any
     AllKeys: TypeAlias = Any
 else:
-    ScenarioKeys, AllKeys = _flags(key for key in KEYS if key not in FOR_SCHEDULES), _flags(KEYS)
+    ScenarioKeys = _flags(key for key in KEYS if key not in FOR_SCHEDULES)
+    AllKeys = _flags(KEYS)
 
 Method = Annotated[choices.Method, word("How to plan.")]
 Solver = Annotated[choices.Solver, word("The conic solver of convex, paper and the safest powers.")]

@@ -98,7 +98,7 @@ def solve(
         write_links(save_tree, result.network)
     pictures.draw(result, plot)
     pictures.draw_map(result, map)
-    terminal.answer(json, result.to_dict(), result.sections())
+    terminal.answer(result.to_dict(), result.sections(), as_json=json)
     return 0
 
 
@@ -129,7 +129,7 @@ def pareto(
         for point in front:
             point.plan.write(plans / f"kept-{point.kept}.csv")
     pictures.draw(front, plot)
-    terminal.answer(json, front.to_dict(), front.sections())
+    terminal.answer(front.to_dict(), front.sections(), as_json=json)
     return 0
 
 
@@ -155,18 +155,18 @@ def verify(
     if bound and isinstance(given, da.Schedule):
         raise da.InputError("--bound is for plans; `schedule` reports the bound for a schedule's links")
     links = [Link(row.tx, row.rx) for row in given]
-    network = network_of(site, links, own_tree=isinstance(given, da.Schedule))
+    network = network_of(site, links, prefer_links=isinstance(given, da.Schedule))
     verdict = judged(site, network, given.rows) if isinstance(given, da.Plan) else da.verify(network, given)
     content = verdict.to_dict() | {"notes": list(network.notes)}
     if verdict and bound:
         result = terminal.watch(da.certify, network, given, time_limit=time_limit)
         terminal.answer(
-            json, result.to_dict() | verdict.to_dict(), [*result.sections(), *of_holding(verdict)]
+            result.to_dict() | verdict.to_dict(), [*result.sections(), *of_holding(verdict)], as_json=json
         )
     else:
         for note in network.notes if verdict and not json else ():
             terminal.complain("note", note)
-        terminal.answer(json, content, of_verdict(verdict, () if verdict else network.notes))
+        terminal.answer(content, of_verdict(verdict, () if verdict else network.notes), as_json=json)
         for hint in () if json else other_settings(verdict, site.scenario.values, site.scenario.defaults):
             terminal.complain("note", hint)
     return 0 if verdict else 1

@@ -52,5 +52,5 @@ def schedule(
         write_links(save_tree, result.network)
     pictures.draw(result, plot)
     pictures.draw_map(result.network, map)
-    terminal.answer(json, result.to_dict(), result.sections())
+    terminal.answer(result.to_dict(), result.sections(), as_json=json)
     return 0

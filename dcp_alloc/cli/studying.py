@@ -59,7 +59,7 @@ def simulate(
     if output:
         write_text(output, simulation.to_frame().to_csv(index=False, lineterminator="\n"))
     pictures.draw(simulation, plot)
-    terminal.answer(json, simulation.to_dict(), simulation.sections())
+    terminal.answer(simulation.to_dict(), simulation.sections(), as_json=json)
     return 0
 
 

@@ -13,8 +13,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from dcp_alloc import InputWarning, Interrupted
-from dcp_alloc.model import clock
 from dcp_alloc.results.layout import Section, as_rich, as_text
+from dcp_alloc.support import clock
 
 _Answer = TypeVar("_Answer")
 
@@ -33,7 +33,7 @@ def _print(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def answer(as_json: bool, content: dict[str, Any], sections: Iterable[Section]) -> None:
+def answer(content: dict[str, Any], sections: Iterable[Section], *, as_json: bool) -> None:
     if as_json:
         _print(json.dumps(content, allow_nan=False, indent=1))
     else:

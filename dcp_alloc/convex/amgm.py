@@ -1,11 +1,16 @@
-"""The AM-GM bound (10) to (12), in numbers. All vectors run over the pairs of a relaxation."""
+"""The AM-GM bound (10) to (12), in NumPy. For weights α that sum to 1,
+
+    ln Σ x  >=  Σ α (ln x - ln α),    with equality at α = x / Σ x.
+
+The right side is affine in β = ln x: a monomial in x. All vectors run over the pairs of a relaxation.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.model.arrays import Floats
+from dcp_alloc.support.arrays import Floats
 
 
 class Tangent(NamedTuple):
@@ -16,7 +21,7 @@ class Tangent(NamedTuple):
 
 
 class Fairness:
-    """f1*, (8): Σ w ln Σ x."""
+    """f1*, (8): Σ w ln Σ x. `unit` is its size, which relative tolerances refer to."""
 
     def __init__(self, pairs: Pairs) -> None:
         self._link = pairs.link

@@ -1,4 +1,4 @@
-"""What the two statements of the relaxation have in common, and all that the loops know of them."""
+"""What the DCP and the GP form of the relaxation have in common. The algorithms use nothing else of them."""
 
 from __future__ import annotations
 
@@ -12,25 +12,25 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcp_alloc.convex import solvers
 from dcp_alloc.convex.amgm import Objective, Tangent
-from dcp_alloc.convex.compiled import Compiled
-from dcp_alloc.convex.memory import require_memory
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.model import checks
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.errors import InputError, NoPlanError
+from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers.compiled import Compiled
+from dcp_alloc.convex.solvers.memory import require_memory
+from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.validation import checks
+from dcp_alloc.support.arrays import Floats, Ints, Mask
+from dcp_alloc.support.errors import InputError, NoPlanError
 
-# Stands in for x = 0, which has no logarithm; small enough to be nothing, large enough to be sharpened.
+# Stands in for x = 0, which has no logarithm. It is small enough to be nothing, and can still be squared.
 TINY = 1e-30
 # z is minimised in per cent. At its own size, beside thousands of cones, the solvers stall.
 PER_CENT = 100.0
 
 
-class Scale(NamedTuple):
-    """One objective's part in the Chebyshev problem: δ, and its value at each optimum, as in (16)."""
+class ChebyshevTerm(NamedTuple):
+    """One objective's term in the Chebyshev distance: its weight δ, and its ideal and nadir values, (16)."""
 
     delta: float
     best: float
@@ -41,13 +41,14 @@ class Scale(NamedTuple):
 
 
 class Minorant(ABC):
-    """The condensed form (12) of an objective, as a cvxpy expression whose parameters hold α."""
+    """The condensed form (12) of an objective: a lower bound that touches it, with α in its parameters."""
 
     expression: cp.Expression
     parameters: tuple[cp.Parameter, cp.Parameter]
 
     def __init__(self, objective: Objective, pairs: Pairs) -> None:
-        self.objective, self.pairs = objective, pairs
+        self.objective = objective
+        self.pairs = pairs
         self.condense(np.ones(pairs.free.shape))
 
     def condense(self, x: Floats) -> None:
@@ -67,10 +68,10 @@ class Minorant(ABC):
         return np.maximum(self.pairs.flat(x), TINY)
 
     @contextmanager
-    def probed(self, probe: float) -> Iterator[None]:
-        """For the time of the block, `affine` has a slope of `probe` and no intercept."""
+    def with_sentinel(self, sentinel: float) -> Iterator[None]:
+        """For the time of the block, `affine` has a slope of `sentinel` and no intercept."""
         values = [parameter.value for parameter in self.parameters]
-        self._set_probe(probe)
+        self._set_sentinel(sentinel)
         try:
             yield
         finally:
@@ -85,7 +86,7 @@ class Minorant(ABC):
     def _set_parameters(self, tangent: Tangent) -> None: ...
 
     @abstractmethod
-    def _set_probe(self, probe: float) -> None: ...
+    def _set_sentinel(self, sentinel: float) -> None: ...
 
 
 class Model(ABC):
@@ -110,9 +111,10 @@ class Model(ABC):
             raise InputError("no link is in range on any channel, so there is nothing to relax")
         if isinstance(network, Network):
             require_memory(self.pairs)
-        self.link, self.channel = self.pairs.link, self.pairs.channel
-        self._rations: list[tuple[Ints, cp.Constraint]] = []
-        self._stepped: Compiled | None = None
+        self.link = self.pairs.link
+        self.channel = self.pairs.channel
+        self._resource_constraints: list[tuple[Ints, cp.Constraint]] = []
+        self._compiled_problem: Compiled | None = None
         self._declare()
 
     @cached_property
@@ -144,14 +146,14 @@ class Model(ABC):
         """Steps 2 and 3 of Algorithm 1: set the α of `problem` by (11) at x, (links, channels)."""
         point = checks.numbers("x", x)
         checks.require("x", point, np.isfinite(point) & (point >= 0), "zero or more")
-        self.fairness.condense(checks.spread("x", point, self.index.shape, "links and channels"))
+        self.fairness.condense(checks.broadcast("x", point, self.index.shape, "links and channels"))
 
     def solve(self, solver: str = "clarabel") -> Floats:
         """Step 4 of Algorithm 1: solve `problem` warm, with the options of `paper`. Returns `relaxed()`."""
-        solver = solvers.require(solver)
-        if self._stepped is None or self._stepped.problem is not self.problem:
-            self._stepped = self.compiled(self.problem)
-        call = solvers.call(self._stepped, solver, solvers.options(solver, solvers.TOLERANCE))
+        solver = conic.require(solver)
+        if self._compiled_problem is None or self._compiled_problem.problem is not self.problem:
+            self._compiled_problem = self.compiled(self.problem)
+        call = conic.call(self._compiled_problem, solver, conic.options(solver, conic.TOLERANCE))
         if call.interrupted:
             raise KeyboardInterrupt
         if not call.has_point:
@@ -170,7 +172,7 @@ class Model(ABC):
         return np.where(self.pairs.fixed, 1.0, x), float(excess.max())
 
     def compiled(self, problem: cp.Problem) -> Compiled:
-        """A problem on this model. An α in a user's constraint can land anywhere, so it is not probed."""
+        """A problem on this model. If a user's constraint holds α, it is compiled again for each α."""
         used = {parameter.id for constraint in self.constraints for parameter in constraint.parameters()}
         minorants = [
             each for each in (self.fairness, self.kept) if used.isdisjoint(p.id for p in each.parameters)
@@ -178,12 +180,12 @@ class Model(ABC):
         return Compiled(problem, minorants, gp=self.gp)
 
     def ration_prices(self) -> Floats:
-        """(rations,): the fairness that the whole of each is worth, by the duals of `problem`."""
-        rations = self.pairs.scaled.rations
-        prices = np.zeros(rations.rows if rations else 0)
-        for rows, constraint in self._rations:
+        """The dual variable of each linear resource constraint in `problem`, in units of fairness."""
+        resources = self.pairs.scaled.resources
+        prices = np.zeros(resources.rows if resources else 0)
+        for rows, constraint in self._resource_constraints:
             prices[rows] = np.nan_to_num(np.asarray(constraint.dual_value, dtype=np.float64))
-        return np.maximum(prices, 0.0) / self._gain(self.fairness)
+        return np.maximum(prices, 0.0) / self._objective_scale(self.fairness)
 
     def point(self) -> tuple[Floats, Floats]:
         """β and γ after the last solve, (pairs,) each."""
@@ -200,7 +202,7 @@ class Model(ABC):
         """Ω(f2) in the paper's form (13)."""
 
     @abstractmethod
-    def chebyshev(self, fairness: Scale, kept: Scale, *, condensed: bool) -> cp.Problem:
+    def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
         """(19) and (20). `kept` measures f2, `condensed`, or else minus the logarithm of (13)."""
 
     @abstractmethod
@@ -211,7 +213,7 @@ class Model(ABC):
     def _constrain(self) -> list[cp.Constraint]: ...
 
     @abstractmethod
-    def _gain(self, minorant: Minorant) -> float:
+    def _objective_scale(self, minorant: Minorant) -> float:
         """What the solver's objective is multiplied by, to bring it to a size that suits it."""
 
     @abstractmethod

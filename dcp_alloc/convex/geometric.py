@@ -15,9 +15,9 @@ from cvxpy.atoms.affine.sum import Sum
 from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
 
 from dcp_alloc.convex.amgm import Fairness, Kept, Objective, Tangent
-from dcp_alloc.convex.base import PER_CENT, Minorant, Model, Scale
+from dcp_alloc.convex.base import PER_CENT, ChebyshevTerm, Minorant, Model
 from dcp_alloc.convex.pairs import Block, Pairs
-from dcp_alloc.model.arrays import Floats
+from dcp_alloc.support.arrays import Floats
 
 
 class Posynomials(Sum):  # type: ignore[misc]
@@ -52,9 +52,9 @@ class Monomial(Minorant):
         super().__init__(objective, pairs)
 
     @contextmanager
-    def probed(self, probe: float) -> Iterator[None]:
+    def with_sentinel(self, sentinel: float) -> Iterator[None]:
         """`ignore_dpp` misses a parameter among exponents, and would still pay the memory of DPP for it."""
-        with super().probed(probe):
+        with super().with_sentinel(sentinel):
             self._powers.A = cp.Constant(self.exponents.value)
             try:
                 yield
@@ -64,8 +64,9 @@ class Monomial(Minorant):
     def affine(self) -> tuple[Floats, float]:
         return self.exponents.value[0], float(np.log(self.coefficient.value))
 
-    def _set_probe(self, probe: float) -> None:
-        self.exponents.value, self.coefficient.value = np.full(self.exponents.shape, probe), 1.0
+    def _set_sentinel(self, sentinel: float) -> None:
+        self.exponents.value = np.full(self.exponents.shape, sentinel)
+        self.coefficient.value = 1.0
 
     def _set_parameters(self, tangent: Tangent) -> None:
         unit = self.objective.unit
@@ -98,7 +99,9 @@ class GeometricRelaxation(Model):
         self.kept = Monomial(Kept(pairs), pairs, self.x)
 
     def _constrain(self) -> list[cp.Constraint]:
-        pairs, x, p = self.pairs, self.use, self.p
+        pairs = self.pairs
+        x = self.use
+        p = self.p
         constraints = [self.x >= np.exp(pairs.floor), self.x <= 1, p <= 1]
 
         sent = cp.hstack([cp.multiply(x, p), np.ones(1)])  # by each pair, then by the noise
@@ -115,28 +118,30 @@ class GeometricRelaxation(Model):
         if pairs.exclusions.size:
             constraints.append(Posynomials(x[pairs.exclusions]) <= 1)
 
-        # Past the paper: max_channels, a radio's lowest level, and the user's rations.
+        # Past the paper: max_channels, a radio's lowest level, and linear resource constraints.
         constraints += [sums(rows, x) <= 1 for rows in pairs.quotas]
         if pairs.lowest_power is not None:
             constraints.append(p >= pairs.lowest_power)
-        self._rations = [(rows.row, sums(rows, cp.hstack([x, sent])) <= 1) for rows in pairs.rations]
-        return constraints + [constraint for _, constraint in self._rations]
+        self._resource_constraints = [
+            (rows.row, sums(rows, cp.hstack([x, sent])) <= 1) for rows in pairs.resources
+        ]
+        return constraints + [constraint for _, constraint in self._resource_constraints]
 
     def maximise(self, minorant: Minorant) -> cp.Problem:
-        exponent = self._gain(minorant) * minorant.objective.unit
+        exponent = self._objective_scale(minorant) * minorant.objective.unit
         return cp.Problem(cp.Maximize(_power(minorant.expression, exponent)), self.constraints)
 
-    def _gain(self, minorant: Minorant) -> float:
+    def _objective_scale(self, minorant: Minorant) -> float:
         # The solver then sees the convex form's objective, as far as the power stays within a float.
         return float(np.clip(minorant.objective.unit, 1, 100)) / minorant.objective.unit
 
     def stability(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(self._sum_13()), self.constraints)
 
-    def chebyshev(self, fairness: Scale, kept: Scale, *, condensed: bool) -> cp.Problem:
+    def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
         z = cp.Variable(pos=True, name="exp_z")
 
-        def distance(scale: Scale, exponential: cp.Expression, unit: float) -> cp.Expression:
+        def distance(scale: ChebyshevTerm, exponential: cp.Expression, unit: float) -> cp.Expression:
             """e^distance, from e^(objective / unit)."""
             return _power(np.exp(scale.best / unit) / exponential, scale.distance(scale.best - unit))
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 # The paper lets β fall to -inf, where a subproblem need not attain its optimum. γ needs no floor of its
 # own, since c1 keeps it above β + ln u.
 FLOOR = -12.0
 
-# Rows are padded to make a block while they are at least this full, or it takes no more than this many terms.
-FULL = 0.6
+# A row is padded to join a block if it has this share of the block's width. Padding of up to this many
+# terms in all is allowed anyway, since it costs less than compiling one more constraint.
+MIN_FILL = 0.6
 CHEAP_PADDING = 300
 
 
@@ -45,7 +46,8 @@ class Pairs:
         self.free = scaled.usable if free is None else free
         self.fixed = scaled.empty() if fixed is None else fixed
         self.link, self.channel = np.concatenate([np.argwhere(self.free), np.argwhere(self.fixed)]).T
-        self.size, self.free_size = len(self.link), int(self.free.sum())
+        self.size = len(self.link)
+        self.free_size = int(self.free.sum())
         self.index = np.full(self.free.shape, -1, dtype=np.int64)
         self.index[self.link, self.channel] = np.arange(self.size)
 
@@ -70,14 +72,15 @@ class Pairs:
 
         A zero gain has no logarithm, so its term is left out.
         """
-        own, other = [np.arange(self.size)], [np.full(self.size, self.size)]
-        factor = [self.flat(self.scaled.need)]
+        victim = [np.arange(self.size)]
+        source = [np.full(self.size, self.size)]
+        factor = [self.flat(self.scaled.noise)]
         for numbers, block in self._couplings():
             rows, columns = np.nonzero(block)
-            own.append(numbers[rows])
-            other.append(numbers[columns])
+            victim.append(numbers[rows])
+            source.append(numbers[columns])
             factor.append(block[rows, columns])
-        return _blocks(np.concatenate(own), np.concatenate(other), np.log(np.concatenate(factor)))
+        return _blocks(np.concatenate(victim), np.concatenate(source), np.log(np.concatenate(factor)))
 
     @cached_property
     def budgets(self) -> list[Block]:
@@ -92,19 +95,19 @@ class Pairs:
         return _blocks(self.link[capped], capped, -np.log(most[capped]))
 
     @cached_property
-    def rations(self) -> list[Block]:
-        """The rows of the user's rations. Their terms index the x of all pairs, followed by their x p."""
-        if (rations := self.scaled.rations) is None:
+    def resources(self) -> list[Block]:
+        """The rows of the linear resource constraints. Terms index the x of all pairs, then their x p."""
+        if (resources := self.scaled.resources) is None:
             return []
-        pair = self.index[rations.link, rations.channel]
-        factor = np.concatenate([rations.use, rations.power])
-        there = (factor > 0) & (np.tile(pair, 2) >= 0)
+        pair = self.index[resources.link, resources.channel]
+        factor = np.concatenate([resources.per_use, resources.per_power])
+        present = (factor > 0) & (np.tile(pair, 2) >= 0)
         term = np.concatenate([pair, self.size + pair])
-        return _blocks(np.tile(rations.row, 2)[there], term[there], np.log(factor[there]))
+        return _blocks(np.tile(resources.row, 2)[present], term[present], np.log(factor[present]))
 
     @cached_property
     def lowest_power(self) -> Floats | None:
-        """(pairs,): the radio's lowest level. The relaxation allows every power from there up."""
+        """(pairs,): the radio's lowest level. The relaxation allows every power from present up."""
         levels_mw = self.scaled.levels_mw
         return np.minimum(levels_mw[0] / self.scaled.budget_mw[self.link], 0.99) if len(levels_mw) else None
 
@@ -135,7 +138,7 @@ class Pairs:
             )
         sums = [(j, sent[j] + factor) for _, j, factor in self.budgets]
         sums += [(j, beta[j] + factor) for _, j, factor in self.quotas]
-        sums += [(j % self.size, np.append(beta, sent)[j] + factor) for _, j, factor in self.rations]
+        sums += [(j % self.size, np.append(beta, sent)[j] + factor) for _, j, factor in self.resources]
         for members, terms in [*sums, (self.exclusions, beta[self.exclusions])]:
             np.maximum.at(excess, members, np.logaddexp.reduce(terms, axis=1, keepdims=True))
         return excess
@@ -158,7 +161,7 @@ def _blocks(row: Ints, pair: Ints, log_factor: Floats) -> list[Block]:
         rows = np.flatnonzero(left)
         rows = rows[np.argsort(-counts[rows], kind="stable")]
         cheap = np.cumsum(width - counts[rows]) <= CHEAP_PADDING
-        rows = np.sort(rows[cheap | (counts[rows] >= FULL * width)])
+        rows = np.sort(rows[cheap | (counts[rows] >= MIN_FILL * width)])
         left[rows] = False
         count = counts[rows, None]
         position = np.arange(width) % count

@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.amgm import Fairness, Kept, Objective, Tangent
-from dcp_alloc.convex.base import PER_CENT, Minorant, Model, Scale
+from dcp_alloc.convex.base import PER_CENT, ChebyshevTerm, Minorant, Model
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.model.arrays import Floats
+from dcp_alloc.support.arrays import Floats
 
 # Outside this range of total weight, the solvers need (12) divided by it.
 USUAL_WEIGHT = (1.0, 1e4)
@@ -29,8 +29,9 @@ class AffineMinorant(Minorant):
     def affine(self) -> tuple[Floats, float]:
         return (self._weight * self.alpha.value)[self._weight > 0], float(self.offset.value)
 
-    def _set_probe(self, probe: float) -> None:
-        self.alpha.value, self.offset.value = probe / np.where(self._weight > 0, self._weight, 1.0), 0.0
+    def _set_sentinel(self, sentinel: float) -> None:
+        self.alpha.value = sentinel / np.where(self._weight > 0, self._weight, 1.0)
+        self.offset.value = 0.0
 
     def _set_parameters(self, tangent: Tangent) -> None:
         self.alpha.value = tangent.alpha[: self.alpha.size]
@@ -68,7 +69,9 @@ class Relaxation(Model):
         self.kept = AffineMinorant(Kept(pairs), pairs, self.beta)
 
     def _constrain(self) -> list[cp.Constraint]:
-        pairs, beta, gamma = self.pairs, self.log_use, self.gamma
+        pairs = self.pairs
+        beta = self.log_use
+        gamma = self.gamma
         constraints = [self.beta >= pairs.floor, self.beta <= 0, gamma <= 0]
 
         sent = cp.hstack([beta + gamma, np.zeros(1)])  # ln(x p) of each pair, then of the noise
@@ -78,34 +81,36 @@ class Relaxation(Model):
             constraints.append(cp.log_sum_exp(sent[j] + log_coupling, axis=1) <= (gamma - beta)[i])
 
         # (9) c2.
-        for _, own, log_part in pairs.budgets:
-            constraints.append(cp.log_sum_exp(sent[own] + log_part, axis=1) <= 0)
+        for _, j, log_factor in pairs.budgets:
+            constraints.append(cp.log_sum_exp(sent[j] + log_factor, axis=1) <= 0)
 
         # Half duplex, and one link at a time: x_i + x_k <= 1.
         if pairs.exclusions.size:
             constraints.append(cp.log_sum_exp(beta[pairs.exclusions], axis=1) <= 0)
 
-        # Past the paper: max_channels, a radio's lowest level, and the user's rations.
-        for _, own, log_part in pairs.quotas:
-            constraints.append(cp.log_sum_exp(beta[own] + log_part, axis=1) <= 0)
+        # Past the paper: max_channels, a radio's lowest level, and linear resource constraints.
+        for _, j, log_factor in pairs.quotas:
+            constraints.append(cp.log_sum_exp(beta[j] + log_factor, axis=1) <= 0)
         if pairs.lowest_power is not None:
             constraints.append(gamma >= np.log(pairs.lowest_power))
-        for rows, term, log_part in pairs.rations:
-            constraints.append(cp.log_sum_exp(cp.hstack([beta, sent])[term] + log_part, axis=1) <= 0)
-            self._rations.append((rows, constraints[-1]))
+        for rows, j, log_factor in pairs.resources:
+            constraints.append(cp.log_sum_exp(cp.hstack([beta, sent])[j] + log_factor, axis=1) <= 0)
+            self._resource_constraints.append((rows, constraints[-1]))
         return constraints
 
     def maximise(self, minorant: Minorant) -> cp.Problem:
-        return cp.Problem(cp.Maximize(self._gain(minorant) * minorant.expression), self.constraints)
+        return cp.Problem(
+            cp.Maximize(self._objective_scale(minorant) * minorant.expression), self.constraints
+        )
 
-    def _gain(self, minorant: Minorant) -> float:
+    def _objective_scale(self, minorant: Minorant) -> float:
         unit = minorant.objective.unit
         return 1.0 if USUAL_WEIGHT[0] <= unit <= USUAL_WEIGHT[1] else 1 / unit
 
     def stability(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(self._log_of_13()), self.constraints)
 
-    def chebyshev(self, fairness: Scale, kept: Scale, *, condensed: bool) -> cp.Problem:
+    def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
         z = cp.Variable(name="z")
         c4 = fairness.distance(self.fairness.expression) <= z
         c5 = kept.distance(self.kept.expression if condensed else -self._log_of_13()) <= z

@@ -1,1 +1,17 @@
-"""Column generation over the sets of links that can share a channel, with proved bounds."""
+"""The method `exact`: column generation, Lagrangian bounds, reduced-cost fixing and an integer program.
+
+A plan is one feasible set of links for each channel. It has three measures: served weight, fairness, and kept
+pairs (those that the previous plan also had). A goal maximises one measure under lower limits on the others.
+
+    tradeoff, pareto        the entry points: which goals to solve, for one plan or for the whole front
+    solver                  solves one goal, by the steps below
+    incumbent               a goal's best plan, its bound, and the test of whether they have met
+    lagrangian              goals, prices, and the bounds that any prices prove
+    master                  the restricted master problem
+    column_generation       solves its linear relaxation
+    diving                  rounds that to a plan
+    enumeration             lists the columns that a better plan could use, and solves the integer program
+    knapsacks/              a tighter bound, and plans, where power budgets bind
+    heuristic_prices        bounds that need no linear program
+    cluster_decomposition   a bound where sets are too large to price
+"""

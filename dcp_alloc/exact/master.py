@@ -1,4 +1,16 @@
-"""The master problem, on HiGHS: at most one set for each channel, and one count for each link."""
+"""The restricted master problem of the Dantzig–Wolfe reformulation, on HiGHS.
+
+A column is a feasible set of links on one channel, or a count: a link with k channels. Counts make the
+concave objective, Σ weight × ln k, linear.
+
+    maximise    one measure - SHORTFALL_PENALTY × Σ shortfalls
+    channel     Σ sets on the channel <= 1
+    supply      Σ sets with the link - Σ k × its counts >= 0,  or = 0 under max_channels
+    choice      Σ counts of the link <= 1
+    budget      Σ power of the sender in each set <= 1
+    measure     Σ served weight, fairness or kept of the columns - measure + shortfall >= 0
+                measure >= its lower limit
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,150 +20,168 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED, Goal, Prices
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.powers import BUDGET
+from dcp_alloc.exact.lagrangian import Goal, Measure, Prices
+from dcp_alloc.model.radio.power_control import BUDGET
+from dcp_alloc.search.kernel_data import NetworkArrays
 from dcp_alloc.search.pricing import Sets
-from dcp_alloc.search.tables import Tables
+from dcp_alloc.support.arrays import Floats, Ints, Mask
+from dcp_alloc.support.clock import Clock
 
-# What the linear program pays for each unit by which it misses a floor, so that it always has a solution.
-SHORTFALL = 1e3
+# The big M of the artificial variables, for each unit by which a lower limit is missed. With them, the linear
+# program is feasible whatever columns it has.
+SHORTFALL_PENALTY = 1e3
+# The first columns are the measures, and then their shortfalls.
+MEASURES = len(Measure)
+# HiGHS's values of simplex_strategy.
+DUAL_SIMPLEX = 1
+PRIMAL_SIMPLEX = 4
 
 
-class Solution(NamedTuple):
-    value: float
-    share: Floats  # (sets,)
+class MasterSolution(NamedTuple):
+    """Of the linear relaxation."""
+
+    share: Floats  # (sets,): the value of each one's variable
     prices: Prices
-    channel_price: Floats  # (channels,): what a new set must be worth to be of use
+    channel_price: Floats  # (channels,): a new set improves the solution only if its value is above this
 
 
 class Master:
     """One HiGHS model, kept alive so that its basis survives new columns and new goals.
 
-    Rows:     channel      Σ sets <= 1
-              supply       Σ sets with the link - Σ k counts >= 0, or = 0 under max_channels
-              choice       Σ counts of the link <= 1
-              budget       Σ power of the sender <= 1
-              measure      Σ served weight, fairness or kept - its variable + shortfall >= 0
-    Columns:  three measures, three shortfalls, then counts and sets as they are added.
+    Attributes:
+        capped: (links,): `max_channels` can bind, so the link's supply row is an equation.
     """
 
-    def __init__(self, tables: Tables, nodes: int, clock: Clock) -> None:
-        self._tables, self._clock = tables, clock
-        channels, links = tables.held.shape
-        self._supply, self._choice, self._budget, self._measure, self._rows = np.cumsum(
-            [channels, links, links, nodes, 3]
-        )
+    def __init__(self, arrays: NetworkArrays, nodes: int, clock: Clock) -> None:
+        self._arrays = arrays
+        self._clock = clock
+        channels, links = arrays.held.shape
+        self.capped = arrays.max_channels < channels
         self.sets = Sets(np.zeros(0, dtype=np.int64), np.zeros((0, links)))
-        self._columns = np.zeros(0, dtype=np.int32)  # of the sets
-        self._known: set[bytes] = set()
-        self._counts = np.zeros((links, channels + 1), dtype=np.bool_)
+        self._set_columns = np.zeros(0, dtype=np.int32)
+        self._set_keys: set[bytes] = set()
+        self._has_count = np.zeros((links, channels + 1), dtype=np.bool_)
+
+        sizes = [channels, links, links, nodes, MEASURES]
+        self._row_count = sum(sizes)
+        blocks = np.split(np.arange(self._row_count), np.cumsum(sizes)[:-1])
+        self._channel_rows, self._supply_rows, self._choice_rows, self._budget_rows, self._measure_rows = (
+            blocks
+        )
+        lower = np.full(self._row_count, -np.inf)
+        upper = np.ones(self._row_count)
+        lower[self._supply_rows] = 0.0
+        upper[self._supply_rows] = np.where(self.capped, 0.0, np.inf)
+        upper[self._budget_rows] = BUDGET
+        lower[self._measure_rows] = 0.0
+        upper[self._measure_rows] = np.inf
 
         self._highs: Any = highspy.Highs()
         # With more threads, HiGHS would wait for ever in a forked child, which has lost them.
-        self._set(output_flag=False, presolve="off", threads=1)
+        self._set_options(output_flag=False, presolve="off", threads=1)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        lower, upper = np.full(self._rows, -np.inf), np.ones(self._rows)
-        upper[self._budget :] = BUDGET
-        for at_least in (slice(self._supply, self._choice), slice(self._measure, None)):
-            lower[at_least], upper[at_least] = 0.0, np.inf
-        self.capped = tables.max_channels < channels
-        upper[self._supply : self._choice][self.capped] = 0.0
-        self._highs.addRows(self._rows, lower, upper, 0, [], [], [])
-        measures = np.arange(self._measure, self._rows)
-        self._add(measures, np.arange(3), np.full(3, -1.0), 3)
-        self._add(measures, np.arange(3), np.full(3, 1.0), 3)
+        self._highs.addRows(self._row_count, lower, upper, 0, [], [], [])
+        for sign in (-1.0, 1.0):  # the measures, then their shortfalls
+            self._add_columns(self._measure_rows, np.arange(MEASURES), np.full(MEASURES, sign), MEASURES)
 
-    def aim(self, goal: Goal, *, strict: bool = False) -> None:
-        """Set the objective and the floors. Unless `strict`, a floor can be missed at a price."""
-        cost = np.concatenate([np.arange(3) == goal.measure, np.full(3, -SHORTFALL)])
-        upper = np.concatenate([np.full(3, np.inf), np.zeros(3) if strict else goal.floors])
-        six = np.arange(6, dtype=np.int32)
-        self._highs.changeColsCost(6, six, cost)
-        self._highs.changeColsBounds(6, six, np.concatenate([goal.floors, np.zeros(3)]), upper)
+    def set_goal(self, goal: Goal, *, allow_shortfall: bool = True) -> None:
+        cost = np.concatenate([goal.measure.unit_vector, np.full(MEASURES, -SHORTFALL_PENALTY)])
+        max_shortfall = goal.lower_limits if allow_shortfall else np.zeros(MEASURES)
+        lower = np.concatenate([goal.lower_limits, np.zeros(MEASURES)])
+        upper = np.concatenate([np.full(MEASURES, np.inf), max_shortfall])
+        columns = np.arange(2 * MEASURES, dtype=np.int32)
+        self._highs.changeColsCost(len(columns), columns, cost)
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
     def add_counts(self, wanted: Mask) -> int:
         """Let link i have k channels wherever `wanted[i, k]`. Returns how many columns are new."""
-        link, count = np.nonzero(wanted & ~self._counts[:, : wanted.shape[1]])
-        link, count = link[count > 0], count[count > 0]
-        self._counts[link, count] = True
-        weight, ones = self._tables.weight[link], np.ones(len(link), dtype=np.int64)
+        new = wanted & ~self._has_count[:, : wanted.shape[1]]
+        new[:, 0] = False  # no channel needs no column
+        link, count = np.nonzero(new)
+        self._has_count[link, count] = True
+        weight = self._arrays.weight[link]
         rows = [
-            self._supply + link,
-            self._choice + link,
-            ones * (self._measure + SERVED),
-            ones * (self._measure + FAIRNESS),
+            self._supply_rows[link],
+            self._choice_rows[link],
+            np.full(len(link), self._measure_rows[Measure.SERVED_WEIGHT]),
+            np.full(len(link), self._measure_rows[Measure.FAIRNESS]),
         ]
-        values = np.concatenate([-count, ones, weight, weight * np.log(count)])
-        self._add(np.concatenate(rows), np.tile(np.arange(len(link)), 4), values, len(link))
+        values = [-count, np.ones(len(link)), weight, weight * np.log(count)]
+        columns = np.tile(np.arange(len(link)), len(rows))
+        self._add_columns(np.concatenate(rows), columns, np.concatenate(values), len(link))
         return len(link)
 
     def add_sets(self, sets: Sets) -> int:
         """Returns how many columns are new."""
-        fresh = {key: i for i, key in enumerate(_keys(sets)) if key not in self._known}
-        self._known.update(fresh)
-        new = sets.take(np.fromiter(fresh.values(), dtype=np.int64))
-        each = np.arange(len(fresh))
+        index_by_key = {key: i for i, key in enumerate(_keys(sets)) if key not in self._set_keys}
+        self._set_keys.update(index_by_key)
+        new = sets.take(np.fromiter(index_by_key.values(), dtype=np.int64))
+        each = np.arange(len(new.channel))
         which, link = np.nonzero(new.power)
-        kept = ((new.power > 0) & self._tables.held[new.channel]).sum(axis=1)
-        rows = [
-            new.channel,
-            self._supply + link,
-            self._budget + self._tables.sender[link],
-            np.full(len(each), self._measure + KEPT),
+        kept = ((new.power > 0) & self._arrays.held[new.channel]).sum(axis=1)
+        entries = [  # rows, columns, values
+            (self._channel_rows[new.channel], each, np.ones(len(each))),
+            (self._supply_rows[link], which, np.ones(len(link))),
+            (self._budget_rows[self._arrays.sender[link]], which, new.power[which, link]),
+            (np.full(len(each), self._measure_rows[Measure.KEPT]), each, kept),
         ]
-        values = np.concatenate([np.ones(len(each) + len(link)), new.power[which, link], kept])
-        first = self._highs.getNumCol()
-        self._add(np.concatenate(rows), np.concatenate([each, which, which, each]), values, len(each))
-        self._columns = np.append(self._columns, first + each).astype(np.int32)
+        rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+        first_column = self._highs.getNumCol()
+        self._add_columns(rows, columns, values, len(each))
+        self._set_columns = np.append(self._set_columns, first_column + each).astype(np.int32)
         self.sets = Sets.join([self.sets, new])
         return len(each)
 
     def drop_sets(self, keep: int) -> None:
-        """Forget all but the `keep` sets that the last solution priced best. They can be found again."""
-        loss = np.abs(self._highs.getSolution().col_dual)
-        if len(self._columns) <= keep or len(loss) != self._highs.getNumCol():
+        """Delete all but the `keep` sets of the least reduced cost. Pricing can find the others again."""
+        reduced_cost = np.abs(self._highs.getSolution().col_dual)
+        if len(self._set_columns) <= keep or len(reduced_cost) != self._highs.getNumCol():
             return
-        loss = loss[self._columns]
-        stay = loss <= max(np.partition(loss, keep)[keep], 1e-9)
-        gone = self._columns[~stay]
+        reduced_cost = reduced_cost[self._set_columns]
+        stay = reduced_cost <= max(np.partition(reduced_cost, keep)[keep], 1e-9)
+        gone = self._set_columns[~stay]
         self._highs.deleteCols(len(gone), gone)
-        self._columns = (self._columns - np.cumsum(~stay))[stay].astype(np.int32)
+        self._set_columns = (self._set_columns - np.cumsum(~stay))[stay].astype(np.int32)
         self.sets = self.sets.take(np.flatnonzero(stay))
-        self._known = set(_keys(self.sets))
+        self._set_keys = set(_keys(self.sets))
 
-    def pin(self, which: Ints, lower: float, upper: float) -> None:
-        """Bound the shares of some sets."""
+    def bound_sets(self, which: Ints, *, lower: float, upper: float) -> None:
+        """Bound the variables of some sets."""
         size = len(which)
-        self._highs.changeColsBounds(size, self._columns[which], np.full(size, lower), np.full(size, upper))
+        self._highs.changeColsBounds(
+            size, self._set_columns[which], np.full(size, lower), np.full(size, upper)
+        )
 
-    def solve(self, *, primal: bool) -> Solution | None:
+    def solve_relaxation(self, *, primal: bool) -> MasterSolution | None:
         """The linear program. New columns suit the primal simplex, and new bounds the dual."""
-        self._run(simplex_strategy=4 if primal else 1)
+        self._run(simplex_strategy=PRIMAL_SIMPLEX if primal else DUAL_SIMPLEX)
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             self._highs.clearSolver()
             return None
         solution = self._highs.getSolution()
         dual = np.array(solution.row_dual)
         prices = Prices(
-            np.maximum(-dual[self._measure :], 0.0),
-            np.maximum(-dual[self._supply : self._choice], np.where(self.capped, -np.inf, 0.0)),
-            np.maximum(dual[self._budget : self._measure], 0.0),
+            measures=np.maximum(-dual[self._measure_rows], 0.0),
+            link=np.maximum(-dual[self._supply_rows], np.where(self.capped, -np.inf, 0.0)),
+            budget=np.maximum(dual[self._budget_rows], 0.0),
         )
-        share = np.array(solution.col_value)[self._columns]
-        return Solution(self._highs.getObjectiveValue(), share, prices, np.maximum(dual[: self._supply], 0.0))
+        share = np.array(solution.col_value)[self._set_columns]
+        return MasterSolution(share, prices, np.maximum(dual[self._channel_rows], 0.0))
 
-    def solve_whole(
-        self, measure: int, above: float, gap: float, node_limit: int
+    def solve_integer(
+        self, measure: Measure, *, cutoff: float, gap: float, node_limit: int
     ) -> tuple[Sets | None, float]:
-        """The integer program, for a measure of at least `above`. Returns the best sets, and a bound."""
+        """The integer program, for a measure of at least `cutoff`, to an absolute `gap`.
+
+        Returns:
+            The sets of the best plan, if it found one; and a bound on all plans of these columns, or inf.
+        """
         highs = self._highs
-        columns = np.arange(6, highs.getNumCol(), dtype=np.int32)
+        columns = np.arange(2 * MEASURES, highs.getNumCol(), dtype=np.int32)
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-        highs.changeColBounds(measure, max(above, 0.0), np.inf)
+        highs.changeColBounds(int(measure), max(cutoff, 0.0), np.inf)
         # The callback also lets Python see a Ctrl-C.
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(self._clock.flag[0])))
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(self._clock.stop_flag[0])))
         self._run(
             presolve="on",
             mip_rel_gap=0.0,
@@ -164,19 +194,19 @@ class Master:
             mip_heuristic_run_root_reduced_cost=False,
             mip_heuristic_run_feasibility_jump=False,
         )
-        status, info = highs.getModelStatus(), highs.getInfo()
+        status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:
-            return None, above
+            return None, cutoff
+        info = highs.getInfo()
         chosen = None
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            chosen = self.sets.take(
-                np.flatnonzero(np.array(highs.getSolution().col_value)[self._columns] > 0.5)
-            )
-        finished = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
-        return chosen, max(above, info.mip_dual_bound) if finished else math.inf
+            share = np.array(highs.getSolution().col_value)[self._set_columns]
+            chosen = self.sets.take(np.flatnonzero(share > 0.5))
+        has_bound = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
+        return chosen, max(cutoff, info.mip_dual_bound) if has_bound else math.inf
 
-    def _add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike, size: int) -> None:
-        matrix = sparse.csc_array((values, (rows, columns)), shape=(self._rows, size))
+    def _add_columns(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike, size: int) -> None:
+        matrix = sparse.csc_array((values, (rows, columns)), shape=(self._row_count, size))
         matrix.eliminate_zeros()
         zeros = np.zeros(size)
         self._highs.addCols(
@@ -185,15 +215,13 @@ class Master:
 
     def _run(self, **options: object) -> None:
         # HiGHS counts its limit over all runs of a model.
-        self._set(time_limit=self._highs.getRunTime() + self._clock.remaining + 1e-3, **options)
-        if (
-            self._highs.run() == highspy.HighsStatus.kError
-            and self._highs.getModelStatus() == highspy.HighsModelStatus.kNotset
-        ):
-            self._set(threads=0)  # other code has started HiGHS's threads, and their number cannot change
+        self._set_options(time_limit=self._highs.getRunTime() + self._clock.remaining + 1e-3, **options)
+        failed = self._highs.run() == highspy.HighsStatus.kError
+        if failed and self._highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+            self._set_options(threads=0)  # other code has started HiGHS's threads, and their number is fixed
             self._highs.run()
 
-    def _set(self, **options: object) -> None:
+    def _set_options(self, **options: object) -> None:
         for name, value in options.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise RuntimeError(f"HiGHS {self._highs.version()} refuses the option {name} = {value!r}")

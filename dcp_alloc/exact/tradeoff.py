@@ -1,132 +1,154 @@
-"""The first plan in the ranking: served weight, then the two ends of the front, then the balance."""
+"""The best plan of the ranking, by lexicographic optimisation and the ε-constraint method.
 
-from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED
-from dcp_alloc.exact.prover import Prover
-from dcp_alloc.exact.standing import allowance
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.errors import NoPlanError
-from dcp_alloc.model.history import Outcome
-from dcp_alloc.model.objectives import at_stake
-from dcp_alloc.model.powers import Scaled
-from dcp_alloc.model.ranking import FAIREST, Request, Tradeoff
+1. Maximise served weight, and hold it.
+2. Find the payoff table: the fairest plan and the most stable one. They scale the Chebyshev distance.
+3. Maximise fairness at each number of kept pairs where the bounds allow a plan nearer to the ideal point.
 
-# Each level takes at least twice the work of the last, so this cap is days away.
-EFFORTS = range(20)
+All of it is repeated with more effort until it is proved to the gap.
+"""
+
+from dcp_alloc.exact.effort import FIRST_EFFORT, Effort, rising_efforts
+from dcp_alloc.exact.incumbent import absolute_gap
+from dcp_alloc.exact.lagrangian import Measure
+from dcp_alloc.exact.solver import ExactSolver
+from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.method import Outcome, Request
+from dcp_alloc.model.objectives import previous_pairs
+from dcp_alloc.model.ranking import FAIREST
+from dcp_alloc.support.clock import Clock
+from dcp_alloc.support.errors import NoPlanError
+
 # Up to this many pairs of link and channel a full proof is tried first: it is quick, and ties are common.
-SMALL = 250
+MAX_PAIRS_FOR_FULL_PROOF = 250
+# Served weight outranks all else, so the gap applies to it only from this level of effort on.
+FIRST_LEVEL_WITH_GAP_ON_WEIGHT = 3
 
 
 def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
     """The method `exact`: the best plan, proved to the request's gap unless time runs out."""
     tradeoff, min_kept, gap, seed = request
-    prover = Prover(scaled, clock, seed, lambda archive: [archive.best(tradeoff, min_kept)])
-    prover.start(tradeoff, min_kept)
-    prover.glance(prover.archive.best(tradeoff, min_kept), gap)
-    for effort in EFFORTS:
-        gaps = (0.0, gap) if gap and effort == 0 and scaled.need.size <= SMALL else (gap,)
-        proved = _reach(prover, min_kept, effort) and any(
-            _rank(prover, tradeoff, min_kept, g, effort) for g in gaps
+    solver = ExactSolver(scaled, clock, seed, lambda archive: [archive.best(tradeoff, min_kept)])
+    solver.find_first_plans(tradeoff, min_kept)
+    solver.find_root_bound(solver.archive.best(tradeoff, min_kept), gap)
+    for effort in rising_efforts():
+        requests = [request]
+        if gap and effort == FIRST_EFFORT and scaled.noise.size <= MAX_PAIRS_FOR_FULL_PROOF:
+            requests.insert(0, request._replace(gap=0.0))
+        proved = _find_feasible(solver, min_kept, effort) and any(
+            _optimise(solver, each, effort) for each in requests
         )
         if proved or clock.expired():
             break
-    return prover.outcome(prover.archive.best(tradeoff, min_kept), min_kept)
+    return solver.outcome(solver.archive.best(tradeoff, min_kept), min_kept)
 
 
-def most_served(prover: Prover, min_kept: int, gap: float, effort: int) -> bool:
-    """Served weight outranks all else, so `gap` applies to it only once a real effort has failed."""
-    return prover.prove(SERVED, 0.0, min_kept, gap if effort > 2 else 0.0, effort)
+def maximise_served_weight(solver: ExactSolver, effort: Effort, *, gap: float, min_kept: int = 0) -> bool:
+    """Step 1."""
+    gap = gap if effort.level >= FIRST_LEVEL_WITH_GAP_ON_WEIGHT else 0.0
+    return solver.solve(Measure.SERVED_WEIGHT, effort, min_kept=min_kept, gap=gap)
 
 
-def _reach(prover: Prover, min_kept: int, effort: int) -> bool:
-    """Find any plan that keeps `min_kept`."""
-    if prover.archive.most_kept < min_kept:
-        prover.prove(KEPT, 0.0, 0, 0.0, effort, enough=min_kept - 1)
-        if (most := prover.bound(KEPT)) < min_kept:
-            fewest = at_stake(prover.archive.network) - int(most)
+def _find_feasible(solver: ExactSolver, min_kept: int, effort: Effort) -> bool:
+    """Whether any plan is known that keeps `min_kept`. It raises if none can."""
+    if solver.archive.most_kept < min_kept:
+        solver.solve(Measure.KEPT, effort, sufficient_bound=min_kept - 1)
+        if (most := solver.bound(Measure.KEPT)) < min_kept:
+            fewest = previous_pairs(solver.archive.network) - int(most)
             raise NoPlanError(f"max_handoffs cannot be met: every valid plan makes at least {fewest}")
-    return prover.archive.most_kept >= min_kept
+    return solver.archive.most_kept >= min_kept
 
 
-def _rank(prover: Prover, tradeoff: Tradeoff, min_kept: int, gap: float, effort: int) -> bool:
-    archive = prover.archive
-    proved = most_served(prover, min_kept, gap, effort)
+def _optimise(solver: ExactSolver, request: Request, effort: Effort) -> bool:
+    """One pass through the steps. Says whether the best plan is now proved."""
+    archive = solver.archive
+    (fairness_weight, kept_weight), min_kept, gap, _ = request
+    proved = maximise_served_weight(solver, effort, gap=gap, min_kept=min_kept)
     served = archive.served_weight(min_kept)
 
-    if not tradeoff[1] or not archive.network.held.any():
-        proved &= _fairest(prover, served, min_kept, gap, effort)
-    elif not tradeoff[0]:
-        proved &= prover.prove(KEPT, served, 0, gap, effort)
-    elif gap and not prover.priceable(effort):
-        # These bounds are too loose to steer the balance. The search does, by the scale of the fairest plan.
-        if effort:
-            prover.search.fairest(archive.best(FAIREST).use, 50 * 2**effort)
+    if not kept_weight or not archive.network.held.any():
+        proved &= _fairest(solver, effort, served, min_kept=min_kept, gap=gap)
+    elif not fairness_weight:
+        proved &= solver.solve(Measure.KEPT, effort, min_served=served, gap=gap)
+    elif gap and not solver.pricing_is_tractable(effort):
+        # The bounds are too loose to steer step 3. The local search does, by the scale of the fairest plan.
+        if effort != FIRST_EFFORT:
+            solver.search.maximise_fairness(archive.best(FAIREST).use, effort.sweeps // 2)
+    elif gap:
+        if effort == FIRST_EFFORT:  # the payoff table only sets the scales, so it need not be proved
+            _payoff_table(solver, effort, served, gap)
+        proved &= _nearest_to_ideal(solver, effort, served, request)
     else:
-        # The ends only set the scales. Short of a full proof, they are not worth more than a first effort.
-        if gap == 0 or effort == 0:
-            proved &= _ends(prover, served, gap, effort) or gap > 0
-        proved &= _balance(prover, served, tradeoff, min_kept, gap, effort)
+        proved &= _payoff_table(solver, effort, served, gap)
+        proved &= _nearest_to_ideal(solver, effort, served, request)
 
     # Whichever plan now comes first must carry its own proof, and that work may bring up a better one.
-    tried: set[tuple[float, ...]] = set()
-    while (best := archive.best(tradeoff, min_kept).score)[::2] not in tried and (
-        not tried or prover.priceable(effort)
-    ):
-        tried.add(best[::2])
-        prover.prove(FAIRNESS, best.served_weight, best.kept, gap, effort)
-    bound = prover.bound(FAIRNESS, best.served_weight, best.kept)
-    return (
-        proved
-        and best.served_weight == served
-        and bound <= best.fairness + allowance(archive, FAIRNESS, best, gap)
-    )
-
-
-def _ends(prover: Prover, served: float, gap: float, effort: int) -> bool:
-    """The payoff table."""
-    proved = _fairest(prover, served, 0, gap, effort) & prover.prove(KEPT, served, 0, gap, effort)
-    return proved & prover.prove(
-        FAIRNESS, served, prover.archive.payoff(served).most_stable.kept, gap, effort
-    )
-
-
-def _fairest(prover: Prover, served: float, min_kept: int, gap: float, effort: int) -> bool:
-    """The greatest fairness, and that no plan as fair keeps more. With a gap, that gets one dive."""
-    proved = prover.prove(FAIRNESS, served, min_kept, gap, effort)
-    kept = None
-    while proved:
-        best = prover.archive.front(served, min_kept)[0].score
-        if best.kept == kept or best.kept >= prover.bound(KEPT, served):
+    tried: set[tuple[float, int]] = set()
+    best = archive.best(request.tradeoff, min_kept)
+    while (best.score.served_weight, best.score.kept) not in tried:
+        if tried and not solver.pricing_is_tractable(effort):
             break
-        kept = best.kept
-        below = best.fairness - allowance(prover.archive, FAIRNESS, best, 0.0)
-        proved = prover.prove(FAIRNESS, served, kept + 1, 0.0, effort, enough=below, brief=gap > 0) or gap > 0
+        tried.add((best.score.served_weight, best.score.kept))
+        solver.solve(
+            Measure.FAIRNESS, effort, min_served=best.score.served_weight, min_kept=best.score.kept, gap=gap
+        )
+        best = archive.best(request.tradeoff, min_kept)
+    target_bound = best.score.fairness + absolute_gap(archive, Measure.FAIRNESS, best.score, gap)
+    return proved and best.score.served_weight == served and solver.fairness_bound(best) <= target_bound
+
+
+def _payoff_table(solver: ExactSolver, effort: Effort, served: float, gap: float) -> bool:
+    """Step 2."""
+    proved = _fairest(solver, effort, served, min_kept=0, gap=gap)
+    proved &= solver.solve(Measure.KEPT, effort, min_served=served, gap=gap)
+    most_kept = solver.archive.payoff(served).most_stable.kept
+    proved &= solver.solve(Measure.FAIRNESS, effort, min_served=served, min_kept=most_kept, gap=gap)
     return proved
 
 
-def _balance(
-    prover: Prover, served: float, tradeoff: Tradeoff, min_kept: int, gap: float, effort: int
-) -> bool:
-    """Try each number of kept pairs at which the bounds leave room for a nearer plan, likeliest first."""
-    archive = prover.archive
-    tried: dict[int, bool] = {}
-    while not prover.clock.expired():
+def _fairest(solver: ExactSolver, effort: Effort, served: float, *, min_kept: int, gap: float) -> bool:
+    """The greatest fairness, and that no plan as fair keeps more. With a gap, the latter is only tried."""
+    proved = solver.solve(Measure.FAIRNESS, effort, min_served=served, min_kept=min_kept, gap=gap)
+    tried_kept = None
+    while proved:
+        best = solver.archive.front(served, min_kept)[0].score
+        if best.kept == tried_kept or best.kept >= solver.bound(Measure.KEPT, min_served=served):
+            break
+        tried_kept = best.kept
+        less_fair = best.fairness - absolute_gap(solver.archive, Measure.FAIRNESS, best, 0.0)
+        no_tie = solver.solve(
+            Measure.FAIRNESS,
+            effort,
+            min_served=served,
+            min_kept=best.kept + 1,
+            sufficient_bound=less_fair,
+            one_dive_only=gap > 0,
+        )
+        proved = no_tie or gap > 0
+    return proved
+
+
+def _nearest_to_ideal(solver: ExactSolver, effort: Effort, served: float, request: Request) -> bool:
+    """Step 3, best bound first. With a gap it always counts as proved, since the plan gets its own proof."""
+    archive = solver.archive
+    tradeoff, min_kept, gap, _ = request
+    proved_at: dict[int, bool] = {}  # by kept pairs
+    while not solver.clock.expired():
         payoff = archive.payoff(served)
         if not payoff.conflict:
             return True
         best = archive.best(tradeoff, min_kept).score
-        distance = max(payoff.distances(best.fairness, best.kept, tradeoff))
-        doubt = allowance(archive, FAIRNESS, best, gap) if gap else 0.0
+        best_distance = max(payoff.distances(best.fairness, best.kept, tradeoff))
+        tolerance = absolute_gap(archive, Measure.FAIRNESS, best, gap) if gap else 0.0
 
-        counts = range(max(min_kept, payoff.fairest.kept), payoff.most_stable.kept + 1)
-        hopes = {
-            kept: max(payoff.distances(prover.bound(FAIRNESS, served, kept) - doubt, kept, tradeoff))
-            for kept in counts
-            if kept not in tried
-        }
-        kept = min(hopes, key=hopes.__getitem__, default=None)
-        if kept is None or hopes[kept] > distance + 1e-9:
-            return all(tried.values()) or gap > 0
-        tried[kept] = prover.prove(FAIRNESS, served, kept, gap, effort)
-        if gap and not tried[kept]:  # its neighbours would fare no better at this effort
+        distance_bounds = {}
+        for kept in range(max(min_kept, payoff.fairest.kept), payoff.most_stable.kept + 1):
+            if kept not in proved_at:
+                fairness = solver.bound(Measure.FAIRNESS, min_served=served, min_kept=kept) - tolerance
+                distance_bounds[kept] = max(payoff.distances(fairness, kept, tradeoff))
+        if not distance_bounds or min(distance_bounds.values()) > best_distance + 1e-9:
+            return all(proved_at.values()) or gap > 0
+        kept = min(distance_bounds, key=distance_bounds.__getitem__)
+        proved_at[kept] = solver.solve(Measure.FAIRNESS, effort, min_served=served, min_kept=kept, gap=gap)
+        if gap and not proved_at[kept]:  # its neighbours would fare no better at this effort
             return True
     return False

@@ -10,21 +10,23 @@ import numpy as np
 from dcp_alloc.formats.links import links_text
 from dcp_alloc.formats.tables.files import PathLike, fault, make_folder, read_bytes, replacing
 from dcp_alloc.formats.tables.writing import as_csv
-from dcp_alloc.model import checks
-from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.generate import random_network, random_sweeps
-from dcp_alloc.model.limits import MAX_TEXT_BYTES
 from dcp_alloc.model.network import Network
+from dcp_alloc.model.validation import checks
+from dcp_alloc.model.validation.limits import MAX_TEXT_BYTES
+from dcp_alloc.support.errors import InputError
 
 SIGNATURE = "# Made by: dcp-alloc generate --sensors {} --channels {} --seed {}"
-FIRST_SWEEP, BETWEEN_SWEEPS = datetime(2025, 1, 6), timedelta(hours=3)
+FIRST_SWEEP = datetime(2025, 1, 6)
+BETWEEN_SWEEPS = timedelta(hours=3)
 BYTES_PER_ROW = 48
 GAINS = ("tx", "rx", "channel", "gain_db")
 
 
 def generate(folder: PathLike, sensors: int, channels: int, seed: int, sweeps: int | None = None) -> Path:
     """Write the paper's network, and return its scenario. Only files still as generated are replaced."""
-    texts, scenario = _texts(sensors, channels, seed, sweeps), Path(folder, "scenario.toml")
+    texts = _texts(sensors, channels, seed, sweeps)
+    scenario = Path(folder, "scenario.toml")
     make_folder(folder)
     signature = SIGNATURE.format(*["([0-9]{1,9})"] * 3) + "(?: --sweeps ([0-9]{1,9}))?"
     signed = scenario.is_file() and re.match(signature.encode(), read_bytes(scenario))

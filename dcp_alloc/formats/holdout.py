@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from dcp_alloc.formats.site import Site
-from dcp_alloc.model.arrays import Floats, from_db, to_db
-from dcp_alloc.model.checks import MAX_DB
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, Link
-from dcp_alloc.model.reception import TOLERANCE_DB
+from dcp_alloc.model.radio.sinr import TOLERANCE_DB
+from dcp_alloc.model.validation.checks import MAX_DB
 from dcp_alloc.model.verify import Verdict, verify, weakest_first
+from dcp_alloc.support.arrays import Floats, from_db, to_db
 
 
 def judged(site: Site, network: Network, plan: Sequence[Assignment]) -> Verdict:
@@ -19,7 +19,8 @@ def judged(site: Site, network: Network, plan: Sequence[Assignment]) -> Verdict:
 
     A survey of one sweep whose fading is stated keeps the estimate, which says more.
     """
-    verdict, repeats = verify(network, plan), site.repeats
+    verdict = verify(network, plan)
+    repeats = site.repeats
     if network.fading_db is not None and not repeats.repeated:
         return verdict
     shares = np.zeros(len(plan))
@@ -32,7 +33,8 @@ def judged(site: Site, network: Network, plan: Sequence[Assignment]) -> Verdict:
 
 def _held(site: Site, network: Network, rows: Sequence[Assignment]) -> Floats:
     """The rows share a channel. They need not be links of `network`: a later survey can give another tree."""
-    repeats, channel = site.repeats, rows[0].channel
+    repeats = site.repeats
+    channel = rows[0].channel
     nodes, ends = np.unique([row[:2] for row in rows], return_inverse=True)
     tx, rx = ends.reshape(-1, 2).T
     series = repeats.series(nodes.tolist(), channel)
@@ -45,14 +47,14 @@ def _held(site: Site, network: Network, rows: Sequence[Assignment]) -> Floats:
     shares = np.zeros(len(rows))
     for i in np.flatnonzero(series[tx, rx] >= 0).tolist():
         others = (tx != tx[i]) & (tx != rx[i])
-        own = series[tx[i], rx[i]]
-        own_db, cross_db = (
-            level - site.sent_dbm for level in repeats.together(own, series[tx[others], rx[i]])
+        direct = series[tx[i], rx[i]]
+        direct_db, cross_db = (
+            level - site.sent_dbm for level in repeats.together(direct, series[tx[others], rx[i]])
         )
         cross_db[cross_db == -np.inf] = network.unheard_gain_db
         sinr_db = (
-            power_dbm[i] + own_db - to_db(from_db(cross_db + power_dbm[others]).sum(axis=1) + noise_mw[i])
+            power_dbm[i] + direct_db - to_db(from_db(cross_db + power_dbm[others]).sum(axis=1) + noise_mw[i])
         )
         target_db = targets.get(Link(*rows[i][:2]), site.scenario.level("min_sinr_db"))
-        shares[i] = np.count_nonzero(sinr_db >= target_db - TOLERANCE_DB) / repeats.sweeps[own]
+        shares[i] = np.count_nonzero(sinr_db >= target_db - TOLERANCE_DB) / repeats.sweeps[direct]
     return shares

@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple, TypedDict, get_type_hints
 from dcp_alloc.formats import values
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import PathLike
-from dcp_alloc.model.cells import Tsch
-from dcp_alloc.model.errors import InputError, suggest
+from dcp_alloc.model.schedule import TschSettings
+from dcp_alloc.support.errors import InputError, suggest
 
 
 class Key(NamedTuple):
@@ -108,9 +108,11 @@ KEYS: dict[str, Key] = {
     name: hint.__metadata__[0] for name, hint in get_type_hints(Keys, include_extras=True).items()
 }
 FILES = tuple(name for name, key in KEYS.items() if key.parse in (values.path, values.noise_table))
-FOR_SCHEDULES = tuple(name for name in KEYS if name in Tsch._fields and name not in ("sink", "previous"))
+FOR_SCHEDULES = tuple(
+    name for name in KEYS if name in TschSettings._fields and name not in ("sink", "previous")
+)
 # Only one of each pair can be given, and a flag for either replaces both.
-RIVALS = (("links", "sink"), ("radio", "power_levels_dbm"))
+MUTUALLY_EXCLUSIVE = (("links", "sink"), ("radio", "power_levels_dbm"))
 
 
 def parse(key: str, value: Any) -> Any:

@@ -9,10 +9,10 @@ from dcp_alloc.formats.tables.files import PathLike, fault, warn, write_text
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.formats.tables.writing import as_csv
-from dcp_alloc.model import checks, limits
-from dcp_alloc.model.errors import InputError, suggest
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Link
+from dcp_alloc.model.validation import checks, limits
+from dcp_alloc.support.errors import InputError, suggest
 
 
 class Demand(NamedTuple):

@@ -8,8 +8,8 @@ from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.errors import InputError, suggest
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.errors import InputError, suggest
 
 # dBm by receiver and channel. None stands for all.
 Noise = dict[tuple[str | None, int | None], float]
@@ -38,8 +38,10 @@ def read_noise(source: Source, known: Collection[str]) -> Noise:
 def noise_dbm(noise: Noise, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
     """(nodes, channels), NaN where the table is silent. The most specific row wins.
 
-    A row for a receiver and one for a channel both apply where they cross, and there the louder counts.
+    A row for a receiver and one for a channel both apply where they cross, and there the higher counts.
     """
     table = np.array([[noise.get((n, c), np.nan) for c in (None, *channels)] for n in (None, *nodes)])
-    general, either, both = table[0, 0], np.fmax(table[1:, :1], table[:1, 1:]), table[1:, 1:]
+    general = table[0, 0]
+    either = np.fmax(table[1:, :1], table[:1, 1:])
+    both = table[1:, 1:]
     return np.where(np.isnan(both), np.where(np.isnan(either), general, either), both)

@@ -6,8 +6,8 @@ from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import warn
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.errors import InputError
 
 IN_METRES = ("node", "x_m", "y_m")
 IN_DEGREES = ("node", "longitude", "latitude")
@@ -24,7 +24,8 @@ def read_positions(source: Source) -> dict[str, list[float]]:
     on_the_globe = source.has_header(IN_DEGREES) and not source.has_header(IN_METRES)
     columns = (*IN_DEGREES, "altitude_m") if on_the_globe else (*IN_METRES, "z_m")
     limits = (180.0, 90.0, MAX_METRES) if on_the_globe else (MAX_METRES,) * 3
-    table, positions = Table(source, columns[:3], columns[3:]), dict[str, list[float]]()
+    table = Table(source, columns[:3], columns[3:])
+    positions = dict[str, list[float]]()
     with table.blame():
         for name, x, y, z in table.rows(*columns):
             if (node := cells.node("node", name)) in positions:
@@ -48,8 +49,8 @@ def read_positions(source: Source) -> dict[str, list[float]]:
         source.note(f"degrees became metres east and north of {next(iter(positions))}")
         return dict(zip(positions, _flattened(at).tolist(), strict=True))
     if len(at) > 1 and abs(at[:, :2]).max() <= 180 and 0 < np.ptp(at[:, :2], axis=0).max() < 0.5:
-        doubt = "all nodes are within half a metre. If x and y are degrees, call the columns lon and lat"
-        warn(source.path, None, f"{doubt}; if they are km, give metres")
+        warning = "all nodes are within half a metre. If x and y are degrees, call the columns lon and lat"
+        warn(source.path, None, f"{warning}; if they are km, give metres")
     return positions
 
 

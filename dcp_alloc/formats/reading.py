@@ -14,15 +14,15 @@ from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.schedules import Schedule
 from dcp_alloc.formats.sink import tree_links
 from dcp_alloc.formats.site import Site
-from dcp_alloc.formats.surveys.doubts import of_direction
+from dcp_alloc.formats.surveys.plausibility import of_direction
 from dcp_alloc.formats.surveys.survey import natural_order
 from dcp_alloc.formats.tables.files import PathLike, fault, warn
-from dcp_alloc.model import doubts
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.cells import Tsch
-from dcp_alloc.model.errors import InputError, some
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Link
+from dcp_alloc.model.schedule import TschSettings
+from dcp_alloc.model.validation import units
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.errors import InputError, some
 
 
 def read(path: PathLike, **keys: Unpack[Keys]) -> Network:
@@ -48,13 +48,14 @@ read.__signature__ = inspect.signature(read).replace(  # type: ignore[attr-defin
 )
 
 
-def network_of(site: Site, links: Iterable[Link] = (), *, own_tree: bool = False) -> Network:
-    """`links` are for a scenario that has no links and no sink. With `own_tree`, they outrank a sink."""
-    scenario, known = site.scenario, set(site.survey.nodes)
+def network_of(site: Site, links: Iterable[Link] = (), *, prefer_links: bool = False) -> Network:
+    """`links` are for a scenario that has no links and no sink. With `prefer_links`, they outrank a sink."""
+    scenario = site.scenario
+    known = set(site.survey.nodes)
     if "links" in scenario:
         return assembled(site, read_links(scenario.open("links"), known))
     given = {link: Demand() for link in links if link.tx != link.rx and known.issuperset(link)}
-    if "sink" in scenario and not (own_tree and given):
+    if "sink" in scenario and not (prefer_links and given):
         return assembled(site, *tree_links(site))
     if given:
         return assembled(site, given)
@@ -63,28 +64,32 @@ def network_of(site: Site, links: Iterable[Link] = (), *, own_tree: bool = False
 
 def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] = ()) -> Network:
     """A link's own values come first, then the scenario's."""
-    scenario, demands = site.scenario, links.values()
+    scenario = site.scenario
+    demands = links.values()
     nodes = sorted({node for link in links for node in link}, key=natural_order)
-    gain_db, (fading_db, heard) = site.gain_db(nodes, len(links)), site.fading(nodes)
+    gain_db = site.gain_db(nodes, len(links))
+    (fading_db, heard) = site.fading(nodes)
     budgets = {link.tx: d.max_power_dbm for link, d in links.items() if d.max_power_dbm is not None}
     usual_dbm = scenario.level("max_power_dbm") if any(link.tx not in budgets for link in links) else 0.0
     max_power_dbm = np.array([budgets.get(node, usual_dbm) for node in nodes])
     targets = [scenario.level("min_sinr_db") if d.min_sinr_db is None else d.min_sinr_db for d in demands]
     max_channels = [demand.max_channels or scenario.get("max_channels", np.inf) for demand in demands]
     noise_dbm = site.noise_dbm(nodes, site.channels, [link.rx for link in links])
-    previous, positions_m = _previous(site, links), site.positions_m(nodes)
+    previous = _previous(site, links)
+    positions_m = site.positions_m(nodes)
     sink = scenario.get("sink")
     sink = sink if sink in (None, "auto") else known_node("the sink", sink, site.survey.nodes)
-    tsch = Tsch(sink, **{key: scenario.get(key) for key in FOR_SCHEDULES})
-    unheard_gain_db, reliability = site.unheard_gain_db, scenario.get("reliability")
+    tsch = TschSettings(sink, **{key: scenario.get(key) for key in FOR_SCHEDULES})
+    unheard_gain_db = site.unheard_gain_db
+    reliability = scenario.get("reliability")
 
     _note_the_unheard(site, gain_db, nodes, list(links))
-    for path, doubt in (
-        (scenario.values.get("noise", scenario.path), doubts.of_noise(noise_dbm)),
-        (scenario.path, doubts.of_budget(max_power_dbm)),
+    for path, warning in (
+        (scenario.values.get("noise", scenario.path), units.noise_warning(noise_dbm)),
+        (scenario.path, units.budget_warning(max_power_dbm)),
     ):
-        if doubt:
-            warn(path, None, doubt)
+        if warning:
+            warn(path, None, warning)
     try:
         return Network(
             gain_db,

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from dcp_alloc.formats import positions, values
-from dcp_alloc.formats.keys import FILES, KEYS, RIVALS, parse
+from dcp_alloc.formats.keys import FILES, KEYS, MUTUALLY_EXCLUSIVE, parse
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import PathLike, fault, warn
 from dcp_alloc.formats.tables.source import Source
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 _ASSIGNMENT = re.compile(r"""[ \t]*["']?(\w+)["']?[ \t]*=""")
 
@@ -43,14 +43,14 @@ class Scenario:
                 self._sources[key] = source
         for key in given:
             self._lines.pop(key, None)
-        for rivals in RIVALS:
-            if not given.keys().isdisjoint(rivals):
-                self.values = {key: value for key, value in self.values.items() if key not in rivals}
+        for exclusive in MUTUALLY_EXCLUSIVE:
+            if not given.keys().isdisjoint(exclusive):
+                self.values = {key: value for key, value in self.values.items() if key not in exclusive}
         self.values |= given
 
         if "gains" not in self.values and "positions" not in self.values:
             raise fault(path, None, 'the scenario has no gains: add a line such as gains = "gains.csv"')
-        for first, second in RIVALS:
+        for first, second in MUTUALLY_EXCLUSIVE:
             if first in self.values and second in self.values:
                 raise self.fault(second, f"give {first} or {second}, not both")
 
@@ -80,7 +80,7 @@ class Scenario:
     def notes(self) -> list[str]:
         """The defaults that were used, what the files' readers tell, and the keys that had no effect."""
         used = ", ".join(f"{key} = {value:g}" for key, value in sorted(self.defaults.items()))
-        notes = [f"defaults used: {used}"] * bool(used)
+        notes = [f"defaults used: {used}"] if used else []
         notes += [note for source in self._sources.values() for note in source.notes]
         if idle := [key for key in self.values if key not in self._used]:
             notes.append(f"keys that had no effect: {', '.join(idle)}")

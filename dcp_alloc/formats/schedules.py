@@ -12,9 +12,9 @@ from dcp_alloc.formats.tables.files import PathLike, fault, write_text
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.formats.tables.writing import as_csv, check_csv_name
-from dcp_alloc.model import checks
-from dcp_alloc.model.cells import Cell, Cells, cells_of
 from dcp_alloc.model.plan import Link
+from dcp_alloc.model.schedule import Cell, Cells, cells_of
+from dcp_alloc.model.validation import checks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,8 @@ def _from_json(source: Source) -> Schedule:
 
 def read_addresses(source: Source) -> dict[str, str]:
     """A table of node and address."""
-    table, addresses = Table(source, ("node", "address")), dict[str, str]()
+    table = Table(source, ("node", "address"))
+    addresses = dict[str, str]()
     with table.blame():
         for name, address in table.rows("node", "address"):
             checks.distinct("the table", [*addresses, node := cells.node("node", name)])

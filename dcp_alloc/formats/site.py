@@ -10,15 +10,17 @@ from dcp_alloc.formats import noise
 from dcp_alloc.formats.keys import KEYS
 from dcp_alloc.formats.positions import read_positions
 from dcp_alloc.formats.scenario import Scenario
-from dcp_alloc.formats.surveys import doubts
+from dcp_alloc.formats.surveys import plausibility
 from dcp_alloc.formats.surveys.detection import read_survey
 from dcp_alloc.formats.surveys.modelled import modelled_survey
 from dcp_alloc.formats.surveys.repeats import Repeats
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables.files import fault
-from dcp_alloc.model import limits, radios, structure
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.errors import InputError, some
+from dcp_alloc.model import arguments
+from dcp_alloc.model.radio import power_levels
+from dcp_alloc.model.validation import limits
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.errors import InputError, some
 
 
 class Site:
@@ -29,10 +31,11 @@ class Site:
     """
 
     def __init__(self, scenario: Scenario, *, timed: bool | None = False) -> None:
-        self.scenario, self.notes = scenario, list[str]()
-        self.levels_dbm = radios.levels_dbm(scenario.get("radio"), scenario.get("power_levels_dbm"))
+        self.scenario = scenario
+        self.notes = list[str]()
+        self.levels_dbm = power_levels.levels_dbm(scenario.get("radio"), scenario.get("power_levels_dbm"))
         self._positions = read_positions(scenario.open("positions")) if "positions" in scenario else None
-        self.survey = self._survey(timed)
+        self.survey = self._survey(timed=timed)
         self.channels = self._channels()
         self.repeats = Repeats(self.survey)
         self._explain_fading()
@@ -55,7 +58,8 @@ class Site:
     @cached_property
     def sent_dbm(self) -> float:
         """What the survey's levels are above the gains."""
-        scenario, survey = self.scenario, self.survey
+        scenario = self.scenario
+        survey = self.survey
         if not survey.rssi:
             return 0.0
         stated = None if "measured_at_dbm" in scenario else survey.measured_at_dbm
@@ -119,10 +123,10 @@ class Site:
             else {}
         )
 
-    def _survey(self, timed: bool | None) -> Survey:
+    def _survey(self, *, timed: bool | None) -> Survey:
         scenario = self.scenario
         if "gains" in scenario:
-            survey = read_survey(source := scenario.open("gains"), timed).with_whole_names()
+            survey = read_survey(source := scenario.open("gains"), timed=timed).with_whole_names()
             source.close()
         elif timed:
             raise scenario.fault("positions", "a replay needs gains with a time on each row")
@@ -131,12 +135,14 @@ class Site:
             survey = modelled_survey(scenario.get("positions"), self._positions or {}, *model)
         if not survey.unit_stated and "measured_at_dbm" not in scenario:
             survey = replace(survey, column="gain_db")
-        doubts.of_levels(survey)
-        doubts.of_names(survey)
-        if survey.loudest:
-            doubts.of_sent_power(survey.path, survey.loudest[1], survey.loudest[0], self.levels_dbm)
+        plausibility.of_levels(survey)
+        plausibility.of_names(survey)
+        if survey.highest_power:
+            plausibility.of_sent_power(
+                survey.path, survey.highest_power[1], survey.highest_power[0], self.levels_dbm
+            )
         elif survey.measured_at_dbm is not None and "measured_at_dbm" not in scenario:
-            doubts.of_sent_power(survey.path, 1, survey.measured_at_dbm, self.levels_dbm)
+            plausibility.of_sent_power(survey.path, 1, survey.measured_at_dbm, self.levels_dbm)
         self.notes += survey.notes
         return survey
 
@@ -156,17 +162,18 @@ class Site:
         return channels
 
     def _explain_fading(self) -> None:
-        scenario, repeats = self.scenario, self.repeats
+        scenario = self.scenario
+        repeats = self.repeats
         if "reliability" in scenario and "fading_db" not in scenario and not repeats.repeated:
-            raise scenario.fault("reliability", f"{structure.NO_FADING} (--fading-db 2)")
+            raise scenario.fault("reliability", f"{arguments.NO_FADING} (--fading-db 2)")
         if repeats.repeated:
-            spread = "fading_db" if "fading_db" in scenario else f"{repeats.pooled_db:.2g} dB overall"
+            sigma = "fading_db" if "fading_db" in scenario else f"{repeats.pooled_db:.2g} dB overall"
             missing = (
                 f"the survey has {repeats.usual} sweeps, and a row that one lacks counts as not heard"
                 if repeats.regular
                 else "pairs were measured unequally often, so only a row that says so counts as not heard"
             )
-            self.notes.append(f"{missing}; the spread of a gain is {spread}")
+            self.notes.append(f"{missing}; the standard deviation of a gain is {sigma}")
             if silent := repeats.silent_nodes():
                 self.notes.append(
                     "for reliability and for schedules, nodes that stopped sending or hearing before the end "

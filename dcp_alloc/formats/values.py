@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from dcp_alloc.formats.tables import cells
-from dcp_alloc.model import checks, limits, radios, trees
-from dcp_alloc.model.errors import InputError, check_choice
+from dcp_alloc.model import trees
+from dcp_alloc.model.radio import power_levels
+from dcp_alloc.model.validation import checks, limits
+from dcp_alloc.support.errors import InputError, check_choice
 
 
 def level(key: str, value: Any) -> float:
@@ -38,7 +40,7 @@ def channels(key: str, value: Any) -> tuple[int, ...]:
 
 
 def radio(key: str, value: Any) -> str:
-    radios.levels_dbm(str(value), None)
+    power_levels.levels_dbm(str(value), None)
     return str(value)
 
 
@@ -51,7 +53,7 @@ def _decibels(key: str, value: Any) -> list[float]:
 
 def levels(key: str, value: Any) -> list[float]:
     dbm = _decibels(key, value)
-    radios.levels_dbm(None, dbm)
+    power_levels.levels_dbm(None, dbm)
     return dbm
 
 
@@ -63,10 +65,11 @@ def exponent(key: str, value: Any) -> float:
 
 
 def fading(key: str, value: Any) -> float:
-    spread_db, (most, rule) = cells.decibels(key, str(value)), checks.BY_PAIR[key]
-    if not 0 <= spread_db <= most:
-        raise InputError(f"{key} is {spread_db:g}, but must be {rule}")
-    return spread_db
+    sigma_db = cells.decibels(key, str(value))
+    (most, rule) = checks.BY_PAIR[key]
+    if not 0 <= sigma_db <= most:
+        raise InputError(f"{key} is {sigma_db:g}, but must be {rule}")
+    return sigma_db
 
 
 def reliability(key: str, value: Any) -> float:

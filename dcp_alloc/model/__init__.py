@@ -1,1 +1,1 @@
-"""Networks, plans, least powers, objectives and verification, in NumPy alone."""
+"""The problem, in NumPy alone: the network, plans, their objectives, and what makes one feasible."""

@@ -7,4 +7,7 @@ Solver = Literal["clarabel", "ecos", "scs"]
 Mode = Literal["dcp", "gp"]
 Powers = Literal["least", "safest"]
 
-METHODS, SOLVERS, MODES, POWERS = map(get_args, (Method, Solver, Mode, Powers))
+METHODS = get_args(Method)
+SOLVERS = get_args(Solver)
+MODES = get_args(Mode)
+POWERS = get_args(Powers)

@@ -4,25 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcp_alloc.model import checks, limits
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.errors import InputError, check_choice
 from dcp_alloc.model.network import Network
+from dcp_alloc.model.radio.propagation import distances_m, path_gain_db
+from dcp_alloc.model.validation import checks, limits
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.errors import InputError, check_choice
 
 GAIN_AT_1_M_DB = 30.0  # K0 = 1000
-FALLOFF = 3.0  # ν
+PATH_LOSS_EXPONENT = 3.0  # ν
 SHADOWING_DB = 6.0
 MAX_WEIGHT = 20.0
-
-
-def distances_m(positions_m: Floats) -> Floats:
-    """(nodes, nodes), from (nodes, coordinates)."""
-    return np.asarray(np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in positions_m.T)))
-
-
-def path_gain_db(distance_m: Floats, gain_at_1_m_db: float, exponent: float) -> Floats:
-    """The log-distance model. It holds in the far field alone, so distances are clamped at 1 m."""
-    return gain_at_1_m_db - 10 * exponent * np.log10(np.maximum(distance_m, 1.0))
 
 
 def shadowed_gains_db(
@@ -30,7 +21,7 @@ def shadowed_gains_db(
 ) -> Floats:
     """(nodes, nodes, channels): one of the paper's "random channels"."""
     gain_db = rng.normal(0, shadowing_db, (len(positions_m), len(positions_m), channels))
-    gain_db += path_gain_db(distances_m(positions_m), GAIN_AT_1_M_DB, FALLOFF)[:, :, None]
+    gain_db += path_gain_db(distances_m(positions_m), GAIN_AT_1_M_DB, PATH_LOSS_EXPONENT)[:, :, None]
     return gain_db
 
 
@@ -55,7 +46,8 @@ def random_network(
         hold: The chance that a sensor had a channel in the previous plan: L_hold.
         receivers: "random", as in the paper, or "nearest" for short links to the closest sensor.
     """
-    sensors, channels = checks.whole("sensors", sensors, 2), checks.whole("channels", channels, 1)
+    sensors = checks.whole("sensors", sensors, 2)
+    channels = checks.whole("channels", channels, 1)
     limits.check_size(sensors, sensors, channels)
     receivers = check_choice("receivers", receivers, ("random", "nearest"))
     if not (0 < side_m < np.inf and 0 <= shadowing_db < np.inf and 0 <= hold <= 1):
@@ -88,15 +80,17 @@ def random_network(
 def random_sweeps(network: Network, seed: int) -> Iterator[Floats]:
     """Measurements of the network's gains without end, each (nodes, nodes, channels).
 
-    Each pair has a spread of its own, around 1.5 dB. Half of a gain's variance drifts slowly, so that later
-    sweeps differ from earlier ones, and half is sudden, with heavy tails. One pair in twenty comes and goes.
+    Each pair fades with its own standard deviation, around 1.5 dB. Half of the variance is slow, an AR(1)
+    process, so that later sweeps differ from earlier ones. The other half is fast, with heavy tails. One pair
+    in twenty is intermittent.
     """
-    rng, shape = np.random.default_rng([seed, 1]), network.gain_db.shape
-    spread_db = 1.5 * rng.lognormal(0, 0.4, (*shape[:2], 1))
-    absent = np.where(rng.random(spread_db.shape) < 0.05, 0.3, 0.0)
+    rng = np.random.default_rng([seed, 1])
+    shape = network.gain_db.shape
+    fading_db = 1.5 * rng.lognormal(0, 0.4, (*shape[:2], 1))
+    absent = np.where(rng.random(fading_db.shape) < 0.05, 0.3, 0.0)
     drift = rng.standard_normal(shape)
     while True:
         drift = 0.8 * drift + 0.6 * rng.standard_normal(shape)
         fade = (drift + rng.standard_t(3, shape) / np.sqrt(3)) / np.sqrt(2)
-        gain_db = network.gain_db + np.clip(spread_db * fade, -30, 15)
+        gain_db = network.gain_db + np.clip(fading_db * fade, -30, 15)
         yield np.where(rng.random(shape) < absent, -np.inf, gain_db)

@@ -7,17 +7,27 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcp_alloc.model import checks, doubts, labels, limits, radios, structure
-from dcp_alloc.model.arrays import Floats, Ints, Mask, frozen
-from dcp_alloc.model.cells import Tsch, as_cells
-from dcp_alloc.model.errors import InputError, InputWarning
-from dcp_alloc.model.plan import Link, is_frame
-from dcp_alloc.model.structure import Previous
+from dcp_alloc.model import arguments
+from dcp_alloc.model.arguments import Previous
+from dcp_alloc.model.parts import Parts
+from dcp_alloc.model.plan import Link
+from dcp_alloc.model.radio.sinr import InterferenceChannel
+from dcp_alloc.model.schedule import TschSettings, as_cells
+from dcp_alloc.model.validation import labels, limits, units
+from dcp_alloc.model.validation.tables import is_frame
+from dcp_alloc.support.arrays import Floats, Ints, Mask, frozen
+from dcp_alloc.support.errors import InputWarning
+
+
+def _delegated(path: str) -> Any:
+    """A read-only attribute whose value lives in one of the network's parts."""
+    return property(attrgetter(f"_parts.{path}"))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -42,41 +52,46 @@ class Network:
         max_channels: The most channels that a link may have: one number, or (links,); inf for no limit.
         previous: The last plan, or its pairs of sender and channel.
         unheard_gain_db: The gain of an interfering pair that is -inf in `gain_db`. The default is no
-            coupling. A link's own gain is never assumed.
+            coupling. A link's direct gain is never assumed.
         positions_m: (nodes, 2), for maps.
         notes: What was assumed in building the network. Reports repeat them.
         fading_db: The standard deviation of each gain over time: one number, or shaped like `gain_db`. The
             default is that nothing is known of it.
-        heard: The share of the time that each pair is heard at all, in the same shapes.
-        reliability: The share of the time that each row of a plan should meet its target, such as 0.95.
-            It needs `fading_db`. The default is no margin.
+        heard: Availability: the share of the time that each pair is heard at all, in the same shapes.
+        reliability: One minus the outage probability that each row of a plan may have, such as 0.95.
+            It needs `fading_db`. The default is no fade margin.
         cut_off: Nodes of the site that have no link, since they cannot reach the sink.
-        pdr: The share of packets that arrive, shaped like `heard`; for schedules.
+        pdr: The packet delivery ratio, shaped like `heard`; for schedules.
         tsch: What a scenario says for `schedule`, whose arguments override it.
         quiet: Do not warn of values that seem to be in another unit.
     """
 
-    gain_db: Floats
-    links: tuple[Link, ...]
-    nodes: tuple[str, ...]
-    channels: tuple[int, ...]
-    weight: Floats
-    min_sinr_db: Floats
-    max_power_dbm: Floats
-    noise_dbm: Floats
-    power_levels_dbm: tuple[float, ...] | None
-    avoid: tuple[frozenset[int], ...]
-    max_channels: Floats
     previous: frozenset[tuple[str, int]]
-    unheard_gain_db: float
-    positions_m: Floats | None
+    tsch: TschSettings
     notes: tuple[str, ...]
-    fading_db: Floats | None
-    heard: Floats
-    reliability: float | None
-    cut_off: tuple[str, ...]
-    pdr: Floats | None
-    tsch: Tsch
+
+    nodes: tuple[str, ...] = _delegated("topology.nodes")
+    links: tuple[Link, ...] = _delegated("topology.links")
+    positions_m: Floats | None = _delegated("topology.positions_m")
+    cut_off: tuple[str, ...] = _delegated("topology.cut_off")
+
+    weight: Floats = _delegated("requirements.weight")
+    min_sinr_db: Floats = _delegated("requirements.min_sinr_db")
+    max_channels: Floats = _delegated("requirements.max_channels")
+    avoid: tuple[frozenset[int], ...] = _delegated("requirements.avoid")
+
+    channels: tuple[int, ...] = _delegated("propagation.channels")
+    gain_db: Floats = _delegated("propagation.gain_db")
+    unheard_gain_db: float = _delegated("propagation.unheard_gain_db")
+    noise_dbm: Floats = _delegated("propagation.noise_dbm")
+
+    fading_db: Floats | None = _delegated("fading.fading_db")
+    heard: Floats = _delegated("fading.heard")
+    pdr: Floats | None = _delegated("fading.pdr")
+    reliability: float | None = _delegated("fading.reliability")
+
+    max_power_dbm: Floats = _delegated("power_limits.max_power_dbm")
+    power_levels_dbm: tuple[float, ...] | None = _delegated("power_limits.power_levels_dbm")
 
     def __init__(
         self,
@@ -102,79 +117,42 @@ class Network:
         reliability: float | None = None,
         cut_off: Iterable[str] = (),
         pdr: ArrayLike | None = None,
-        tsch: Tsch | None = None,
+        tsch: TschSettings | None = None,
         quiet: bool = False,
     ) -> None:
-        rows = links.index if is_frame(links) else None  # type: ignore[attr-defined]
-        links = structure.link_rows(links)
-        gains, names, numbers = structure.check_gains(
+        link_index = links.index if is_frame(links) else None  # type: ignore[attr-defined]
+        links = arguments.link_rows(links)
+        gains, names, numbers = arguments.check_gains(
             gain_db, labels.nodes_of(gain_db, nodes, links), channels
         )
-        pairs = structure.check_links(links, names)
-        weight, min_sinr_db, max_channels, avoid = (
-            labels.by_link(name, values, pairs, rows)
-            for name, values in {
-                "weight": weight,
-                "min_sinr_db": min_sinr_db,
-                "max_channels": max_channels,
-                "avoid": avoid,
-            }.items()
+        topology = arguments.topology(names, links, positions_m, cut_off)
+        limits.check_size(len(names), len(links), len(numbers))
+        parts = Parts(
+            topology=topology,
+            requirements=arguments.requirements(
+                topology.links,
+                link_index,
+                weight=weight,
+                min_sinr_db=min_sinr_db,
+                max_channels=max_channels,
+                avoid=avoid,
+            ),
+            propagation=arguments.propagation(names, numbers, gains, noise_dbm, unheard_gain_db),
+            fading=arguments.fading(
+                names, gains, fading_db=fading_db, heard=heard, pdr=pdr, reliability=reliability
+            ),
+            power_limits=arguments.power_limits(names, max_power_dbm, radio, power_levels_dbm),
         )
-        max_power_dbm = labels.by_node("max_power_dbm", max_power_dbm, names)
-        positions_m = labels.by_node("positions_m", positions_m, names)
-        noise_dbm = labels.noise(noise_dbm, names, numbers)
-        fading_db = labels.by_pair("fading_db", fading_db, names, np.nan)
-        heard, pdr = labels.by_pair("heard", heard, names, np.nan), labels.by_pair("pdr", pdr, names, np.nan)
-        tsch = tsch or Tsch()
+        tsch = tsch or TschSettings()
         if (cells := as_cells(previous)) is not None:
-            previous, tsch = None, tsch._replace(previous=cells)
-        limits.check_size(len(names), len(pairs), len(numbers))
-        most = checks.numbers("max_channels", max_channels)
-        checks.require(
-            "max_channels", most, (most >= 1) & (most == np.floor(most)), "a whole number of at least 1"
-        )
-        weights = checks.numbers("weight", weight)
-        checks.require(
-            "weight",
-            weights,
-            (weights >= 1 / checks.MAX_WEIGHT) & (weights <= checks.MAX_WEIGHT),
-            checks.WEIGHT_RULE,
-        )
-
-        heaviest = weights.max(initial=0)
-        checks.require("weight", weights, weights >= 1e-6 * heaviest, "at least a millionth of the greatest")
-
-        def levels(name: str, values: ArrayLike, shape: tuple[int, ...], meaning: str) -> Floats:
-            return checks.spread(name, checks.decibels(name, values), shape, meaning)
-
-        if reliability is not None and fading_db is None:
-            raise InputError(f"{structure.NO_FADING}, such as fading_db=2")
-        unheard = checks.decibels("unheard_gain_db", unheard_gain_db, silent=True)
-        vars(self).update(
-            gain_db=gains,
-            links=pairs,
-            nodes=names,
-            channels=numbers,
-            weight=checks.spread("weight", weights, (len(pairs),), "the links"),
-            min_sinr_db=levels("min_sinr_db", min_sinr_db, (len(pairs),), "the links"),
-            max_power_dbm=levels("max_power_dbm", max_power_dbm, (len(names),), "the nodes"),
-            noise_dbm=levels("noise_dbm", noise_dbm, gains.shape[1:], "nodes and channels"),
-            power_levels_dbm=radios.levels_dbm(radio, power_levels_dbm),
-            avoid=structure.check_avoid(avoid, len(pairs)),
-            max_channels=checks.spread("max_channels", most, (len(pairs),), "the links"),
-            previous=structure.check_previous(previous),
-            unheard_gain_db=float(checks.spread("unheard_gain_db", unheard, (), "all pairs")),
-            positions_m=structure.check_positions(positions_m, len(names)),
-            notes=tuple(notes),
-            fading_db=None if fading_db is None else structure.check_by_pair("fading_db", fading_db, gains),
-            heard=structure.check_by_pair("heard", heard, gains),
-            reliability=None if reliability is None else checks.reliability(reliability),
-            cut_off=tuple(cut_off),
-            pdr=None if pdr is None else structure.check_by_pair("pdr", pdr, gains),
-            tsch=tsch,
-        )
+            tsch = tsch._replace(previous=cells)
+            previous = None
+        object.__setattr__(self, "_parts", parts)
+        object.__setattr__(self, "previous", arguments.check_previous(previous))
+        object.__setattr__(self, "tsch", tsch)
+        object.__setattr__(self, "notes", tuple(notes))
         if not quiet:
-            self._warn(doubts.BY_ARGUMENT)
+            self._warn(units.BY_ARGUMENT)
 
     def __repr__(self) -> str:
         return (
@@ -188,18 +166,17 @@ class Network:
             changes.setdefault("power_levels_dbm", None)
         if "gain_db" in changes:
             changes = self._fading_for(changes) | changes
-        for argument, part in (("links", "sink"), ("previous", "previous")):
-            if argument in changes:
-                changes["tsch"] = changes.get("tsch", self.tsch)._replace(**{part: None})
+        if "links" in changes:
+            changes["tsch"] = changes.get("tsch", self.tsch)._replace(sink=None)
+        if "previous" in changes:
+            changes["tsch"] = changes.get("tsch", self.tsch)._replace(previous=None)
         quiet = changes.pop("quiet", False)
-        new = Network(
-            **{field.name: getattr(self, field.name) for field in fields(self)} | changes, quiet=True
-        )
-        if not quiet:  # a doubt that this network raises too has been told
+        new = self._rebuilt(changes)
+        if not quiet:  # a warning that this network raises too has been given
             new._warn(
                 name
-                for name, doubt in doubts.BY_ARGUMENT.items()
-                if name in changes and not doubt(getattr(self, name))
+                for name, check in units.BY_ARGUMENT.items()
+                if name in changes and not check(getattr(self, name))
             )
         return new
 
@@ -226,15 +203,15 @@ class Network:
         """(links, channels)."""
         return len(self.links), len(self.channels)
 
-    @cached_property
+    @property
     def sender(self) -> Ints:
         """(links,): the index in `nodes` of each link's sender."""
-        return self._indices(link.tx for link in self.links)
+        return parts_of(self).topology.sender
 
-    @cached_property
+    @property
     def receiver(self) -> Ints:
         """(links,): the index in `nodes` of each link's receiver."""
-        return self._indices(link.rx for link in self.links)
+        return parts_of(self).topology.receiver
 
     @cached_property
     def held(self) -> Mask:
@@ -245,42 +222,51 @@ class Network:
     @cached_property
     def avoided(self) -> Mask:
         """(links, channels): the link must not use the channel."""
-        return frozen(
-            np.array(
-                [[channel in avoid for channel in self.channels] for avoid in self.avoid], dtype=np.bool_
-            )
-        )
+        rows = [[channel in avoid for channel in self.channels] for avoid in self.avoid]
+        return frozen(np.array(rows, dtype=np.bool_))
 
-    def _warn(self, arguments: Iterable[str]) -> None:
-        for doubt in filter(None, (doubts.BY_ARGUMENT[name](getattr(self, name)) for name in arguments)):
-            warnings.warn(doubt, InputWarning, stacklevel=3)
+    def _rebuilt(self, changes: dict[str, Any]) -> Network:
+        present = {each.name: getattr(self, each.name) for each in fields(self)}
+        return Network(**present | changes, quiet=True)
+
+    def _warn(self, names: Iterable[str]) -> None:
+        for name in names:
+            if warning := units.BY_ARGUMENT[name](getattr(self, name)):
+                warnings.warn(warning, InputWarning, stacklevel=3)
 
     def _fading_for(self, changes: dict[str, Any]) -> dict[str, Any]:
         """Fading follows the nodes and channels to their places in new gains. It is unknown for others."""
-        _, names, numbers = structure.check_gains(
+        _, names, numbers = arguments.check_gains(
             changes["gain_db"], changes.get("nodes", self.nodes), changes.get("channels", self.channels)
         )
         changes.update(nodes=names, channels=numbers)  # they may have been iterators
         axes = (self.nodes, names), (self.nodes, names), (self.channels, numbers)
         fading_db, heard, pdr = (
-            structure.relabelled(table, axes) for table in (self.fading_db, self.heard, self.pdr)
+            arguments.relabelled(table, axes) for table in (self.fading_db, self.heard, self.pdr)
         )
         if fading_db is None and self.fading_db is not None and "fading_db" not in changes:
             changes["notes"] = (*changes.get("notes", self.notes), "the fading did not fit the new gains")
         return {"fading_db": fading_db, "heard": 1.0 if heard is None else heard, "pdr": pdr}
 
-    def _indices(self, names: Iterable[str]) -> Ints:
-        index = {name: i for i, name in enumerate(self.nodes)}
-        return frozen(np.array([index[name] for name in names], dtype=np.int64))
+
+def parts_of(network: Network) -> Parts:
+    """The parts are for this package. An attribute would make them public, and so fix them for good."""
+    parts: Parts = network._parts  # type: ignore[attr-defined]
+    return parts
+
+
+def interference_channel(network: Network, channel: int, links: Ints) -> InterferenceChannel:
+    """Some links of the network on one channel, both by their indices."""
+    parts = parts_of(network)
+    tx, rx = network.sender[links], network.receiver[links]
+    return InterferenceChannel(parts.propagation, parts.fading, channel, tx, rx)
 
 
 def relinked(network: Network, links: Iterable[Sequence[str]]) -> Network:
     """The same nodes with other links, each of weight 1 and with its sender's target."""
-    pairs, targets = (
-        list(links),
-        {link.tx: db for link, db in zip(network.links, network.min_sinr_db, strict=True)},
+    pairs = list(links)
+    target_of = {link.tx: db for link, db in zip(network.links, network.min_sinr_db, strict=True)}
+    min_sinr_db = [target_of.get(tx, network.min_sinr_db.max()) for tx, _ in pairs]
+    return network._rebuilt(
+        {"links": pairs, "weight": 1.0, "min_sinr_db": min_sinr_db, "avoid": None, "max_channels": np.inf}
     )
-    min_sinr_db = [targets.get(tx, network.min_sinr_db.max()) for tx, _ in pairs]
-    new = network.replace(links=pairs, weight=1.0, min_sinr_db=min_sinr_db, avoid=None, max_channels=np.inf)
-    vars(new)["tsch"] = network.tsch
-    return new

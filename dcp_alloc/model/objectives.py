@@ -1,12 +1,12 @@
-"""What a plan is measured by. `use` is a (links, channels) mask, or the relaxed x."""
+"""The objectives and other measures of a plan. `use` is a (links, channels) mask, or the relaxed x."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, Mask
 from dcp_alloc.model.network import Network
+from dcp_alloc.support.arrays import Floats, Mask
 
 
 class Score(NamedTuple):
@@ -18,18 +18,18 @@ class Score(NamedTuple):
 
 
 def served_weight(network: Network, use: Mask) -> float:
-    """The total weight of links with at least one channel."""
+    """Admission: the total weight of links with at least one channel."""
     return math.fsum(network.weight[use.any(axis=1)])
 
 
 def fairness(network: Network, use: Mask | Floats) -> float:
-    """f1, (2): the sum of weight × ln(channels), over served links."""
+    """f1, (2), weighted proportional fairness: the sum of weight × ln(channels), over served links."""
     counts = use.sum(axis=1)
     return math.fsum(network.weight[counts > 0] * np.log(counts[counts > 0]))
 
 
 def kept(network: Network, use: Mask | Floats) -> float:
-    """f2, (3): pairs of sender and channel that the previous plan also had."""
+    """f2, (3), retained assignments: pairs of sender and channel that the previous plan also had."""
     return float(use[network.held].sum())
 
 
@@ -37,7 +37,7 @@ def score(network: Network, use: Mask) -> Score:
     return Score(served_weight(network, use), fairness(network, use), int(kept(network, use)))
 
 
-def at_stake(network: Network) -> int:
+def previous_pairs(network: Network) -> int:
     """Previous pairs of senders that still have a link. Each is either kept or a handoff."""
     senders = {link.tx for link in network.links}
     return sum(tx in senders for tx, _ in network.previous)

@@ -1,12 +1,11 @@
-"""What a plan is made of."""
+"""What a plan is made of: links, and their assignments of a channel and a power."""
 
 import math
-import sys
-from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from dcp_alloc.model.checks import node_name
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.validation.checks import node_name
+from dcp_alloc.model.validation.tables import rows_of
+from dcp_alloc.support.errors import InputError
 
 
 class Link(NamedTuple):
@@ -30,26 +29,6 @@ class Assignment(NamedTuple):
     channel: int
     power_dbm: float
     sinr_db: float | None = None
-
-
-def is_frame(values: object) -> bool:
-    """Without importing pandas, which is slow."""
-    return "pandas" in sys.modules and isinstance(values, sys.modules["pandas"].DataFrame)
-
-
-def rows_of(name: str, table: Any, required: Sequence[str], optional: Sequence[str] = ()) -> list[Any]:
-    """The rows of a list, or those columns of a frame. A result or a path is refused."""
-    if is_frame(table):
-        table = table.reset_index() if set(table.index.names) & set(required) - set(table.columns) else table
-        if missing := [column for column in required if column not in table.columns]:
-            raise InputError(f"{name} is a frame with no column {' and no '.join(missing)}")
-        columns = [*required, *(column for column in optional if column in table.columns)]
-        return list(zip(*(table[column].tolist() for column in columns), strict=True))
-    if isinstance(table, str | bytes) or not isinstance(table, Iterable):
-        raise InputError(
-            f"{name} is needed, such as result.plan or Plan.read(path), not {type(table).__name__}"
-        )
-    return list(table)
 
 
 def assignments_of(plan: Any) -> list[Assignment]:

@@ -7,22 +7,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
-from dcp_alloc.model.arrays import Mask
+import numpy as np
+
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.objectives import Score, score
+from dcp_alloc.support.arrays import Mask
 
 Tradeoff = tuple[float, float]
 FAIREST: Tradeoff = (1.0, 0.0)
 MOST_STABLE: Tradeoff = (0.0, 1.0)
-
-
-class Request(NamedTuple):
-    """What is asked of a method, already checked."""
-
-    tradeoff: Tradeoff
-    min_kept: int
-    gap: float
-    seed: int
 
 
 class Candidate(NamedTuple):
@@ -61,27 +54,27 @@ class Payoff:
 
 
 class Archive:
-    """Every plan seen that no other matches in served weight, fairness and kept at once.
+    """A Pareto archive: the plans seen that are not dominated in served weight, fairness and kept.
 
-    All methods offer their plans here and take their answer from `best`, so they share one ranking and
+    All methods add their plans here and take their answer from `best`, so they share one ranking and
     always have a valid plan to hand when they are stopped.
     """
 
     def __init__(self, network: Network, admits: Callable[[Mask], bool] | None = None) -> None:
         """`admits` turns away plans that break a user's constraint. The empty plan is there regardless."""
-        self.network, self._admits = network, admits
+        self.network = network
+        self._admits = admits
         # Sums of the same terms in another order differ by far less, and different plans by far more.
         self.tolerance = 1e-11 * math.fsum(network.weight)
-        nothing = network.held & False
-        self.plans = [Candidate(nothing, score(network, nothing))]
+        empty = np.zeros(network.shape, dtype=np.bool_)
+        self.plans = [Candidate(empty, score(network, empty))]
 
-    def offer(self, use: Mask) -> Candidate:
+    def add(self, use: Mask) -> Candidate:
         """Keep a copy of a valid plan unless it is dominated."""
         new = Candidate(use.copy(), score(self.network, use))
-        if not any(self._covers(old.score, new.score) for old in self.plans) and (
-            self._admits is None or self._admits(use)
-        ):
-            self.plans = [old for old in self.plans if not self._covers(new.score, old.score)] + [new]
+        dominated = any(self._dominates(old.score, new.score) for old in self.plans)
+        if not dominated and (self._admits is None or self._admits(use)):
+            self.plans = [old for old in self.plans if not self._dominates(new.score, old.score)] + [new]
         return new
 
     @property
@@ -112,7 +105,8 @@ class Archive:
         served_weight = self.served_weight(min_kept)
         return closest(self.front(served_weight, min_kept), self.payoff(served_weight), tradeoff)
 
-    def _covers(self, a: Score, b: Score) -> bool:
+    def _dominates(self, a: Score, b: Score) -> bool:
+        """Weakly: `a` is no worse in any measure."""
         return (
             a.kept >= b.kept
             and a.served_weight >= b.served_weight - self.tolerance

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, Ints, Mask, from_db
-from dcp_alloc.model.network import Network
+from dcp_alloc.model.parts import Topology
+from dcp_alloc.support.arrays import Floats, Ints, Mask, from_db
 
 KINDS = ("cheapest", "short")
+# A parent needs a channel for each child, so a short tree gives it no more than this many.
 MAX_CHILDREN = 4
 # A short tree takes a link that is this much weaker to save a hop. Without it, it winds into long chains.
 HOP_DB = 1.0
+# For each child beyond that number. It outweighs any link, so a full parent is the last resort.
+FULL_PARENT_DB = 1e4
 
 
 class Tree(NamedTuple):
@@ -40,31 +43,31 @@ class Tree(NamedTuple):
         return Tree(self.sink, np.where(np.isin(np.arange(len(working)), reach), self.parent, -1))
 
 
-def of_network(network: Network) -> Tree | None:
+def of_topology(topology: Topology) -> Tree | None:
     """The tree that the links form, if each sender has one, and all lead to the same node."""
-    sinks = np.setdiff1d(network.receiver, network.sender)
-    parent = np.full(len(network.nodes), -1)
-    parent[network.sender] = network.receiver
+    sinks = np.setdiff1d(topology.receiver, topology.sender)
+    parent = np.full(len(topology.nodes), -1)
+    parent[topology.sender] = topology.receiver
     if len(sinks) != 1:
         return None
     tree = Tree(int(sinks[0]), parent)
-    return tree if len(tree.outward()) == len(network.links) + 1 else None
+    return tree if len(tree.outward()) == len(topology.links) + 1 else None
 
 
-def collection_tree(spare_db: Floats, sink: int | None, kind: str) -> Tree:
+def collection_tree(margin_db: Floats, sink: int | None, kind: str) -> Tree:
     """A tree of good links toward `sink`, or toward the node that most others can reach.
 
     A link is good if it is in range on at least half of the channels.
 
     Args:
-        spare_db: (nodes, nodes, channels): how far each pair is above its target at full power.
+        margin_db: (nodes, nodes, channels): how far each pair is above its target at full power.
     """
-    channels = spare_db.shape[2]
-    share = (spare_db >= 0).mean(axis=2)
+    channels = margin_db.shape[2]
+    share = (margin_db >= 0).mean(axis=2)
     good = share >= 0.5
     np.fill_diagonal(good, False)
     median_db = np.full(share.shape, -np.inf)
-    median_db[good] = np.sort(spare_db[good])[:, channels // 2]
+    median_db[good] = np.sort(margin_db[good])[:, channels // 2]
 
     # One hop, divided by the share of channels in range, plus the share of the budget that it needs.
     cost = np.zeros(share.shape)
@@ -76,22 +79,23 @@ def collection_tree(spare_db: Floats, sink: int | None, kind: str) -> Tree:
 
 
 def cheapest_paths(cost: Floats, sink: int | None) -> Tree:
-    """`cost` is (nodes, nodes), from sender to receiver, and 0 where there is no link."""
+    """Dijkstra's shortest-path tree. `cost` is (senders, receivers), and 0 where there is no link."""
     sink = int(ranked_sinks(cost)[0][0]) if sink is None else sink
-    return Tree(sink, np.maximum(_paths(cost, [sink])[1][0], -1).astype(np.int64))
+    _, predecessor = _paths(cost, [sink])
+    return Tree(sink, np.maximum(predecessor[0], -1).astype(np.int64))
 
 
 def ranked_sinks(cost: Floats) -> tuple[Ints, Ints]:
     """The nodes, from the one that most others reach, and most cheaply; and (nodes,), how many reach each."""
-    distance = _paths(cost, None)[0]
+    distance, _ = _paths(cost, None)
     reach = np.isfinite(distance)
     return np.lexsort((distance.sum(axis=1, where=reach), -reach.sum(axis=1))), reach.sum(axis=1)
 
 
-def cycle(network: Network) -> list[str]:
+def cycle(topology: Topology) -> list[str]:
     """The nodes of a directed cycle among the links, with the first again at the end; or none."""
     sorter = graphlib.TopologicalSorter[str]()
-    for tx, rx in network.links:
+    for tx, rx in topology.links:
         sorter.add(rx, tx)
     try:
         sorter.prepare()
@@ -103,25 +107,30 @@ def cycle(network: Network) -> list[str]:
 def _paths(cost: Floats, sinks: list[int] | None) -> Any:
     from scipy.sparse.csgraph import dijkstra  # slow to import, and seldom needed
 
-    return dijkstra(
-        cost.T, indices=sinks, return_predecessors=True
-    )  # from a sink outward, so edges are reversed
+    # It runs from a sink outward, and `cost` from sender to receiver.
+    return dijkstra(cost.T, indices=sinks, return_predecessors=True)
 
 
 def _short_hops(strength_db: Floats, sink: int, most_children: int) -> Tree:
-    """Grow from the sink, always by the strongest link to a parent with room; to a full one if need be."""
+    """Prim's algorithm: grow from the sink, always by the strongest link to a parent that has room."""
     nodes = len(strength_db)
-    parent, hops, children = np.full(nodes, -1), np.zeros(nodes), np.zeros(nodes)
-    inside = np.arange(nodes) == sink
-    offer, by = strength_db[:, sink].copy(), np.full(nodes, sink)  # the best parent so far of each node
-    while (waiting := np.where(inside, -np.inf, offer)).max() > -np.inf:
-        node = int(waiting.argmax())
-        parent[node], hops[node], inside[node] = by[node], hops[by[node]] + 1, True
+    parent = np.full(nodes, -1)
+    hops = np.zeros(nodes)
+    children = np.zeros(nodes)
+    in_tree = np.arange(nodes) == sink
+    best_parent = np.full(nodes, sink)
+    best_db = strength_db[:, sink].copy()
+    while (outside_db := np.where(in_tree, -np.inf, best_db)).max() > -np.inf:
+        node = int(outside_db.argmax())
+        parent[node] = best_parent[node]
+        hops[node] = hops[parent[node]] + 1
         children[parent[node]] += 1
+        in_tree[node] = True
 
-        handicap_db = HOP_DB * hops + 1e4 * np.maximum(children - most_children + 1, 0)
-        bids = strength_db[:, node] - handicap_db[node]
-        stale = ~inside & ((bids > offer) | (by == parent[node]))
-        choices = np.where(inside, strength_db[stale] - handicap_db, -np.inf)
-        offer[stale], by[stale] = choices.max(axis=1), choices.argmax(axis=1)
+        penalty_db = HOP_DB * hops + FULL_PARENT_DB * np.maximum(children - most_children + 1, 0)
+        prefers_node = strength_db[:, node] - penalty_db[node] > best_db
+        stale = ~in_tree & (prefers_node | (best_parent == parent[node]))
+        choices_db = np.where(in_tree, strength_db[stale] - penalty_db, -np.inf)
+        best_db[stale] = choices_db.max(axis=1)
+        best_parent[stale] = choices_db.argmax(axis=1)
     return Tree(sink, parent)

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, from_db, to_db
-from dcp_alloc.model.checks import MAX_DB
-from dcp_alloc.model.network import Network
+from dcp_alloc.model.feasibility import active_sets
+from dcp_alloc.model.network import Network, interference_channel
 from dcp_alloc.model.plan import Assignment, Link, assignments_of
-from dcp_alloc.model.reception import TOLERANCE_DB, Reception, expected_holds
+from dcp_alloc.model.radio.sinr import TOLERANCE_DB
+from dcp_alloc.model.validation.checks import MAX_DB
+from dcp_alloc.support.arrays import Floats, from_db, to_db
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Violation:
 
 
 class Holding(NamedTuple):
-    """A row of a plan, and the share of the time that it meets its plain target."""
+    """A row of a plan, and the share of the time that it meets its target: 1 - its outage probability."""
 
     tx: str
     rx: str
@@ -80,7 +81,7 @@ class Verdict:
 
     @property
     def holds(self) -> float | None:
-        """The share of rows that meet their plain target, over time."""
+        """One minus the mean outage probability: the share of rows that meet their target, over time."""
         return math.fsum(row.holds for row in self.rows) / len(self.rows) if self.rows else None
 
     @property
@@ -104,22 +105,33 @@ class Verdict:
     def __str__(self) -> str:
         lines = [f"The {self.subject} is {'valid.' if self.valid else 'not valid:'}"]
         lines += [f"  {broken}" for broken in self.violations]
-        lines += ["Links whose cells do not carry their load:"] * bool(self.overloaded)
-        return "\n".join([*lines, *(f"  {link}" for link in self.overloaded)])
+        if self.overloaded:
+            lines.append("Links whose cells do not carry their load:")
+            lines += [f"  {link}" for link in self.overloaded]
+        return "\n".join(lines)
 
 
 def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:
     """Every rule that `plan` breaks, by link, channel and dB. No solver's numbers are used."""
     rows = assignments_of(plan)
-    power_mw, misfits = powers_mw(network, rows)
-    broken = [*misfits, *_budgets(network, power_mw), *_restrictions(network, power_mw)]
+    power_mw, unknown_rows = powers_mw(network, rows)
+    broken = [*unknown_rows, *_budgets(network, power_mw), *_restrictions(network, power_mw)]
     for s in range(len(network.channels)):
         broken += [*_targets(network, s, power_mw[:, s]), *_radios(network, s, power_mw[:, s])]
     if network.fading_db is None:
         return Verdict(tuple(broken))
-    chance = expected_holds(network, power_mw)
-    known = {(*network.links[i], network.channels[s]): chance[i, s] for i, s in np.argwhere(power_mw)}
+    probability = success_probabilities(network, power_mw)
+    known = {(*network.links[i], network.channels[s]): probability[i, s] for i, s in np.argwhere(power_mw)}
     return Verdict(tuple(broken), weakest_first(rows, [known.get(row[:3], 0.0) for row in rows]))
+
+
+def success_probabilities(network: Network, power_mw: Floats) -> Floats:
+    """(links, channels): one minus the outage probability of each row of a plan, and 0 where it has none."""
+    probability = np.zeros(network.shape)
+    for s, links in active_sets(power_mw):
+        channel = interference_channel(network, s, links)
+        probability[links, s] = channel.success_probability(power_mw[links, s], network.min_sinr_db[links])
+    return probability
 
 
 def weakest_first(plan: Iterable[Assignment], shares: Iterable[float]) -> tuple[Holding, ...]:
@@ -132,7 +144,7 @@ def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, lis
     links = {link: i for i, link in enumerate(network.links)}
     channels = {channel: s for s, channel in enumerate(network.channels)}
     power = np.zeros(network.shape)
-    misfits = []
+    unknown_rows = []
     for row in plan:
         link = Link(row.tx, row.rx)
         if link not in links:
@@ -146,8 +158,8 @@ def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, lis
         else:
             power[links[link], channels[row.channel]] = from_db(row.power_dbm)
             continue
-        misfits.append(_on_link("row", link, row.channel, None, cause))
-    return power, misfits
+        unknown_rows.append(_on_link("row", link, row.channel, None, cause))
+    return power, unknown_rows
 
 
 def _on_link(rule: str, link: Link, channel: int, excess_db: float | None, cause: str) -> Violation:
@@ -155,15 +167,17 @@ def _on_link(rule: str, link: Link, channel: int, excess_db: float | None, cause
 
 
 def _targets(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
-    """Rule 1, with the margins of `reliability`."""
-    active, channel = np.flatnonzero(power_mw), network.channels[s]
-    heard = Reception(network, s, active)
-    plain_db, wary_db = (heard.sinr_db(power_mw[active], wary=wary) for wary in (False, True))
+    """Rule 1, the SINR targets, with the fade margins of `reliability`."""
+    active = np.flatnonzero(power_mw)
+    channel = network.channels[s]
+    on_air = interference_channel(network, s, active)
+    mean_db = on_air.sinr_db(power_mw[active])
+    worst_case_db = on_air.sinr_db(power_mw[active], fade_margin=True)
     aim = "its target"
     if network.reliability is not None:
         aim += f" and its margin for a reliability of {network.reliability:g}"
-    for i, sinr, wary in zip(active, plain_db, wary_db, strict=True):
-        short = float(network.min_sinr_db[i] - wary)
+    for i, sinr, worst_case in zip(active, mean_db, worst_case_db, strict=True):
+        short = float(network.min_sinr_db[i] - worst_case)
         if math.isinf(sinr):
             yield _on_link("sinr", network.links[i], channel, None, "it is not heard there")
         elif math.isinf(short):
@@ -175,7 +189,7 @@ def _targets(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
 
 
 def _budgets(network: Network, power_mw: Floats) -> Iterator[Violation]:
-    """Rule 2."""
+    """Rule 2, the power budgets."""
     total_dbm = to_db(np.bincount(network.sender, power_mw.sum(axis=1), len(network.nodes)))
     for node, total, budget in zip(network.nodes, total_dbm, network.max_power_dbm, strict=True):
         over = float(total - budget)
@@ -187,7 +201,9 @@ def _budgets(network: Network, power_mw: Floats) -> Iterator[Violation]:
 def _restrictions(network: Network, power_mw: Floats) -> Iterator[Violation]:
     """What the radio and the operator allow."""
     for i, s in np.argwhere(power_mw):
-        link, channel, power_dbm = network.links[i], network.channels[s], float(to_db(power_mw[i, s]))
+        link = network.links[i]
+        channel = network.channels[s]
+        power_dbm = float(to_db(power_mw[i, s]))
         if channel in network.avoid[i]:
             yield _on_link("avoid", link, channel, None, "the link must avoid this channel")
         off = min((abs(power_dbm - level) for level in network.power_levels_dbm or ()), default=0.0)
@@ -203,7 +219,7 @@ def _restrictions(network: Network, power_mw: Floats) -> Iterator[Violation]:
 
 
 def _radios(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
-    """Rule 3."""
+    """Rule 3: half duplex, and one link at a time."""
     active = [network.links[i] for i in np.flatnonzero(power_mw)]
     sending = Counter(link.tx for link in active)
     channel = network.channels[s]

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from dcp_alloc.model.arrays import Mask, to_db
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.verify import powers_mw
 from dcp_alloc.plots import style
 from dcp_alloc.results.result import Result
+from dcp_alloc.support.arrays import Mask, to_db
 
 MAX_LINK_LABELS = 50
 MAX_CHANNEL_LABELS = 20
@@ -24,7 +24,8 @@ def size(network: Network) -> tuple[float, float]:
 
 def plan(result: Result, ax: Axes | None = None) -> Axes:
     """Each link's channels, coloured by power, and marked as kept, new or dropped since the previous plan."""
-    network, use = result.network, result.use
+    network = result.network
+    use = result.use
     ax = style.axes(ax, size(network))
     links, channels = network.shape
     power_dbm = np.ma.masked_array(to_db(powers_mw(network, result.plan)[0]), ~use)

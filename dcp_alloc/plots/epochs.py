@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dcp_alloc.model.errors import check_choice
 from dcp_alloc.plots import style
+from dcp_alloc.support.errors import check_choice
 
 if TYPE_CHECKING:
     from dcp_alloc.studies.simulation import Simulation

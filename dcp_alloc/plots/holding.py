@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
-from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.objectives import mean_channels
 from dcp_alloc.plots import style
 from dcp_alloc.results.result import Result
+from dcp_alloc.support.errors import InputError
 
 
 def reliability(
@@ -35,8 +35,11 @@ def reliability(
 
     fewest = min(len(result.unserved) for result in results)
     for result, at in zip(results, channels, strict=True):
-        asked, lost = result.network.reliability, len(result.unserved) - fewest
-        name = ("no margin" if asked is None else f"{asked:g}") + f"\n{lost} fewer served" * (lost > 0)
+        asked = result.network.reliability
+        lost = len(result.unserved) - fewest
+        name = "no margin" if asked is None else f"{asked:g}"
+        if lost > 0:
+            name += f"\n{lost} fewer served"
         place = at, 100 * (result.holds or 0.0)
         ax.annotate(name, place, (-4, -5), textcoords="offset points", ha="right", va="top", fontsize=8)
     ax.margins(x=0.15)

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dcp_alloc.model.arrays import Floats, Mask
-from dcp_alloc.model.errors import InputError
 from dcp_alloc.plots import style
 from dcp_alloc.results.result import Result
+from dcp_alloc.support.arrays import Floats, Mask
+from dcp_alloc.support.errors import InputError
 
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
@@ -18,7 +18,8 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     if not steps:
         raise InputError("this result has no steps of Algorithm 1; the methods convex and paper make them")
     ax = style.axes(ax)
-    numbers, looks = np.arange(1, len(steps) + 1), style.series()
+    numbers = np.arange(1, len(steps) + 1)
+    looks = style.series()
     ax.plot(numbers, np.array([step.fairness for step in steps]), label="relaxed, (8)", ms=4, **next(looks))
     ax.plot(
         numbers, np.array([step.objective for step in steps]), label="condensed, (12)", ms=4, **next(looks)
@@ -45,7 +46,8 @@ def relaxed_values(result: Result, ax: Axes | None = None) -> Axes:
 
 def ranked(ax: Axes, x: Floats, chosen: Mask, name: str) -> Axes:
     order = np.argsort(-x, kind="stable")
-    rank, area = np.argsort(order) + 1, 16 if len(x) <= 200 else 7
+    rank = np.argsort(order) + 1
+    area = 16 if len(x) <= 200 else 7
     ax.scatter(
         rank[chosen], x[chosen], area, style.BLUE, marker="o", linewidths=0, label=f"in {name}", zorder=3
     )

@@ -21,9 +21,12 @@ def size(result: ScheduleResult) -> tuple[float, float]:
 
 def slotframe(result: ScheduleResult, ax: Axes | None = None) -> Axes:
     """When each node sends, coloured by channel offset, and when it listens. Children follow their parent."""
-    ax, nodes = style.axes(ax, size(result)), _in_tree_order(result)
-    row, cells = {node: i for i, node in enumerate(nodes)}, result.schedule.rows
-    slot, offsets = [cell.slot for cell in cells], result.frame.offsets
+    ax = style.axes(ax, size(result))
+    nodes = _in_tree_order(result)
+    row = {node: i for i, node in enumerate(nodes)}
+    cells = result.schedule.rows
+    slot = [cell.slot for cell in cells]
+    offsets = result.frame.offsets
     area = 30 * min(1.0, 110 / result.slots, 65 / max(len(nodes), 1)) ** 2
     ax.axvspan(-0.5, 0.5, color="#e6e6e6", linewidth=0, label="shared slot")
     ax.scatter(slot, [row[cell.rx] for cell in cells], area / 3, style.GREY, marker=".", label="listens")
@@ -52,7 +55,8 @@ def slotframe(result: ScheduleResult, ax: Axes | None = None) -> Axes:
 
 def _in_tree_order(result: ScheduleResult) -> list[str]:
     links = [rate[:2] for rate in result.rates]
-    senders, order = {tx for tx, _ in links}, dict[str, None]()
+    senders = {tx for tx, _ in links}
+    order = dict[str, None]()
     waiting = sorted(dict.fromkeys(rx for _, rx in links), key=lambda node: node not in senders)
     while waiting:
         if (node := waiting.pop()) not in order:

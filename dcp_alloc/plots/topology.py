@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from dcp_alloc.model.errors import InputError
-from dcp_alloc.model.generate import distances_m
 from dcp_alloc.model.network import Network
+from dcp_alloc.model.radio.propagation import distances_m
 from dcp_alloc.plots import style
 from dcp_alloc.results.result import Result
+from dcp_alloc.support.errors import InputError
 
 MAX_LABELS = 60
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, overload
 
-from dcp_alloc.model import checks
 from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.ranking import Candidate, Payoff, closest
+from dcp_alloc.model.validation import checks
 from dcp_alloc.results.layout import Displayed, Section
 from dcp_alloc.results.result import Result, notes_of
 from dcp_alloc.results.words import counted, size
@@ -71,23 +71,22 @@ class Front(Sequence[Result], Displayed):
 
 
 def _report(front: Front) -> list[Section]:
-    balanced, network = front.choose(), front[0].network
-    known = network.fading_db is not None
-    rows = [
-        (
-            str(point.kept),
-            str(point.handoffs),
-            f"{point.fairness:.4f}",
-            f"{point.gap:.2%}",
-            *[f"{point.holds or 0:.1%}"] * known,
-            "balanced" * (point is balanced),
-        )
-        for point in front
-    ]
+    balanced = front.choose()
+    network = front[0].network
+    columns = {
+        "kept": [str(point.kept) for point in front],
+        "handoffs": [str(point.handoffs) for point in front],
+        "fairness": [f"{point.fairness:.4f}" for point in front],
+        "gap": [f"{point.gap:.2%}" for point in front],
+    }
+    if network.fading_db is not None:
+        columns["holds"] = [f"{point.holds or 0:.1%}" for point in front]
+    columns[""] = ["balanced" if point is balanced else "" for point in front]
+    rows = list(zip(*columns.values(), strict=True))
     title = (
         f"{'Whole' if front.complete else 'Unfinished'} front of {size(network)}: "
         f"{counted(len(front), 'point')} at served weight {balanced.served_weight:g} ({front.seconds:.1f} s)"
     )
-    header = ("kept", "handoffs", "fairness", "gap", *["holds"] * known, "")
+    header = tuple(columns)
     sections = [Section(title, "r" * (len(header) - 1) + "l", header, rows), notes_of(balanced)]
     return [section for section in sections if section.rows]

@@ -8,14 +8,14 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from dcp_alloc.formats.plans import Plan
-from dcp_alloc.model.arrays import Floats, Mask, from_db, to_db
-from dcp_alloc.model.errors import check_choice
-from dcp_alloc.model.history import Milestone, Step
+from dcp_alloc.model.method import Milestone, Step
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, Link
-from dcp_alloc.model.unserved import Unserved
 from dcp_alloc.results.layout import Displayed, Section
+from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.words import abridged, counted, ranges, size
+from dcp_alloc.support.arrays import Floats, Mask, from_db, to_db
+from dcp_alloc.support.errors import check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -187,13 +187,13 @@ def _links(result: Result) -> Section:
         (
             str(link),
             f"{weight:.4g}",
-            str(len(own)),
-            str(sum((row.tx, row.channel) in network.previous for row in own)),
-            f"{to_db(from_db([row.power_dbm for row in own]).sum()):.1f}",
-            ranges(row.channel for row in own),
+            str(len(its_rows)),
+            str(sum((row.tx, row.channel) in network.previous for row in its_rows)),
+            f"{to_db(from_db([row.power_dbm for row in its_rows]).sum()):.1f}",
+            ranges(row.channel for row in its_rows),
         )
         for link, weight in zip(network.links, network.weight, strict=True)
-        if (own := by_link[link])
+        if (its_rows := by_link[link])
     ]
     return Section(
         "Links", "lrrrrl", ("link", "weight", "count", "kept", "total dBm", "channels"), abridged(rows)

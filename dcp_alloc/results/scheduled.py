@@ -11,14 +11,13 @@ from dcp_alloc.formats.schedules import Schedule, read_addresses
 from dcp_alloc.formats.tables.files import PathLike, fault, write_text
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.model import objectives
-from dcp_alloc.model.errors import check_choice
-from dcp_alloc.model.network import Network
-from dcp_alloc.model.unserved import Unserved
+from dcp_alloc.model.network import Network, parts_of
 from dcp_alloc.results.layout import Displayed, Section
+from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.words import abridged, counted
+from dcp_alloc.support.errors import check_choice
 from dcp_alloc.tsch import contiki
-from dcp_alloc.tsch.frame import Frame
-from dcp_alloc.tsch.medium import powers_dbm
+from dcp_alloc.tsch.slotframe import Slotframe
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +28,8 @@ class Rate(NamedTuple):
 
     Attributes:
         packets: In a slotframe.
-        awake: The share of slots in which the node's radio is on, with the shared one.
+        awake: The share of slots in which the node's radio is scheduled, with the shared one.
+        delivery: The share of the link's transmissions that are acknowledged.
     """
 
     node: str
@@ -48,6 +48,7 @@ class ScheduleResult(Displayed):
 
     Attributes:
         network: With the links that were scheduled.
+        frame: The slotframe.
         status: "optimal" if the gap is under 0.01% and all who can be are served; "time_limit"; or "local".
         fairness: Σ weight × ln(packets a slotframe).
         fairness_bound: No valid schedule of these links that serves as much weight is fairer.
@@ -56,7 +57,7 @@ class ScheduleResult(Displayed):
 
     network: Network
     schedule: Schedule
-    frame: Frame
+    frame: Slotframe
     rates: tuple[Rate, ...]
     status: str
     served_weight: float
@@ -121,7 +122,8 @@ class ScheduleResult(Displayed):
         check_header_name(path)
         if addresses is not None and not isinstance(addresses, Mapping):
             addresses = read_addresses(Source(addresses, role="addresses"))
-        power_dbm = dict(zip(self.network.nodes, powers_dbm(self.network).tolist(), strict=True))
+        full_power_dbm = parts_of(self.network).power_limits.full_power_dbm()
+        power_dbm = dict(zip(self.network.nodes, full_power_dbm.tolist(), strict=True))
         table = {str(node): address for node, address in (addresses or {}).items()}
         write_text(path, contiki.header(self.schedule, self.frame, power_dbm, table))
 
@@ -152,7 +154,8 @@ class ScheduleResult(Displayed):
         return [section for section in sections if section.rows]
 
     def _measures(self) -> Section:
-        frame, mean = self.frame, objectives.mean_channels(self.served_weight, self.fairness)
+        frame = self.frame
+        mean = objectives.mean_channels(self.served_weight, self.fairness)
         total = sum(rate.per_second for rate in self.rates)
         rows = [
             ("status", f"{self.status}, in {self.seconds:.2f} s"),

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Sequence
 
 from dcp_alloc.model.plan import Link
-from dcp_alloc.model.remarks import SHAKY
 from dcp_alloc.model.verify import Verdict
 from dcp_alloc.results.layout import Section
+from dcp_alloc.results.notes import MIN_RELIABILITY
 from dcp_alloc.results.words import counted
 
 WEAKEST = 10
@@ -20,12 +20,15 @@ def of_verdict(verdict: Verdict, notes: Sequence[str]) -> list[Section]:
         sections.append(Section(title, "l", (), [(line,) for line in lines]))
     if verdict and verdict.subject == "schedule" and not verdict.overloaded:
         sections.append(Section("Each link's cells carry its load.", "", (), ()))
-    return sections + [Section("Notes", "l", (), [(note,) for note in notes])] * bool(notes)
+    if notes:
+        sections.append(Section("Notes", "l", (), [(note,) for note in notes]))
+    return sections
 
 
 def other_settings(verdict: Verdict, given: Collection[str], defaults: Collection[str]) -> list[str]:
     """A plan's file has no settings, so it can fail for being judged under others than it was made for."""
-    rules, timed = {broken.rule for broken in verdict.violations}, verdict.subject == "schedule"
+    rules = {broken.rule for broken in verdict.violations}
+    timed = verdict.subject == "schedule"
     suspects = {
         "min_sinr_db": "sinr" in rules and "min_sinr_db" in defaults,
         "noise_dbm": "sinr" in rules and "noise_dbm" in defaults,
@@ -54,9 +57,9 @@ def of_holding(verdict: Verdict) -> list[Section]:
         for row in verdict.rows[:WEAKEST]
         if row.holds < 1
     ]
-    sections = [
-        Section(title + ". The weakest:" * bool(weakest), "lrr", ("link", "channel", "holds"), weakest)
-    ]
-    if verdict.holds < SHAKY:
+    if weakest:
+        title += ". The weakest:"
+    sections = [Section(title, "lrr", ("link", "channel", "holds"), weakest)]
+    if verdict.holds < MIN_RELIABILITY:
         sections.append(Section("For a margin, plan with reliability (--reliability 0.95).", "", (), ()))
     return sections

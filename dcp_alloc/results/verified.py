@@ -2,35 +2,34 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from dcp_alloc.formats.plans import Plan
-from dcp_alloc.model import objectives, remarks
-from dcp_alloc.model.arrays import frozen
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.history import Outcome
-from dcp_alloc.model.powers import Scaled, assignments, least_powers
-from dcp_alloc.model.unserved import explain
+from dcp_alloc.model import objectives
+from dcp_alloc.model.feasibility import Scaled, assignments, least_powers
+from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.verify import powers_mw, verify
+from dcp_alloc.results.notes import connected, on_outage, on_the_tree
 from dcp_alloc.results.result import Result
+from dcp_alloc.results.unserved import explain
+from dcp_alloc.support.arrays import frozen
+from dcp_alloc.support.clock import Clock
 
-if TYPE_CHECKING:
-    pass
-
+# A proved gap up to this has the status "optimal".
 OPTIMAL = 1e-4
 
 
 def stopped(clock: Clock) -> list[str]:
     """The note for work that was cut short."""
-    note = "interrupted" if clock.interrupted else f"stopped by the time limit of {clock.limit:g} s"
-    return [note] * (clock.cut_short or clock.interrupted)
+    if clock.interrupted:
+        return ["interrupted"]
+    return [f"stopped by the time limit of {clock.limit:g} s"] if clock.cut_short else []
 
 
 def verified(
     scaled: Scaled, outcome: Outcome, method: str, wanted_gap: float, clock: Clock, plan: Plan | None = None
 ) -> Result:
     """The result of a method, with the least powers unless a `plan` is given. An invalid plan is a bug."""
-    network, use = scaled.network, outcome.use
+    network = scaled.network
+    use = outcome.use
     power = least_powers(scaled, use)
     if plan is None and power is not None:
         plan = Plan(assignments(scaled, power))
@@ -42,8 +41,9 @@ def verified(
         power = powers_mw(network, plan)[0] / scaled.budget_mw[:, None]
 
     score = objectives.score(network, use)
-    notes = [*remarks.on_holding(network, verdict.holds), *remarks.on_the_tree(scaled, use), *outcome.notes]
-    gap, status = None, "local"
+    notes = [*on_outage(network, verdict.holds), *on_the_tree(scaled, use), *outcome.notes]
+    gap = None
+    status = "local"
     if outcome.fairness_bound is not None and outcome.served_bound is not None:
         gap = objectives.gap(score, outcome.fairness_bound)
         unproved = 1 - score.served_weight / outcome.served_bound if outcome.served_bound > 0 else 0.0
@@ -62,18 +62,18 @@ def verified(
         method=method,
         status=status,
         **score._asdict(),
-        handoffs=objectives.at_stake(network) - score.kept,
+        handoffs=objectives.previous_pairs(network) - score.kept,
         fairness_index=objectives.fairness_index(network, use),
         utilization=objectives.utilization(network, use),
         fairness_bound=outcome.fairness_bound,
         gap=gap,
         relaxed=outcome.relaxed,
         relaxed_fairness=None if outcome.relaxed is None else objectives.fairness(network, outcome.relaxed),
-        unserved=explain(scaled, power, outcome.overlooked),
+        unserved=explain(scaled, power, outcome.unserved_reason),
         history=tuple(outcome.history),
         milestones=tuple(outcome.milestones),
         notes=tuple(notes),
         holds=verdict.holds,
-        connected=remarks.connected(network, use),
+        connected=connected(network, use),
         seconds=clock.elapsed,
     )

@@ -1,1 +1,14 @@
-"""The best set of links for one channel at given prices, and the local search that is built on it."""
+"""The maximum-weight feasible set of links on one channel, and the local search that is built on it.
+
+A set is feasible if its links can all meet their SINR targets on the channel at once.
+
+    branch_and_bound      finds the best set at given prices
+    pricing               runs that on many channels at once, as the pricing step of column generation
+    sweep                 block coordinate ascent: each channel in turn gets its best set
+    local_search          the method `greedy`: sweeps under noise that dies away
+    large_neighbourhood   the sweep for very large sets, which changes one cluster of links at a time
+    clusters              overlapping clusters of links that interfere most
+    multipliers           Lagrange multipliers of user-defined linear constraints, for the local search
+    kernel_data           the arrays that the compiled code works on
+    compiling             numba, and its cache
+"""

@@ -33,12 +33,10 @@ def compiler(*inputs: ModuleType | float) -> Callable[[Kernel], Kernel]:
     modules whose tuples they index or whose kernels they call, and the constants that they import."""
     digest = hashlib.sha256()
     for each in inputs:
-        is_module = isinstance(each, ModuleType)
-        digest.update(
-            cast(Any, each).__loader__.get_data(cast(Any, each).__file__)
-            if is_module
-            else repr(each).encode()
-        )
+        if isinstance(each, ModuleType):
+            digest.update(cast(Any, each.__loader__).get_data(each.__file__))
+        else:
+            digest.update(repr(each).encode())
 
     def compiled(function: Kernel) -> Kernel:
         function.__qualname__ += f"_{digest.hexdigest()[:10]}"  # the name of its cache files

@@ -1,5 +1,6 @@
-"""The search for sets on many channels at once, on all cores."""
+"""The pricing step of column generation: the best sets of many channels, found on all cores."""
 
+import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -7,22 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, Ints
-from dcp_alloc.model.clock import Clock
+from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.generate import random_network
-from dcp_alloc.model.powers import BUDGET, Scaled
+from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.model.ranking import Archive
-from dcp_alloc.search import kernels
-from dcp_alloc.search.local import LocalSearch
-from dcp_alloc.search.tables import Offer, Stack, Tables
+from dcp_alloc.search.branch_and_bound import best_sets_of_channels
+from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack
+from dcp_alloc.search.local_search import LocalSearch
+from dcp_alloc.support.arrays import Floats, Ints
+from dcp_alloc.support.clock import Clock
 
 # With fewer links, a search takes less time than handing it to a thread.
-PARALLEL_FROM = 30
+MIN_LINKS_FOR_THREADS = 30
 MAX_THREADS = 8
+# Threads that came back for each small search would spend their time waiting for Python's lock.
+BATCHES_PER_THREAD = 4
 
 
 class Sets(NamedTuple):
-    """Sets of links, each on one channel."""
+    """Feasible sets of links, each on one channel: the columns of the master problem."""
 
     channel: Ints  # (sets,)
     power: Floats  # (sets, links): the least powers, and 0 for a link that is not a member
@@ -42,62 +46,70 @@ class Sets(NamedTuple):
 
 
 class Pricer:
-    """Finds the sets that are worth most. The answer does not depend on the number of threads."""
+    """Finds the sets of greatest value. The answer does not depend on the number of threads."""
 
-    def __init__(self, tables: Tables, clock: Clock) -> None:
-        self._tables, self._clock = tables, clock
-        links = len(tables.weight)
-        threads = min(_usable_cores(), MAX_THREADS) if links >= PARALLEL_FROM else 1
+    def __init__(self, arrays: NetworkArrays, clock: Clock) -> None:
+        self._arrays = arrays
+        self._clock = clock
+        links = len(arrays.weight)
+        threads = min(_usable_cores(), MAX_THREADS) if links >= MIN_LINKS_FOR_THREADS else 1
         self._stacks = [Stack.blank(links) for _ in range(threads)]
 
     def search(
         self,
-        price: Floats,
-        cost: Floats,
-        floor: Floats,
+        reward: Floats,
+        power_price: Floats,
+        cutoff: Floats,
         node_limit: int,
-        collect: int = 0,
-        spent: Floats | float = 0.0,
+        *,
+        enumerate_up_to: int = 0,
+        budget_used: Floats | float = 0.0,
     ) -> tuple[Sets, Floats]:
-        """On each channel, the best set that is worth more than its floor; or up to `collect` of them.
+        """On each channel, the best set whose value, Σ (reward - power_price × p), is above its cutoff.
 
         Args:
-            price: (channels, links).
-            cost: (links,), for a whole budget.
-            floor: (channels,). A channel with an infinite floor is passed over.
-            spent: (links,), the share of each budget that is not to be had.
+            reward: (channels, links).
+            power_price: (links,), for a whole budget.
+            cutoff: (channels,). A channel with an infinite cutoff is passed over.
+            enumerate_up_to: If not 0, list every set above the cutoff, up to this many for each channel.
+            budget_used: (links,), the share of each budget that is not to be had.
 
         Returns:
-            The sets, and for each channel a bound on the worth of all sets that were not collected.
+            The sets, and for each channel a bound on the value of all sets that were not enumerated.
         """
-        channels, links = price.shape
-        cap = np.full(links, BUDGET) - spent
-        room = np.full(self._tables.ration.shape[1], BUDGET)
-        # Once the links that keep many others off are decided, the rest is soon bounded.
-        offers = Offer(price, cost, cap, price * np.sqrt(self._tables.crowding), room)
-        bound, rows = floor.copy(), np.zeros(channels, dtype=np.int64)
-        # Threads that come back for each small search would spend their time waiting for Python's lock.
-        batch = 1 if collect else -(-channels // (4 * len(self._stacks)))
-        starts = range(0, channels, batch)
-        waiting, powers = iter(starts), dict.fromkeys(starts, np.zeros((0, links)))
+        channels, links = reward.shape
+        problems = SetProblem(
+            reward=reward,
+            power_price=power_price,
+            max_power=np.full(links, BUDGET) - budget_used,
+            # Once the links that keep many others off are decided, the rest is soon bounded.
+            priority=reward * np.sqrt(self._arrays.crowding),
+            resource_left=np.full(self._arrays.resource_row.shape[1], BUDGET),
+        )
+        bound = cutoff.copy()
+        rows = np.zeros(channels, dtype=np.int64)
+        batch = 1 if enumerate_up_to else math.ceil(channels / (BATCHES_PER_THREAD * len(self._stacks)))
+        powers = dict.fromkeys(range(0, channels, batch), np.zeros((0, links)))  # by a batch's first channel
+        waiting = iter(list(powers))
 
         def work(stack: Stack) -> None:
-            found = np.empty((batch, max(collect, 1), links))
-            for s in waiting:
-                part = found[: channels - s]
-                kernels.search_channels(
-                    self._tables,
-                    s,
-                    offers,
+            scratch = np.empty((batch, max(enumerate_up_to, 1), links))
+            for first in waiting:
+                found = scratch[: channels - first]
+                best_sets_of_channels(
+                    self._arrays,
+                    first,
+                    problems,
                     bound,
-                    collect > 0,
-                    node_limit,
-                    self._clock.flag,
-                    stack,
-                    part,
+                    found,
                     rows,
+                    stack,
+                    self._clock.stop_flag,
+                    node_limit,
+                    enumerate_all=enumerate_up_to > 0,
                 )
-                powers[s] = part[np.arange(part.shape[1]) < rows[s : s + batch, None]]
+                written = np.arange(found.shape[1]) < rows[first : first + batch, None]
+                powers[first] = found[written]
 
         if len(self._stacks) == 1:
             work(self._stacks[0])
@@ -119,5 +131,5 @@ def warm_up() -> None:
     """Compile the kernels, or load them from disk, so that no time limit has to pay for it."""
     network = random_network(2, 1)
     search = LocalSearch(Scaled.of(network), Archive(network), Clock(), 0)
-    search.serve(search.scaled.empty())
-    Pricer(search.tables, search.clock).search(np.ones((1, 2)), np.zeros(2), np.zeros(1), 1)
+    search.admit(search.scaled.empty())
+    Pricer(search.arrays, search.clock).search(np.ones((1, 2)), np.zeros(2), np.zeros(1), 1)

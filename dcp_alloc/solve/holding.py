@@ -10,18 +10,18 @@ from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.tables.files import PathLike
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.cells import as_cells
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.feasibility import Scaled, assignments, least_powers
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, Link
-from dcp_alloc.model.powers import Scaled, assignments, least_powers
+from dcp_alloc.model.schedule import as_cells
 from dcp_alloc.model.verify import Verdict, powers_mw
 from dcp_alloc.model.verify import verify as verify_plan
 from dcp_alloc.results.result import Result
 from dcp_alloc.solve.options import check_network, require_solver
-from dcp_alloc.tsch.frame import Frame
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.clock import Clock
+from dcp_alloc.support.errors import InputError
+from dcp_alloc.tsch.slotframe import Slotframe
 from dcp_alloc.tsch.verify import verify_schedule
 
 ASSUMED_FADING_DB = 2.0
@@ -36,15 +36,17 @@ def verify(network: Network, plan: Any) -> Verdict:
     if (cells := as_cells(plan)) is None:
         return verify_plan(network, plan)
     made_for = {key: getattr(network.tsch, key) or getattr(cells, key) for key in ("slots", "hopping")}
-    frame = getattr(plan, "frame", None) or Frame.of(network, network.tsch._replace(**made_for))
-    return verify_schedule(network, frame, cells)
+    slotframe = getattr(plan, "frame", None) or Slotframe.of(
+        network.channels, network.tsch._replace(**made_for)
+    )
+    return verify_schedule(network, slotframe, cells)
 
 
 def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solver: str = "clarabel") -> Plan:
-    """The same channels, with the valid powers that are expected to hold best. It is a geometric program.
+    """The same channels, with the powers of least expected outage. It is a geometric program.
 
     Powers keep to a radio's levels, and are never expected to hold less than those of `plan`. If nothing is
-    known of fading, all gains are taken to wander alike.
+    known of fading, all gains are taken to fade alike.
 
     Raises:
         InputError: `plan` is not valid, and no valid powers on its channels hold as well as its own.
@@ -52,9 +54,10 @@ def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solv
     check_network(network)
     solver = require_solver(solver)
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
-    scaled, (power_mw, misfits) = Scaled.of(_with_fading(network)), powers_mw(network, given)
+    scaled = Scaled.of(_with_fading(network))
+    power_mw, unknown_rows = powers_mw(network, given)
     before = verify(scaled.network, given)
-    if not misfits and (least := least_powers(scaled, power_mw > 0)) is not None:
+    if not unknown_rows and (least := least_powers(scaled, power_mw > 0)) is not None:
         found = Plan(assignments(scaled, safest_of(scaled, least, solver, Clock())[0]))
         if (after := verify(scaled.network, found)) and (after.holds or 0) >= (before.holds or 0):
             return found
@@ -78,11 +81,13 @@ def _with_fading(network: Network) -> Network:
 
 
 def safest_of(scaled: Scaled, least: Floats, solver: str, clock: Clock) -> tuple[Floats, list[str]]:
-    from dcp_alloc.convex.safest import safest
+    from dcp_alloc.convex.algorithms.min_outage import min_outage_powers
 
     if not least.any():
         return least, []
-    power, notes = safest(replace(scaled, network=_with_fading(scaled.network)), least, solver, clock)
+    power, notes = min_outage_powers(
+        replace(scaled, network=_with_fading(scaled.network)), least, solver, clock
+    )
     if scaled.network.fading_db is None:
         notes.append(f"safest powers: fading is not known, so fading_db = {ASSUMED_FADING_DB:g} is assumed")
     return power, notes

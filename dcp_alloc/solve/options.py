@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 
-from dcp_alloc.model import checks, objectives
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.model import objectives
+from dcp_alloc.model.method import Request
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.ranking import Request
+from dcp_alloc.model.validation import checks
+from dcp_alloc.support.errors import InputError
 
 EXACT_SECONDS = 30.0
 
 
 def require_solver(solver: str) -> str:
-    from dcp_alloc.convex import solvers
+    from dcp_alloc.convex.solvers import conic
 
-    return solvers.require(solver)
+    return conic.require(solver)
 
 
 def check_network(network: Network) -> None:
@@ -34,7 +35,7 @@ def request_of(
         raise InputError(f"gap must be a share from 0 to below 1, such as 0.005 for 0.5%, not {gap!r}")
     min_kept = 0
     if max_handoffs is not None:
-        min_kept = max(0, objectives.at_stake(network) - checks.whole("max_handoffs", max_handoffs))
+        min_kept = max(0, objectives.previous_pairs(network) - checks.whole("max_handoffs", max_handoffs))
     return Request(checks.tradeoff(tradeoff), min_kept, float(share), checks.whole("seed", seed))
 
 

@@ -12,24 +12,24 @@ from typing import TYPE_CHECKING, Any
 
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model import choices
-from dcp_alloc.model.clock import Clock, Progress, running
-from dcp_alloc.model.errors import InputError, Interrupted, NoPlanError, check_choice
-from dcp_alloc.model.history import Outcome
+from dcp_alloc.model.feasibility import Scaled, assignments, powers_of_valid
+from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment
-from dcp_alloc.model.powers import Scaled, assignments, powers_of_valid
-from dcp_alloc.model.ranking import Archive, Request
+from dcp_alloc.model.ranking import Archive
 from dcp_alloc.model.verify import powers_mw, verify
 from dcp_alloc.results.front import Front
 from dcp_alloc.results.result import Result
 from dcp_alloc.results.verified import verified
 from dcp_alloc.solve.holding import safest_of
 from dcp_alloc.solve.options import EXACT_SECONDS, limit_of, request_of, require_solver
+from dcp_alloc.support.clock import Clock, Progress, running
+from dcp_alloc.support.errors import InputError, Interrupted, NoPlanError, check_choice
 
 if TYPE_CHECKING:
-    from dcp_alloc.convex.own import Own
+    from dcp_alloc.convex.user.constraints import UserConstraints
 
-Method = Callable[[Scaled, Request, Clock, "Own | None"], Outcome]
+Method = Callable[[Scaled, Request, Clock, "UserConstraints | None"], Outcome]
 
 
 def solve(
@@ -70,18 +70,17 @@ def solve(
         NoPlanError: No plan was found within `max_handoffs`, or that meets `constraints`.
         Interrupted: On Ctrl-C. It carries the best result so far.
     """
-    method, solver = (
-        check_choice("method", method, choices.METHODS),
-        check_choice("solver", solver, choices.SOLVERS),
-    )
-    mode, powers = check_choice("mode", mode, choices.MODES), check_choice("powers", powers, choices.POWERS)
+    method = check_choice("method", method, choices.METHODS)
+    solver = check_choice("solver", solver, choices.SOLVERS)
+    mode = check_choice("mode", mode, choices.MODES)
+    powers = check_choice("powers", powers, choices.POWERS)
     request = request_of(network, gap, seed, tradeoff, max_handoffs)
     if network.tsch.previous and not network.previous:
         raise InputError("previous is a schedule, which has cells; solve needs a plan, which has channels")
     if method == "paper" and max_handoffs is not None:
         raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
     if constraints is not None and method not in ("convex", "paper"):
-        raise InputError(f"{method} takes no constraints of your own; the methods convex and paper do")
+        raise InputError(f"{method} takes no user-defined constraints; the methods convex and paper do")
     if constraints is not None and not callable(constraints):
         raise InputError("constraints must be a function that takes a model, and returns a list of them")
     limit = limit_of(time_limit, EXACT_SECONDS if method == "exact" else math.inf)
@@ -91,18 +90,20 @@ def solve(
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
-        own = _own(constraints, mode, scaled)
-        rationed = own.scaled if own else scaled
-        outcome = run(rationed, request, clock, own)
+        user = _user_constraints(constraints, mode, scaled)
+        constrained = user.scaled if user else scaled
+        outcome = run(constrained, request, clock, user)
         power = powers_of_valid(scaled, outcome.use)
-        if own:
-            outcome = own.checked(outcome, power, method)
+        if user:
+            outcome = user.checked(outcome, power, method)
         if powers == "safest":
-            with clock.overtime() as overtime:
-                safest, notes = safest_of(rationed, power, solver, overtime)
-            if own and own.broken(safest):
-                safest, notes = power, ["the safest powers break your constraints, so these are the least"]
-            power, outcome = safest, replace(outcome, notes=[*outcome.notes, *notes])
+            with clock.unlimited() as unlimited_clock:
+                safest, notes = safest_of(constrained, power, solver, unlimited_clock)
+            if user and user.violated(safest):
+                notes = ["the safest powers break your constraints, so these are the least"]
+            else:
+                power = safest
+            outcome = replace(outcome, notes=[*outcome.notes, *notes])
         result = verified(scaled, outcome, method, request.gap, clock, Plan(assignments(scaled, power)))
     if result.kept < request.min_kept:
         raise NoPlanError(
@@ -126,9 +127,10 @@ def pareto(
 
     The arguments are those of `solve`, but the default is a full proof, within 600 seconds.
     """
-    request, limit = request_of(network, gap, seed), limit_of(time_limit, 20 * EXACT_SECONDS)
+    request = request_of(network, gap, seed)
+    limit = limit_of(time_limit, 20 * EXACT_SECONDS)
     _compile(progress)
-    from dcp_alloc.exact.front import whole_front
+    from dcp_alloc.exact.pareto import whole_front
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
@@ -156,12 +158,13 @@ def certify(
         gap: The search stops once the bound is this near to the best comparable plan that it knows.
         time_limit: Seconds; the default is 30.
     """
-    request, limit = request_of(network, gap, seed), limit_of(time_limit, EXACT_SECONDS)
+    request = request_of(network, gap, seed)
+    limit = limit_of(time_limit, EXACT_SECONDS)
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
     if not (verdict := verify(network, given)):
         raise InputError(f"only a valid plan has a bound. {verdict}")
     _compile(progress)
-    from dcp_alloc.exact.front import bound_for
+    from dcp_alloc.exact.pareto import bound_for
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
@@ -187,25 +190,27 @@ def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Met
 
         return lambda scaled, request, clock, _: best_plan(scaled, request, clock)
 
-    from dcp_alloc.convex.paper import Paper
-    from dcp_alloc.convex.tuned.pipeline import Tuned
+    from dcp_alloc.convex.algorithms.paper import Paper
+    from dcp_alloc.convex.algorithms.tuned.pipeline import Tuned
 
-    def run(scaled: Scaled, request: Request, clock: Clock, own: Own | None) -> Outcome:
+    def run(scaled: Scaled, request: Request, clock: Clock, user: UserConstraints | None) -> Outcome:
         if method == "paper":
-            return Paper(scaled, solver, mode, clock, request.seed, own).run(request.tradeoff)
-        return Tuned(scaled, solver, mode, clock, request.seed, own).run(request.tradeoff, request.min_kept)
+            return Paper(scaled, solver, mode, clock, request.seed, user).run(request.tradeoff)
+        return Tuned(scaled, solver, mode, clock, request.seed, user).run(request.tradeoff, request.min_kept)
 
     require_solver(solver)
     return run
 
 
-def _own(constraints: Callable[[Any], Any] | None, mode: str, scaled: Scaled) -> Own | None:
+def _user_constraints(
+    constraints: Callable[[Any], Any] | None, mode: str, scaled: Scaled
+) -> UserConstraints | None:
     if constraints is None or not scaled.usable.any():
         return None
-    from dcp_alloc.convex.own import Own
-    from dcp_alloc.convex.stages import MODES
+    from dcp_alloc.convex.algorithms.pipeline import MODES
+    from dcp_alloc.convex.user.constraints import UserConstraints
 
-    return Own(constraints, MODES[mode], scaled)
+    return UserConstraints(constraints, MODES[mode], scaled)
 
 
 def _compile(progress: Progress | None, *, exact: bool = True) -> None:
@@ -215,13 +220,13 @@ def _compile(progress: Progress | None, *, exact: bool = True) -> None:
 
     warm_up()
     if exact:
-        from dcp_alloc.exact import prover
+        from dcp_alloc.exact.solver import warm_up as warm_up_knapsacks
 
-        prover.warm_up()
+        warm_up_knapsacks()
 
 
 def _greedy(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
-    from dcp_alloc.search.local import LocalSearch
+    from dcp_alloc.search.local_search import LocalSearch
 
     archive = Archive(scaled.network)
     LocalSearch(scaled, archive, clock, request.seed).run(request.tradeoff, request.min_kept)

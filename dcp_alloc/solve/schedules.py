@@ -12,21 +12,24 @@ import numpy as np
 
 from dcp_alloc.formats import keys
 from dcp_alloc.formats.schedules import Schedule
-from dcp_alloc.model import checks, objectives, trees
-from dcp_alloc.model.cells import Cell, Cells, as_cells
-from dcp_alloc.model.clock import Clock, Progress, running
-from dcp_alloc.model.errors import InputWarning, Interrupted, NoPlanError
-from dcp_alloc.model.network import Network
-from dcp_alloc.model.unserved import Unserved
+from dcp_alloc.model import objectives, trees
+from dcp_alloc.model.network import Network, parts_of
+from dcp_alloc.model.schedule import Cell, Cells, as_cells
+from dcp_alloc.model.validation import checks
 from dcp_alloc.results.scheduled import Rate, ScheduleResult
+from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.verified import OPTIMAL, stopped
 from dcp_alloc.solve.options import limit_of, request_of
-from dcp_alloc.tsch.frame import Frame
-from dcp_alloc.tsch.medium import LEAST_DELIVERY, powers_dbm
+from dcp_alloc.support.clock import Clock, Progress, running
+from dcp_alloc.support.errors import InputWarning, Interrupted, NoPlanError
+from dcp_alloc.tsch.cell_matrix import NO_CELL
+from dcp_alloc.tsch.delivery import MIN_DELIVERY
+from dcp_alloc.tsch.flows import Flows
+from dcp_alloc.tsch.slotframe import Slotframe
 from dcp_alloc.tsch.verify import verify_schedule
 
 if TYPE_CHECKING:
-    from dcp_alloc.tsch.scheduler import Attempt
+    from dcp_alloc.tsch.scheduler import CandidateSchedule
 
 
 def schedule(
@@ -57,10 +60,11 @@ def schedule(
         previous: The last schedule, its result, or its file.
 
     Raises:
-        NoPlanError: No schedule was found within `max_handoffs`, or no link to the sink lasts.
+        NoPlanError: No schedule was found within `max_handoffs`, or no link to the sink is reliable.
         Interrupted: On Ctrl-C. It carries the best result so far.
     """
-    request, limit = request_of(network, 0.0, seed, tradeoff), limit_of(time_limit, math.inf)
+    request = request_of(network, 0.0, seed, tradeoff)
+    limit = limit_of(time_limit, math.inf)
     given = {
         "slots": slots,
         "hopping": hopping,
@@ -73,16 +77,20 @@ def schedule(
         cells = Schedule.read(previous) if isinstance(previous, str | os.PathLike) else as_cells(previous)
         changes["previous"] = Schedule(previous) if cells is None else cells
     network = network.replace(tsch=network.tsch._replace(**changes)) if changes else network
-    frame = Frame.of(network, network.tsch)
-    notes = _check_links(network) + _check_previous(network, frame)
+    slotframe = Slotframe.of(network.channels, network.tsch)
+    notes = _check_links(network) + _check_previous(network, slotframe)
     senders = set(network.nodes) if network.tsch.sink else {link.tx for link in network.links}
-    at_stake = len({cell[:4] for cell in network.tsch.previous or () if cell.tx in senders})
+    previous_cells = len({cell[:4] for cell in network.tsch.previous or () if cell.tx in senders})
     if max_handoffs is not None:
-        request = request._replace(min_kept=max(0, at_stake - checks.whole("max_handoffs", max_handoffs)))
+        request = request._replace(
+            min_kept=max(0, previous_cells - checks.whole("max_handoffs", max_handoffs))
+        )
     from dcp_alloc.tsch.scheduler import best_schedule  # it brings cvxpy, which `verify` does without
 
     with running(limit, progress) as clock:
-        result = _verified(network, best_schedule(network, frame, request, clock), at_stake, notes, clock)
+        result = _verified(
+            network, best_schedule(network, slotframe, request, clock), previous_cells, notes, clock
+        )
     if result.kept < request.min_kept:
         raise NoPlanError(
             f"no schedule was found with at most {max_handoffs} handoffs, though one may exist; "
@@ -95,13 +103,13 @@ def schedule(
 
 def _check_links(network: Network) -> list[str]:
     """What a schedule makes of links that are no tree, and of what only a plan can use."""
-    notes = ["max_channels is for plans: a cell hops over all channels"] * bool(
-        np.isfinite(network.max_channels).any()
-    )
+    notes = []
+    if np.isfinite(network.max_channels).any():
+        notes.append("max_channels is for plans: a cell hops over all channels")
     if network.avoided.any():
         _warn("avoid is for plans: a cell hops over all channels, so leave those to avoid out of hopping")
-    if network.tsch.sink is None and trees.of_network(network) is None:
-        cycle = trees.cycle(network)
+    if network.tsch.sink is None and trees.of_topology(parts_of(network).topology) is None:
+        cycle = trees.cycle(parts_of(network).topology)
         notes.append(
             "the links are no tree toward one sink, so each has a rate of its own, and none forwards"
         )
@@ -110,59 +118,70 @@ def _check_links(network: Network) -> list[str]:
     return notes
 
 
-def _check_previous(network: Network, frame: Frame) -> list[str]:
+def _check_previous(network: Network, slotframe: Slotframe) -> list[str]:
     """A table does not state its slotframe, so another length can only be told from its slots."""
     previous: Cells | None = network.tsch.previous
     if not previous:
-        return ["the previous plan has channels, not cells, so none of it is kept"] * bool(network.previous)
+        return (
+            ["the previous plan has channels, not cells, so none of it is kept"] if network.previous else []
+        )
     taken = {cell.slot for cell in previous}
-    ends_early = len(taken) > max(4, 0.7 * max(taken)) and max(taken) < 0.8 * frame.slots
+    ends_early = len(taken) > max(4, 0.7 * max(taken)) and max(taken) < 0.8 * slotframe.slots
     if (
-        previous.slots not in (None, frame.slots)
-        or max(taken) >= frame.slots
+        previous.slots not in (None, slotframe.slots)
+        or max(taken) >= slotframe.slots
         or (ends_early and not previous.slots)
     ):
         had = f"had {previous.slots} slots" if previous.slots else f"uses the slots up to {max(taken)}"
-        _warn(f"the previous schedule {had}, and this one has {frame.slots}; set slots to keep its length")
+        _warn(
+            f"the previous schedule {had}, and this one has {slotframe.slots}; set slots to keep its length"
+        )
     if (
-        previous.hopping not in (None, frame.hopping)
-        or max(cell.offset for cell in previous) >= frame.offsets
+        previous.hopping not in (None, slotframe.hopping)
+        or max(cell.offset for cell in previous) >= slotframe.offsets
     ):
         _warn(
-            f"the previous schedule was made for another hopping sequence than these {frame.offsets} channels"
+            "the previous schedule was made for another hopping sequence "
+            f"than these {slotframe.offsets} channels"
         )
     return []
 
 
-def _warn(doubt: str) -> None:
-    warnings.warn(doubt, InputWarning, stacklevel=4)
+def _warn(warning: str) -> None:
+    warnings.warn(warning, InputWarning, stacklevel=4)
 
 
 def _verified(
-    given: Network, attempt: Attempt, at_stake: int, notes: list[str], clock: Clock
+    given: Network, best: CandidateSchedule, previous_cells: int, notes: list[str], clock: Clock
 ) -> ScheduleResult:
-    scheduler, offset, rate, score = attempt
-    network, frame, flows = scheduler.network, scheduler.frame, scheduler.flows
-    power_dbm, counts = powers_dbm(network)[network.sender], (offset >= 0).sum(axis=1)
+    scheduler, offset, rate, score = best
+    network = scheduler.network
+    slotframe = scheduler.slotframe
+    flows = scheduler.flows
+    power_dbm = scheduler.power_dbm[network.sender]
     cells = [
         Cell(network.links[i].tx, network.links[i].rx, int(slot), int(offset[i, slot]), float(power_dbm[i]))
-        for slot, i in np.argwhere(offset.T >= 0)
+        for slot, i in np.argwhere(offset.T != NO_CELL)
     ]
     promised = {str(network.links[i]): float(rate[i]) for i in np.flatnonzero(rate)}
-    made = Schedule(cells, frame.slots, frame.hopping, promised)
-    if not (verdict := verify_schedule(network, frame, made)) or verdict.overloaded:
+    made = Schedule(cells, slotframe.slots, slotframe.hopping, promised)
+    if not (verdict := verify_schedule(network, slotframe, made)) or verdict.overloaded:
         raise RuntimeError(f"the schedule is not valid, which is a bug. {verdict}")
 
-    awake = (1 + flows.at_nodes @ counts)[network.sender] / frame.slots
-    columns = rate, rate / frame.seconds, flows.hops, counts, flows.delivery, awake
+    counts = (offset != NO_CELL).sum(axis=1)
+    awake = (1 + flows.incidence @ counts)[network.sender] / slotframe.slots
+    columns = rate, rate / slotframe.seconds, flows.hops, counts, flows.delivery, awake
     rates = tuple(
         Rate(*network.links[i], *(column[i].item() for column in columns)) for i in np.flatnonzero(rate)
     )
     bound = max(scheduler.bound(score.served_weight), score.fairness)
-    gap, all_served = (
-        objectives.gap(score, bound),
-        (rate > 0).sum() == flows.through(flows.delivery > 0).sum(),
-    )
+    gap = objectives.gap(score, bound)
+    if clock.cut_short:
+        status = "time_limit"
+    elif gap <= OPTIMAL and len(rates) == flows.deliverable.sum():
+        status = "optimal"
+    else:
+        status = "local"
     if given.tsch.sink is not None:
         sink = next(iter({link.rx for link in network.links} - {link.tx for link in network.links}))
         notes.append(
@@ -172,44 +191,44 @@ def _verified(
     return ScheduleResult(
         network=network,
         schedule=made,
-        frame=frame,
+        frame=slotframe,
         rates=rates,
-        status="time_limit" if clock.cut_short else "optimal" if gap <= OPTIMAL and all_served else "local",
+        status=status,
         **score._asdict(),
         fairness_bound=bound,
         gap=gap,
-        handoffs=at_stake - score.kept,
-        unserved=tuple(_left_out(attempt)),
+        handoffs=previous_cells - score.kept,
+        unserved=tuple(_left_out(best)),
         notes=(*notes, *stopped(clock)),
         seconds=clock.elapsed,
     )
 
 
-def _left_out(attempt: Attempt) -> list[Unserved]:
-    scheduler = attempt.scheduler
-    network, flows = scheduler.network, scheduler.flows
-    able, left_out = flows.through(flows.delivery > 0), []
-    enough = scheduler.enough_slots() if (able & (attempt.rate == 0)).any() else None
-    for i in np.flatnonzero(attempt.rate == 0):
-        if able[i]:
-            reason = (
-                f"too few slots: {enough} would do"
-                if enough
-                else "too few slots, at any length that is allowed"
-            )
-        else:
-            dead = np.flatnonzero(flows.carries[:, i] & (flows.delivery == 0))[0]
-            tx, rx = network.sender[dead], network.receiver[dead]
-            one_way = np.isfinite(network.gain_db[tx, rx]).any() and np.isinf(network.gain_db[rx, tx]).all()
-            cause = (
-                "has no gain back, for acknowledgements; see symmetric"
-                if one_way
-                else f"delivers under {LEAST_DELIVERY:.0%}"
-            )
-            reason = f"no lasting path: {network.links[dead]} {cause}"
-        left_out.append(Unserved(*network.links[i], reason))
-    linked = {node for link in network.links for node in link}
-    apart = [node for node in network.nodes if node not in linked] if network.tsch.sink else []
-    return left_out + [
-        Unserved(node, "", "no lasting path to the sink") for node in (*apart, *network.cut_off)
+def _left_out(best: CandidateSchedule) -> list[Unserved]:
+    network = best.scheduler.network
+    flows = best.scheduler.flows
+    unserved = best.rate == 0
+    too_few_slots = "too few slots, at any length that is allowed"
+    if (flows.deliverable & unserved).any() and (slots := best.scheduler.sufficient_slots()):
+        too_few_slots = f"too few slots: {slots} would do"
+    left_out = [
+        Unserved(
+            *network.links[i], too_few_slots if flows.deliverable[i] else _broken_path(network, flows, i)
+        )
+        for i in np.flatnonzero(unserved).tolist()
     ]
+    linked = {node for link in network.links for node in link}
+    isolated = [node for node in network.nodes if node not in linked] if network.tsch.sink else []
+    return left_out + [
+        Unserved(node, "", "no reliable path to the sink") for node in (*isolated, *network.cut_off)
+    ]
+
+
+def _broken_path(network: Network, flows: Flows, flow: int) -> str:
+    link = np.flatnonzero(flows.carries[:, flow] & (flows.delivery == 0))[0]
+    tx, rx = network.sender[link], network.receiver[link]
+    if np.isfinite(network.gain_db[tx, rx]).any() and np.isinf(network.gain_db[rx, tx]).all():
+        cause = "has no gain back, for acknowledgements; see symmetric"
+    else:
+        cause = f"delivers under {MIN_DELIVERY:.0%}"
+    return f"no reliable path: {network.links[link]} {cause}"

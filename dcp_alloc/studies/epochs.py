@@ -10,10 +10,10 @@ from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.tables.files import PathLike
-from dcp_alloc.model import checks
-from dcp_alloc.model.arrays import Mask
-from dcp_alloc.model.errors import InputError
 from dcp_alloc.model.network import Network
+from dcp_alloc.model.validation import checks
+from dcp_alloc.support.arrays import Mask
+from dcp_alloc.support.errors import InputError
 
 MAX_WINDOWS = 100_000
 
@@ -47,7 +47,8 @@ class Dynamics:
 
     def __post_init__(self) -> None:
         for name, given in asdict(self).items():
-            value, most = checks.numbers(name, given), 30 if name == "drift_db" else 1
+            value = checks.numbers(name, given)
+            most = 30 if name == "drift_db" else 1
             checks.require(name, value, (value >= 0) & (value <= most), f"between 0 and {most}")
 
 
@@ -55,7 +56,8 @@ def evolve(network: Network, epochs: int, dynamics: Dynamics, seed: int) -> Iter
     """`network`, and then what becomes of it. One channel and one sender always remain."""
     rng = np.random.default_rng(seed)
     senders, sender_of = np.unique(network.sender, return_inverse=True)
-    idle, sending = np.ones(len(network.channels), dtype=np.bool_), np.ones(len(senders), dtype=np.bool_)
+    idle = np.ones(len(network.channels), dtype=np.bool_)
+    sending = np.ones(len(senders), dtype=np.bool_)
     drift_db = np.zeros(network.gain_db.shape)
     innovation_db = dynamics.drift_db * np.sqrt(1 - dynamics.correlation**2)
 
@@ -65,7 +67,8 @@ def evolve(network: Network, epochs: int, dynamics: Dynamics, seed: int) -> Iter
 
     for _ in range(epochs):
         yield network.replace(gain_db=network.gain_db + drift_db, quiet=True).subset(sending[sender_of], idle)
-        idle, sending = flip(idle, dynamics.take, dynamics.free), flip(sending, dynamics.leave, dynamics.join)
+        idle = flip(idle, dynamics.take, dynamics.free)
+        sending = flip(sending, dynamics.leave, dynamics.join)
         drift_db = dynamics.correlation * drift_db + rng.normal(0, innovation_db, drift_db.shape)
 
 
@@ -79,7 +82,8 @@ def replay(path: PathLike, window_hours: float = 3.0, **keys: Any) -> Iterator[N
 
 
 def windows(site: Site, window_hours: float) -> Iterator[Network]:
-    survey, whole = site.survey, network_of(site)
+    survey = site.survey
+    whole = network_of(site)
     assert survey.seconds is not None
     hours = (survey.seconds - survey.seconds.min()) / 3600
     if not (window_hours > 0 and hours.max() / window_hours < MAX_WINDOWS):

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from dcp_alloc.convex.paper import Paper
-from dcp_alloc.model import checks, objectives
-from dcp_alloc.model.clock import Clock
+from dcp_alloc.convex.algorithms.paper import Paper
+from dcp_alloc.model import objectives
+from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.generate import random_network, shadowed_gains_db
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.validation import checks
 from dcp_alloc.results.result import Result
 from dcp_alloc.results.verified import verified
 from dcp_alloc.solve.plans import solve
+from dcp_alloc.support.clock import Clock
 
 TABLE_2 = ((0.001, 1.0), (0.01, 1.0), (0.1, 1.0), (1.0, 1.0), (1.0, 0.1), (1.0, 0.01), (1.0, 0.001))
 ALONE = ((1.0, 0.0), (0.0, 1.0))
@@ -33,12 +34,14 @@ def paper_experiment(
     The single-objective relaxations are solved once, and serve every pair of weights.
     """
     network = random_network(sensors, channels, seed, min_sinr_db=min_sinr_db)
-    scaled, clock = Scaled.of(network), Clock()
+    scaled = Scaled.of(network)
+    clock = Clock()
     pipeline = Paper(scaled, solver, "dcp", clock, 0)
     seen = 0
     for tradeoff in (*ALONE, *(TABLE_2 if min_sinr_db == TABLE_1_SINR_DB else [BALANCED])):
         result = verified(scaled, pipeline.run(checks.tradeoff(tradeoff)), "paper", 0.0, clock)
-        steps, seen = result.history[seen:], len(result.history)
+        steps = result.history[seen:]
+        seen = len(result.history)
         optimum = solve(network, tradeoff=tradeoff, gap=0, time_limit=math.inf)
         x = result.relaxed
         if x is None or optimum.status != "optimal":

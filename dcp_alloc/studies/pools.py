@@ -15,7 +15,7 @@ from typing import Any
 import joblib
 from joblib.externals import loky
 
-from dcp_alloc.model.errors import InputError, InputWarning
+from dcp_alloc.support.errors import InputError, InputWarning
 
 # How long a cluster may have no worker: as long as it takes to start one, or to restart one that died.
 PATIENCE_SECONDS = 20.0
@@ -60,7 +60,9 @@ class Pool(ABC):
 
         A job that dies beside others may be innocent, so it runs again with a process to itself.
         """
-        waiting, suspects, running = deque(calls), set[int](), list[Job]()
+        waiting = deque(calls)
+        suspects = set[int]()
+        running = list[Job]()
         while waiting or running:
             for host, slots in self.hosts().items():
                 while waiting and len(running) != most:
@@ -138,7 +140,8 @@ class Cluster(Pool):
             import distributed
         except ImportError:
             raise InputError("a scheduler needs Dask: run `pip install distributed`") from None
-        self._dask, self._name = distributed, f"the Dask scheduler {scheduler}"
+        self._dask = distributed
+        self._name = f"the Dask scheduler {scheduler}"
         try:
             self._client = distributed.Client(scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:

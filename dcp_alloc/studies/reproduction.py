@@ -9,15 +9,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from dcp_alloc.convex import solvers
+from dcp_alloc.convex.solvers import conic
 from dcp_alloc.formats.tables.files import PathLike, fault, make_folder, write_text
-from dcp_alloc.model import checks
-from dcp_alloc.model.clock import Progress
-from dcp_alloc.model.errors import NoPlanError
+from dcp_alloc.model.validation import checks
 from dcp_alloc.results.layout import Displayed, Section, of_frame
 from dcp_alloc.studies import findings
 from dcp_alloc.studies.experiments import MEASURES, figure_1_experiment, layout_experiment, paper_experiment
 from dcp_alloc.studies.runner import study
+from dcp_alloc.support.clock import Progress
+from dcp_alloc.support.errors import NoPlanError
 
 # Figure 5's INSR of -10, -13 and -7 dB.
 TARGETS_DB = (10, 13, 7)
@@ -85,7 +85,7 @@ def reproduce(
         quick: 3 networks of 6 sensors and 16 channels, in place of 60 of 15 and 60.
         networks: How many, in place of 60 or 3.
     """
-    solver = solvers.require(solver)
+    solver = conic.require(solver)
     size = dict(QUICK if quick else FULL)
     usual = size.pop("networks")
     seeds = range(usual if networks is None else checks.whole("networks", networks, 1))

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from dcp_alloc.formats.tables.files import PathLike, fault, make_folder, read_bytes, write_text
-from dcp_alloc.model import checks
-from dcp_alloc.model.clock import Progress
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.validation import checks
 from dcp_alloc.studies.pools import Cluster, Died, Processes
+from dcp_alloc.support.clock import Progress
+from dcp_alloc.support.errors import InputError
 
 Row = Mapping[str, Any]
 Task = Callable[..., Row | Iterable[Row]]
@@ -106,7 +106,9 @@ def _load(folder: PathLike, head: Record) -> Record | None:
         return None
     try:
         record: Record = json.loads(read_bytes(path))
-        version, failed, _ = record["format"], record["error"], record["rows"]
+        version = record["format"]
+        failed = record["error"]
+        _ = record["rows"]
     except (ValueError, KeyError, TypeError):
         raise fault(path, None, "this saved sample is damaged; delete it, and it will be run again") from None
     if version != FORMAT:

@@ -8,15 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from dcp_alloc.model import checks, objectives
-from dcp_alloc.model.clock import Progress
-from dcp_alloc.model.errors import InputError, Interrupted
+from dcp_alloc.model import objectives
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.ranking import MOST_STABLE
+from dcp_alloc.model.validation import checks
 from dcp_alloc.results.layout import Displayed, Section, of_frame
 from dcp_alloc.results.result import Result
 from dcp_alloc.solve.plans import solve
 from dcp_alloc.studies.epochs import Dynamics, evolve
+from dcp_alloc.support.clock import Progress
+from dcp_alloc.support.errors import InputError, Interrupted
 
 NO_MEMORY = "no memory"
 USUAL_EPOCHS = 20
@@ -43,7 +44,8 @@ class Simulation(Displayed):
         frame = self.to_frame()
         later = frame[frame["epoch"] >= min(1, frame["epoch"].max())]
         columns = ["served_weight", "fairness", "mean_channels", "handoffs", "forced", "chosen"]
-        columns += ["holds"] * bool(later["holds"].notna().any())
+        if later["holds"].notna().any():
+            columns.append("holds")
         return later.groupby("policy", sort=False)[columns].mean()
 
     def to_dict(self) -> dict[str, Any]:
@@ -134,9 +136,10 @@ def _plan(
     seen = network.with_previous(None) if tradeoff is None else network
     result = solve(seen, method, tradeoff=(1, 0) if tradeoff is None else tradeoff, seed=seed, **options)
 
-    at_stake, kept = objectives.at_stake(network), int(objectives.kept(network, result.use))
+    previous_cells = objectives.previous_pairs(network)
+    kept = int(objectives.kept(network, result.use))
     most_kept = kept
-    if kept < at_stake:
+    if kept < previous_cells:
         most_kept = max(kept, solve(network, "greedy", tradeoff=MOST_STABLE, seed=seed).kept)
     senders = {link.tx for link in network.links}
     return result, {
@@ -148,8 +151,8 @@ def _plan(
         "mean_channels": objectives.mean_channels(result.served_weight, result.fairness),
         "fairness_index": result.fairness_index,
         "kept": kept,
-        "handoffs": at_stake - kept,
-        "forced": at_stake - most_kept,
+        "handoffs": previous_cells - kept,
+        "forced": previous_cells - most_kept,
         "chosen": most_kept - kept,
         "lost": sum(tx in senders and channel not in network.channels for tx, channel in network.previous),
         "status": result.status,

@@ -1,1 +1,19 @@
-"""Schedules for nodes with one radio, by TSCH: a tree, fair rates, whole cells, and their places."""
+"""Centralized scheduling for time-slotted channel hopping (TSCH), with proportionally fair rates.
+
+`scheduler` runs the steps in this order:
+
+    routing           a collection tree, by shortest paths and then local search
+    rate_allocation   network utility maximization: a convex program for the rates, and its Lagrangian bound
+    cell_counts       integer programs for admission, and for each link's whole number of cells
+    placement         a slot and a channel offset for each cell, by assignment problems
+
+They share these models:
+
+    slotframe         the slots, and the channel hopping sequence
+    delivery          each link's packet delivery ratio
+    flows             whose packets each link forwards, and the rates that given cells allow
+    interference      the SINR model between the cells of one slot
+    cell_matrix       a slotframe that is being filled
+
+`verify` checks any schedule, and `contiki` exports one.
+"""

@@ -1,4 +1,8 @@
-"""Whose packets each link carries, and the fairest rates that given cells allow."""
+"""The routing matrix of the links, and the proportionally fair rates that given cells allow.
+
+A flow is the traffic that starts at a link's sender, so flows are numbered like links. A rate is in packets
+a slotframe.
+"""
 
 from __future__ import annotations
 
@@ -9,42 +13,51 @@ from functools import cached_property
 import numpy as np
 
 from dcp_alloc.model import trees
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.network import Network
-from dcp_alloc.tsch.frame import Frame
-from dcp_alloc.tsch.medium import delivery
+from dcp_alloc.model.network import Network, parts_of
+from dcp_alloc.model.parts import Topology
+from dcp_alloc.support.arrays import Floats, Ints, Mask
+from dcp_alloc.tsch.delivery import delivery_ratio
+from dcp_alloc.tsch.slotframe import Slotframe
 
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Each link has a rate of its own: in a tree, that of the sensor that sends on it. Vectors are (links,).
+    """Where the links are no tree, none forwards, and each flow has one hop. Vectors are (links,).
 
     Attributes:
-        onward: The link that forwards its packets, or -1.
-        most: The packets in a slotframe that a sensor can use.
+        next_hop: The link that forwards a link's packets, or -1.
+        delivery: The packets that one of its cells delivers.
+        max_rate: A sensor's demand.
     """
 
-    network: Network
-    onward: Ints
+    topology: Topology
+    weight: Floats
+    next_hop: Ints
     delivery: Floats
-    most: float
+    max_rate: float
 
     @classmethod
-    def of(cls, network: Network, frame: Frame) -> Flows:
+    def of(cls, network: Network, slotframe: Slotframe) -> Flows:
+        parts = parts_of(network)
         uplink = np.full(len(network.nodes), -1)
-        if trees.of_network(network):
+        if trees.of_topology(parts.topology):
             uplink[network.sender] = np.arange(len(network.links))
-        share = delivery(network, frame, network.sender, network.receiver, network.min_sinr_db)
-        return cls(network, uplink[network.receiver], share, frame.most_packets)
+        delivery = delivery_ratio(
+            parts, slotframe.hopping, network.sender, network.receiver, network.min_sinr_db
+        )
+        return cls(parts.topology, network.weight, uplink[network.receiver], delivery, slotframe.most_packets)
 
     @cached_property
     def carries(self) -> Mask:
-        """(links, rates): the link is on the path."""
-        rate = link = np.arange(len(self.onward))
-        carries = np.zeros((len(link), len(link)), dtype=np.bool_)
+        """(links, flows): the routing matrix. The link is on the flow's path."""
+        carries = np.zeros((len(self.next_hop), len(self.next_hop)), dtype=np.bool_)
+        flow = np.arange(len(self.next_hop))
+        link = flow
         while len(link):
-            carries[link, rate] = True
-            rate, link = rate[self.onward[link] >= 0], self.onward[link][self.onward[link] >= 0]
+            carries[link, flow] = True
+            forwarded = self.next_hop[link] >= 0
+            flow = flow[forwarded]
+            link = self.next_hop[link[forwarded]]
         return carries
 
     @cached_property
@@ -52,42 +65,50 @@ class Flows:
         return np.asarray(self.carries.sum(axis=0))
 
     @cached_property
-    def at_nodes(self) -> Mask:
+    def incidence(self) -> Mask:
         """(nodes, links): the link takes the node's radio."""
-        node = np.arange(len(self.network.nodes))[:, None]
-        return np.asarray((node == self.network.sender) | (node == self.network.receiver))
+        node = np.arange(len(self.topology.nodes))[:, None]
+        return np.asarray((node == self.topology.sender) | (node == self.topology.receiver))
 
-    def through(self, working: Mask) -> Mask:
-        """The rates whose whole path is `working`."""
+    @cached_property
+    def deliverable(self) -> Mask:
+        """The flows on whose path every link delivers something."""
+        return self.connected(self.delivery > 0)
+
+    def connected(self, working: Mask) -> Mask:
+        """The flows whose whole path is of `working` links."""
         return np.asarray(~self.carries[~working].any(axis=0))
 
     def rates(self, cells: Ints | Floats) -> Floats:
-        """The packets in a slotframe that maximise Σ weight × ln(rate), given each link's number of cells.
+        """The rates that maximise Σ weight × ln(rate), given each link's number of cells.
 
-        Paths nest, so it is enough to cut the greatest rates per weight, link by link toward the sink.
+        Paths in a tree nest, so water-filling is exact: link by link toward the sink, the greatest rates per
+        weight are cut to a common level.
         """
-        weight, capacity = self.network.weight, cells * self.delivery
-        rate = np.where(self.through(capacity > 0), np.minimum(self.most, capacity), 0.0)
-        for link, behind in self._relays:
-            if rate[behind].sum() > capacity[link]:
-                order = behind[np.argsort(rate[behind] / weight[behind], kind="stable")]
-                below = np.cumsum(rate[order]) - rate[order]
-                level = ((capacity[link] - below) / np.cumsum(weight[order][::-1])[::-1]).max()
-                rate[behind] = np.minimum(rate[behind], level * weight[behind])
+        capacity = cells * self.delivery
+        rate = np.where(self.connected(capacity > 0), np.minimum(self.max_rate, capacity), 0.0)
+        for link, flows in self._forwarding_links:
+            if rate[flows].sum() > capacity[link]:
+                order = flows[np.argsort(rate[flows] / self.weight[flows], kind="stable")]
+                rate_below = np.cumsum(rate[order]) - rate[order]
+                weight_from_here = np.cumsum(self.weight[order][::-1])[::-1]
+                water_level = ((capacity[link] - rate_below) / weight_from_here).max()
+                rate[flows] = np.minimum(rate[flows], water_level * self.weight[flows])
         return rate
 
-    def needed(self, rate: Floats) -> Ints:
-        """The cells that carry `rate`."""
+    def cells_needed(self, rate: Floats) -> Ints:
+        """The fewest cells for each link that carry `rate`."""
         cells = np.ceil((self.carries @ rate) / np.maximum(self.delivery, 1e-300) * (1 - 1e-9))
         return np.asarray(cells, dtype=np.int64)
 
-    def worth(self, rate: Floats) -> tuple[float, float]:
-        """The served weight, and the fairness."""
-        weight = self.network.weight[rate > 0]
+    def utility(self, rate: Floats) -> tuple[float, float]:
+        """The served weight, and the fairness Σ weight × ln(rate). They rank in that order."""
+        weight = self.weight[rate > 0]
         return math.fsum(weight), math.fsum(weight * np.log(rate[rate > 0]))
 
     @cached_property
-    def _relays(self) -> list[tuple[int, Ints]]:
+    def _forwarding_links(self) -> list[tuple[int, Ints]]:
+        """Each link that carries several flows, with those flows, from the leaves inward."""
         links = np.argsort(-self.hops, kind="stable")
         return [
             (int(link), np.flatnonzero(self.carries[link])) for link in links if self.carries[link].sum() > 1

@@ -1,141 +1,185 @@
-"""Where the cells go: spread over the frame, soon before the next hop, and with room to spare for fading.
+"""Cell placement by linear assignment: a slot and a channel offset for each cell that a link is due.
 
-Links are placed from the sink outward. The links into one node can never share a slot, so theirs is an
-assignment problem. In a tree their senders are still free then, so only interference can leave a cell out.
+Links are placed from the sink outward. The links into one node can never share a slot, so their cells and the
+slots make an assignment problem. In a tree their senders are still free then, so only interference can leave
+a cell out. The costs favour cells that are evenly spaced, since queues are short; that come soon before the
+next hop's, for latency; and that have little interference, for a margin against fading.
 """
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.clock import Clock
+from dcp_alloc.support.arrays import Floats, Ints, Mask
+from dcp_alloc.support.clock import Clock
+from dcp_alloc.tsch.cell_matrix import NO_CELL, CellMatrix
 from dcp_alloc.tsch.flows import Flows
-from dcp_alloc.tsch.grid import Grid
-from dcp_alloc.tsch.medium import Medium
+from dcp_alloc.tsch.interference import Interference
 
-# What a place costs, against lying a whole spacing away from an even spread, which costs 1.
-WAITING = 0.3  # a whole frame until the next hop
-CROWDING = 2.0  # no room to spare, which a fade would turn into losses
-EVICTING = 50.0  # a kept cell of a link that is yet to be placed
-IMPOSSIBLE = 1e9
-# A further cell must raise fairness by this share of the weight of the sensor that it is for.
-WORTH_A_CELL = 0.02
+# The costs of a slot. Their unit is the cost of lying a whole spacing away from an even spacing.
+LATENCY_COST = 0.3  # for waiting a whole slotframe until the next hop
+INTERFERENCE_COST = 2.0  # for interference at its limit, which a fade would turn into losses
+EVICTION_COST = 50.0  # for taking the slot of a previous cell, whose link is yet to be placed
+INFEASIBLE_COST = 1e9
+# A link's k-th cell earns this / k. That outweighs the costs, so first cells go before second ones.
+CELL_REWARD = 1e3
+
+# A further cell must raise fairness by this share of its sensor's weight, since a receiver wakes for each.
+MIN_CELL_GAIN = 0.02
+# A link with fewer spare cells than this is a bottleneck.
+MIN_SPARE_CELLS = 0.3
 
 
 class Placement:
     """
     Args:
-        previous: (links, slots): the offsets of the cells to keep if they fit, and -1 elsewhere.
+        previous: (links, slots): the offsets of the cells to keep if they are feasible, or NO_CELL.
     """
 
-    def __init__(self, flows: Flows, medium: Medium, previous: Ints, rng: np.random.Generator) -> None:
-        self.flows, self.grid, self._previous, self._rng = flows, Grid(medium), previous, rng
-        self._slots = np.arange(medium.frame.slots)
+    def __init__(
+        self, flows: Flows, interference: Interference, previous: Ints, rng: np.random.Generator
+    ) -> None:
+        self.cells = CellMatrix(interference)
+        self._flows = flows
+        self._share_node = interference.share_node
+        self._previous = previous
+        self._rng = rng
+        self._slots = np.arange(interference.slotframe.slots)
 
     def place(self, counts: Ints) -> None:
-        """As many of each link's `counts` as fit."""
-        flows, grid, receiver = self.flows, self.grid, self.flows.network.receiver
+        """Give each link as many of its `counts` as fit. Previous cells go first."""
+        flows = self._flows
         outward = np.lexsort((-flows.carries.sum(axis=1), flows.hops))
-        for link in outward[(self._previous[outward] >= 0).any(axis=1) & (counts[outward] > 0)]:
-            self._keep(link)
-            self._thin(link, counts[link])
-        waiting = counts > 0
-        for node in dict.fromkeys(receiver[outward[waiting[outward]]]):
-            siblings = np.flatnonzero(waiting & (receiver == node))
-            waiting[siblings] = False
-            self._assign(siblings, counts[siblings] - grid.counts[siblings], waiting)
+        outward = outward[counts[outward] > 0]
+        for link in outward:
+            if (self._previous[link] != NO_CELL).any():
+                self._restore_previous(link)
+                self._reduce_to(link, counts[link])
+        unplaced = counts > 0
+        receiver = flows.topology.receiver
+        for parent in dict.fromkeys(receiver[outward]):
+            siblings = np.flatnonzero(unplaced & (receiver == parent))
+            unplaced[siblings] = False
+            self._assign(siblings, counts[siblings] - self.cells.counts[siblings], evictable=unplaced)
 
-    def trim(self) -> None:
+    def remove_unused(self) -> None:
         """Take out the cells that no rate needs. A receiver wakes for each."""
-        counts = self.grid.counts
-        for link, needed in enumerate(self.flows.needed(self.flows.rates(counts))):
-            if needed < counts[link]:
-                self._thin(link, needed)
+        counts = self.cells.counts
+        needed = self._flows.cells_needed(self._flows.rates(counts))
+        for link in np.flatnonzero(needed < counts):
+            self._reduce_to(int(link), needed[link])
 
     def fill(self, clock: Clock) -> None:
-        """Give the poorest sensor a further cell on each hop that holds it back, for as long as any fit."""
-        flows, grid, weight = self.flows, self.grid, self.flows.network.weight
-        hopeless, rate = ~flows.through(flows.delivery > 0), flows.rates(grid.counts)
-        full = np.zeros(len(rate), dtype=np.bool_)
-        while not (hopeless := hopeless | (rate >= flows.most * (1 - 1e-9))).all() and not clock.expired():
-            sensor = link = int(
-                np.lexsort((flows.hops, -weight, np.where(hopeless, np.inf, rate / weight)))[0]
-            )
-            (served, fairness), added, hopeless[sensor] = flows.worth(rate), [], True
-            while link >= 0 and hopeless[sensor]:
-                if flows.carries[link] @ rate > (grid.counts[link] - 0.3) * flows.delivery[link]:
-                    if full[link] or (slot := self._add(link)) is None:
-                        full[link] = True
-                        break
-                    added.append((link, slot))
-                    more = flows.rates(grid.counts)
-                    if flows.worth(more) > (served, fairness + WORTH_A_CELL * weight[sensor]):
-                        rate, hopeless[sensor] = more, False
-                link = int(flows.onward[link])
-            for link, slot in added if hopeless[sensor] else ():
-                grid.put(link, slot, -1)
+        """Progressive filling: raise the lowest rate per weight with further cells, while any fit."""
+        flows = self._flows
+        rate = flows.rates(self.cells.counts)
+        saturated = ~flows.deliverable  # flows that can get no more
+        full = np.zeros(len(rate), dtype=np.bool_)  # links for which no slot is left
+        while True:
+            saturated |= rate >= flows.max_rate * (1 - 1e-9)
+            if saturated.all() or clock.expired():
+                return
+            rate_per_weight = np.where(saturated, np.inf, rate / flows.weight)
+            flow = int(np.lexsort((flows.hops, -flows.weight, rate_per_weight))[0])
+            raised = self._raise_rate(flow, rate, full)
+            if raised is None:
+                saturated[flow] = True
+            else:
+                rate = raised
 
-    def _keep(self, link: int) -> None:
-        grid, offsets = self.grid, self._previous[link]
-        pressure = grid.pressure(link, (offsets >= 0) & ~grid.busy(grid.medium.meet[link]))
-        for slot in np.flatnonzero(pressure[self._slots, offsets] <= 1):
-            grid.put(link, int(slot), offsets[slot])
+    def _raise_rate(self, flow: int, rate: Floats, full: Mask) -> Floats | None:
+        """Add a cell at each bottleneck of the flow's path until that pays. If it never does, undo it all."""
+        flows = self._flows
+        served_weight, fairness = flows.utility(rate)
+        to_beat = served_weight, fairness + MIN_CELL_GAIN * flows.weight[flow]
+        added = []
+        link = flow
+        while link >= 0:
+            capacity = (self.cells.counts[link] - MIN_SPARE_CELLS) * flows.delivery[link]
+            if flows.carries[link] @ rate > capacity:
+                slot = None if full[link] else self._add_cell(link)
+                if slot is None:
+                    full[link] = True
+                    break
+                added.append((link, slot))
+                raised = flows.rates(self.cells.counts)
+                if flows.utility(raised) > to_beat:
+                    return raised
+            link = int(flows.next_hop[link])
+        for link, slot in added:
+            self.cells.remove(link, slot)
+        return None
 
-    def _thin(self, link: int, count: int) -> None:
-        """New cells go before kept ones, and those that leave the smallest hole go first."""
-        while len(slots := self.grid.slots_of(link)) > count:
-            hole = (np.roll(slots, -1) - np.roll(slots, 1) - 1) % len(self._slots)
-            kept = self.grid.offset[link, slots] == self._previous[link, slots]
-            self.grid.put(link, int(slots[np.lexsort((hole, kept))[0]]), -1)
+    def _restore_previous(self, link: int) -> None:
+        offset = self._previous[link]
+        allowed = (offset != NO_CELL) & ~self.cells.busy(self._share_node[link])
+        ratio = self.cells.interference_ratio(link, allowed)
+        for slot in np.flatnonzero(ratio[self._slots, offset] <= 1):
+            self.cells.add(link, int(slot), offset[slot])
 
-    def _add(self, link: int) -> int | None:
-        before = self.grid.slots_of(link)
-        self._assign(np.array([link]), np.array([1]), np.zeros(len(self.flows.onward), dtype=np.bool_))
-        return next((int(slot) for slot in np.setdiff1d(self.grid.slots_of(link), before)), None)
+    def _reduce_to(self, link: int, count: int) -> None:
+        """New cells go before previous ones, and those that leave the smallest gap go first."""
+        while len(slots := self.cells.slots_of(link)) > count:
+            gap = (np.roll(slots, -1) - np.roll(slots, 1) - 1) % len(self._slots)
+            is_previous = self.cells.offset[link, slots] == self._previous[link, slots]
+            self.cells.remove(link, int(slots[np.lexsort((gap, is_previous))[0]]))
 
-    def _assign(self, links: Ints, missing: Ints, evictable: Mask) -> None:
-        grid, costs, places = self.grid, [], []
-        start = self._rng.random()
+    def _add_cell(self, link: int) -> int | None:
+        """The slot of one more cell for `link`, if there is any."""
+        before = self.cells.slots_of(link)
+        self._assign(np.array([link]), np.array([1]), evictable=np.zeros(len(self._previous), dtype=np.bool_))
+        return next((int(slot) for slot in np.setdiff1d(self.cells.slots_of(link), before)), None)
+
+    def _assign(self, links: Ints, missing: Ints, *, evictable: Mask) -> None:
+        """Place the `missing` cells of `links`, which share a node. Those of `evictable` links give way."""
+        first_phase = self._rng.random()
+        costs = []
+        rows: list[tuple[int, Ints]] = []  # for each cell: its link, and its best offset in each slot
         for rank, (link, count) in enumerate(zip(links[missing > 0], missing[missing > 0], strict=True)):
-            meet = grid.medium.meet[link]
-            pressure = grid.pressure(link, ~grid.busy(meet & ~evictable))
-            offset, least = pressure.argmin(axis=1), pressure.min(axis=1)
-            cost = (
-                CROWDING * np.sqrt(np.minimum(least, 1))
-                + WAITING * self._wait(link)
-                + EVICTING * grid.busy(meet)
-            )
-            # A link's first cell is worth more than any other's second.
-            urgency = 1e3 / (grid.counts[link] + np.arange(count) + 0.01)[:, None]
-            cost = cost + self._unevenness(link, count, start + rank / len(links)) - urgency - 2 * EVICTING
-            costs.append(np.where(least <= 1, cost, IMPOSSIBLE))
-            places += [(link, offset)] * count
+            ratio = self.cells.interference_ratio(link, ~self.cells.busy(self._share_node[link] & ~evictable))
+            costs.append(self._costs(link, count, ratio.min(axis=1), first_phase + rank / len(links)))
+            rows += [(link, ratio.argmin(axis=1))] * count
         if not costs:
             return
-        cost = np.minimum(np.vstack(costs), 0.0)  # at no gain, a cell stays out
+        cost = np.minimum(np.vstack(costs), 0.0)  # a cost of 0 stands for leaving the cell out
         for row, slot in zip(*linear_sum_assignment(cost), strict=True):
             if cost[row, slot] < 0:
-                link, offset = places[row]
-                for other in np.flatnonzero(grid.medium.meet[link] & (grid.offset[:, slot] >= 0)):
-                    grid.put(int(other), slot, -1)
-                grid.put(link, slot, offset[slot])
+                link, offset = rows[row]
+                for other in np.flatnonzero(self._share_node[link] & (self.cells.offset[:, slot] != NO_CELL)):
+                    self.cells.remove(int(other), slot)
+                self.cells.add(link, slot, offset[slot])
+
+    def _costs(self, link: int, count: int, interference_ratio: Floats, phase: float) -> Floats:
+        """(count, slots): the cost of each new cell of `link` in each slot. It is negative where feasible."""
+        slot_cost = (
+            INTERFERENCE_COST * np.sqrt(np.minimum(interference_ratio, 1))
+            + LATENCY_COST * self._wait(link)
+            + EVICTION_COST * self.cells.busy(self._share_node[link])
+        )
+        cells_before = self.cells.counts[link] + np.arange(count)
+        reward = CELL_REWARD / (cells_before + 0.01)[:, None]
+        cost = slot_cost + self._unevenness(link, count, phase) - reward - 2 * EVICTION_COST
+        return np.where(interference_ratio <= 1, cost, INFEASIBLE_COST)
 
     def _unevenness(self, link: int, count: int, phase: float) -> Floats:
         """(count, slots): each slot's distance from where each new cell would best be, in spacings²."""
-        slots, there = len(self._slots), self.grid.slots_of(link).astype(np.float64)
-        spacing = slots / (len(there) + count)
-        aims = list((np.arange(count) + phase) * spacing) if not len(there) else []
-        while len(aims) < count:  # the middle of the widest gap
-            gaps = np.diff(there, append=there[0] + slots)
-            aims.append((there[gaps.argmax()] + gaps.max() / 2) % slots)
-            there = np.sort(np.append(there, aims[-1]))
-        distance = abs((self._slots - np.array(aims)[:, None] + slots / 2) % slots - slots / 2)
-        return np.asarray((distance / spacing) ** 2 * (slots > spacing))
+        length = len(self._slots)
+        taken = self.cells.slots_of(link).astype(np.float64)
+        spacing = length / (len(taken) + count)
+        if spacing >= length:  # a single cell is as good anywhere
+            return np.zeros((count, length))
+        ideal = [] if len(taken) else list((np.arange(count) + phase) * spacing)
+        while len(ideal) < count:  # the middle of the widest gap
+            gaps = np.diff(taken, append=taken[0] + length)
+            ideal.append((taken[gaps.argmax()] + gaps.max() / 2) % length)
+            taken = np.sort(np.append(taken, ideal[-1]))
+        distance = abs((self._slots - np.array(ideal)[:, None] + length / 2) % length - length / 2)
+        return np.asarray((distance / spacing) ** 2)
 
     def _wait(self, link: int) -> Floats:
-        """(slots,): the share of a frame that a packet would wait for its next hop."""
-        onward = self.flows.onward[link]
-        if onward < 0 or not len(later := self.grid.slots_of(onward)):
-            return np.zeros(len(self._slots))
-        following = np.append(later, later[0] + len(self._slots))[np.searchsorted(later, self._slots)]
-        return np.asarray((following - self._slots) / len(self._slots))
+        """(slots,): the share of a slotframe that a packet would wait for its next hop."""
+        length = len(self._slots)
+        next_hop = self._flows.next_hop[link]
+        if next_hop < 0 or not len(its_slots := self.cells.slots_of(next_hop)):
+            return np.zeros(length)
+        following = np.append(its_slots, its_slots[0] + length)[np.searchsorted(its_slots, self._slots)]
+        return np.asarray((following - self._slots) / length)

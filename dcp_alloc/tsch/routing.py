@@ -1,117 +1,186 @@
-"""A tree for a schedule: of links that last in both directions, with no radio much busier than the sink's."""
+"""A load-balanced collection tree: a shortest-path tree on ETX³, improved by local search over parents.
+
+Only links that are reliable in both directions are used. The search moves one node at a time to the parent
+that lowers this cost most:
+
+    ln(load of the busiest radio, or of the spectrum)  +  HOP_COST × mean ETX³ of a packet's path
+                                                       -  hysteresis × share of parents that stay
+
+With equal rates, a sensor's rate is inversely proportional to that load. So the cost is in the unit of
+fairness per sensor, ln(rate).
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from dcp_alloc.model import trees
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.network import Network
-from dcp_alloc.tsch.frame import Frame
-from dcp_alloc.tsch.medium import delivery
+from dcp_alloc.model.network import Network, parts_of
+from dcp_alloc.support.arrays import Floats, Ints
+from dcp_alloc.support.clock import Clock
+from dcp_alloc.tsch.delivery import delivery_ratio
+from dcp_alloc.tsch.slotframe import Slotframe
 
-# A pair that drops out now and then in a survey mostly does so more often later.
-DOUBT = 2.0
-# The least delivery, with that doubt, of a link that lasts.
-LASTING = 0.3
-# Costs are in the measure of the gap. This is that of one more sure hop for every packet.
-HOP = 0.02
-# Loads are joined by this norm, which is nearly their maximum, yet sees the second busiest node.
-NORM = 8
-# Cells that can share a slot and an offset, as a guess.
-REUSE = 1.5
-SINKS, PARENTS, PASSES = 4, 40, 12
+# A pair that drops out now and then in a survey mostly does so more often later. So each outage is counted
+# this many more times.
+OUTAGE_WEIGHT = 2.0
+# The least delivery ratio, by that pessimistic estimate, of a reliable link.
+MIN_RELIABLE_DELIVERY = 0.3
+# Plain ETX would prefer one poor link to two good ones.
+ETX_EXPONENT = 3
+# The cost of one more lossless hop for every packet: as much as 2% of the rates.
+HOP_COST = 0.02
+# From this hysteresis up, a previous parent is kept even over an unreliable link.
+FIRM_HYSTERESIS = 1.0
+# With any hysteresis, the first tree keeps the previous links: their lengths are multiplied by this.
+PREVIOUS_LINK_FACTOR = 1e-3
+# With any hysteresis, the previous sink stays while it reaches this share of the nodes that the best does.
+MIN_SINK_REACH = 0.9
+
+# Loads are joined by this p-norm, which is nearly their maximum, yet sees the second busiest radio.
+LOAD_NORM = 8
+# A load that always counts in the norm. Well below it the rates are met, and balance gains nothing.
+BASE_LOAD = 0.5
+# The cells that can share a slot and an offset, as a guess.
+SPATIAL_REUSE = 1.5
+
+# Limits on the work of the search.
+MAX_SINKS = 4  # that are each tried with a search of their own
+MAX_NODES_FOR_SEVERAL_SINKS = 100
+MAX_PARENTS = 40  # tried for a node: this many with the best links, and as many near the sink
+MAX_PASSES = 12
 
 
 def best_tree(
-    network: Network, frame: Frame, parents: Mapping[str, str], loyalty: float, clock: Clock
+    network: Network,
+    slotframe: Slotframe,
+    previous_parents: Mapping[str, str],
+    hysteresis: float,
+    clock: Clock,
 ) -> trees.Tree:
-    """
-    Args:
-        parents: Those of the previous schedule.
-        loyalty: What it is worth to keep them all, in the measure of the gap. 1 is worth a poor link.
-    """
-    node, index = np.arange(len(network.nodes)), {name: i for i, name in enumerate(network.nodes)}
-    target_db = np.full(len(node), network.min_sinr_db.max())
-    target_db[network.sender] = network.min_sinr_db
-    lasting = delivery(network, frame, node[:, None], node, target_db[:, None], DOUBT)
-    before = np.full(len(node), -1)
-    for child, parent in parents.items():
-        if child in index and parent in index:
-            before[index[child]] = index[parent]
-    was = before[:, None] == node
-    if loyalty >= 1:
-        lasting = np.where(was, delivery(network, frame, node[:, None], node, target_db[:, None]), lasting)
-    lasting[(lasting < LASTING) & ~(was & (loyalty >= 1))] = 0.0
+    """The tree toward `network.tsch.sink`. For "auto", the sink is chosen too.
 
-    cost = np.divide(1, lasting**3, out=np.zeros(lasting.shape), where=lasting > 0)
-    cost[was] *= 1e-3 if loyalty else 1.0
-    sinks = [index[str(network.tsch.sink)]] if network.tsch.sink != "auto" else _sinks(cost, before, loyalty)
-    searches = [_Search(trees.cheapest_paths(cost, sink), lasting, frame, before, loyalty) for sink in sinks]
+    Args:
+        hysteresis: The penalty for changing every node's parent, in fairness per sensor.
+    """
+    index = {name: i for i, name in enumerate(network.nodes)}
+    previous_parent = np.full(len(index), -1)
+    for child, parent in previous_parents.items():
+        if child in index and parent in index:
+            previous_parent[index[child]] = index[parent]
+    delivery = _reliable_links(network, slotframe, previous_parent, hysteresis)
+
+    length = np.divide(1, delivery**ETX_EXPONENT, out=np.zeros(delivery.shape), where=delivery > 0)
+    if hysteresis:
+        length[previous_parent[:, None] == np.arange(len(index))] *= PREVIOUS_LINK_FACTOR
+    if network.tsch.sink == "auto":
+        sinks = _candidate_sinks(length, previous_parent, hysteresis)
+    else:
+        sinks = [index[str(network.tsch.sink)]]
+    searches = [
+        _ParentSearch(trees.cheapest_paths(length, sink), delivery, slotframe, previous_parent, hysteresis)
+        for sink in sinks
+    ]
     for search in searches:
         search.run(clock)
     best = min(searches, key=lambda search: search.cost)
     return trees.Tree(best.sink, np.array(best.parent))
 
 
-def _sinks(cost: Floats, before: Floats, loyalty: float) -> list[int]:
+def _reliable_links(
+    network: Network, slotframe: Slotframe, previous_parent: Ints, hysteresis: float
+) -> Floats:
+    """(nodes, nodes): the pessimistic delivery ratio of each link that the tree may use, and 0 elsewhere."""
+    node = np.arange(len(network.nodes))
+    target_db = np.full(len(node), network.min_sinr_db.max())
+    target_db[network.sender] = network.min_sinr_db
+    all_pairs = parts_of(network), slotframe.hopping, node[:, None], node, target_db[:, None]
+    delivery = delivery_ratio(*all_pairs, outage_weight=OUTAGE_WEIGHT)
+    delivery[delivery < MIN_RELIABLE_DELIVERY] = 0.0
+    if hysteresis >= FIRM_HYSTERESIS:
+        return np.where(previous_parent[:, None] == node, delivery_ratio(*all_pairs), delivery)
+    return delivery
+
+
+def _candidate_sinks(length: Floats, previous_parent: Ints, hysteresis: float) -> list[int]:
     """The previous sink, unless it now reaches far fewer; else the best few of those that reach most."""
-    ranked, reach = trees.ranked_sinks(cost)
-    roots = [sink for sink in ranked if before[sink] < 0 and (before == sink).any()]
-    if loyalty and roots and reach[roots[0]] >= 0.9 * reach.max():
-        return [int(roots[0])]
-    return [int(sink) for sink in ranked[: SINKS if len(cost) <= 100 else 1] if reach[sink] == reach.max()]
+    ranked, reach = trees.ranked_sinks(length)
+    previous_sinks = [
+        node for node in ranked if previous_parent[node] < 0 and (previous_parent == node).any()
+    ]
+    if hysteresis and previous_sinks and reach[previous_sinks[0]] >= MIN_SINK_REACH * reach.max():
+        return [int(previous_sinks[0])]
+    count = MAX_SINKS if len(length) <= MAX_NODES_FOR_SEVERAL_SINKS else 1
+    return [int(node) for node in ranked[:count] if reach[node] == reach.max()]
 
 
-class _Search:
-    """Moves one node at a time to a better parent. Loads are shares of the frame, at equal rates."""
+class _ParentSearch:
+    """A tree whose cost is updated as nodes move. A load is a share of the slotframe, at equal rates.
+
+    It works on lists, which are faster than arrays for one entry at a time.
+    """
 
     def __init__(
-        self, tree: trees.Tree, lasting: Floats, frame: Frame, before: Floats, loyalty: float
+        self,
+        tree: trees.Tree,
+        delivery: Floats,
+        slotframe: Slotframe,
+        previous_parent: Ints,
+        hysteresis: float,
     ) -> None:
-        self.sink, self._members = tree.sink, tree.outward()[:0:-1].tolist()
-        self.parent, self._before = [-1] * len(lasting), before.tolist()
-        self._lasting, self._loyalty, self._offsets = lasting.tolist(), loyalty, frame.offsets
-        self._sensors, self._room = max(len(self._members), 1), frame.slots - 1
-        self._rate = min(self._room / self._sensors, frame.most_packets)
-        self._carried, self._load = [1] * len(lasting), [0.0] * len(lasting)
-        self._powers = self._cells = self._extra = 0.0
-        self._choices = [
-            np.flatnonzero(row > 0)[np.argsort(-row[row > 0], kind="stable")].tolist() for row in lasting
+        nodes = len(delivery)
+        self.sink = tree.sink
+        self.parent = [-1] * nodes
+        self._leaves_first = tree.outward()[:0:-1].tolist()
+        self._previous_parent = previous_parent.tolist()
+        self._hysteresis = hysteresis
+        self._delivery = delivery.tolist()
+        self._neighbours = [  # from the best link down
+            np.flatnonzero(row > 0)[np.argsort(-row[row > 0], kind="stable")].tolist() for row in delivery
         ]
-        for node in self._members[::-1]:
+        self._offsets = slotframe.offsets
+        self._slots = slotframe.slots - 1
+        self._sensors = max(len(self._leaves_first), 1)
+        self._rate = min(self._slots / self._sensors, slotframe.most_packets)
+
+        self._subtree_size = [1] * nodes
+        self._radio_load = [0.0] * nodes
+        self._sum_of_load_powers = 0.0  # Σ radio_load ** LOAD_NORM
+        self._total_load = 0.0
+        self._link_costs = 0.0  # of hops and changes of parent
+        for node in reversed(self._leaves_first):
             self._attach(node, int(tree.parent[node]))
 
     @property
     def cost(self) -> float:
-        air = self._cells / (REUSE * self._offsets)
-        return float(
-            np.log(max(self._powers, 0.0) + air**NORM + 0.5**NORM) / NORM + self._extra / self._sensors
-        )
+        spectrum_load = self._total_load / (SPATIAL_REUSE * self._offsets)
+        powers = max(self._sum_of_load_powers, 0.0) + spectrum_load**LOAD_NORM + BASE_LOAD**LOAD_NORM
+        return float(np.log(powers) / LOAD_NORM + self._link_costs / self._sensors)
 
     def run(self, clock: Clock) -> None:
-        for _ in range(PASSES):
+        for _ in range(MAX_PASSES):
             moved = False
-            for node in self._members:
+            for node in self._leaves_first:
                 if clock.expired():
                     return
-                moved |= self._move(node)
+                moved |= self._move_to_best_parent(node)
             if not moved:
                 return
 
-    def _move(self, node: int) -> bool:
-        now, choices = self.parent[node], self._choices[node]
-        best = self.cost - 1e-6, now
+    def _move_to_best_parent(self, node: int) -> bool:
+        present = self.parent[node]
+        best = self.cost - 1e-6, present  # a move must gain more than rounding does
         self._detach(node)
-        central = (other for other in choices[PARENTS:] if self.sink in (other, self.parent[other]))
-        for parent in (*choices[:PARENTS], *list(central)[:PARENTS]):
-            if parent != now and self._reaches_the_sink(parent):
+        neighbours = self._neighbours[node]
+        near_sink = [other for other in neighbours[MAX_PARENTS:] if self.sink in (other, self.parent[other])]
+        for parent in neighbours[:MAX_PARENTS] + near_sink[:MAX_PARENTS]:
+            if parent != present and self._reaches_the_sink(parent):
                 self._attach(node, parent)
                 best = min(best, (self.cost, parent))
                 self._detach(node)
-        self._attach(node, best[1])
-        return best[1] != now
+        _, parent = best
+        self._attach(node, parent)
+        return parent != present
 
     def _reaches_the_sink(self, node: int) -> bool:
         while self.parent[node] >= 0:
@@ -120,29 +189,34 @@ class _Search:
 
     def _attach(self, node: int, parent: int) -> None:
         self.parent[node] = parent
-        self._book(node, 1)
-        self._carry(parent, self._carried[node])
+        self._count_uplink(node, +1)
+        self._add_descendants(parent, self._subtree_size[node])
 
     def _detach(self, node: int) -> None:
-        self._carry(self.parent[node], -self._carried[node])
-        self._book(node, -1)
+        self._add_descendants(self.parent[node], -self._subtree_size[node])
+        self._count_uplink(node, -1)
         self.parent[node] = -1
 
-    def _carry(self, node: int, more: int) -> None:
+    def _add_descendants(self, node: int, count: int) -> None:
+        """To `node`, and so to every node on its way to the sink."""
         while node != self.sink:
-            self._book(node, -1)
-            self._carried[node] += more
-            self._book(node, 1)
+            self._count_uplink(node, -1)
+            self._subtree_size[node] += count
+            self._count_uplink(node, +1)
             node = self.parent[node]
 
-    def _book(self, node: int, sign: int) -> None:
-        """Put the node's link into the totals, or take it out."""
-        parent, carried = self.parent[node], self._carried[node]
-        share = self._lasting[node][parent]
-        cells = max(1.0, carried * self._rate / share)
-        load = sign * (cells + 1 / (12 * cells)) / self._room  # with what whole numbers lose
+    def _count_uplink(self, node: int, sign: int) -> None:
+        """Put the link from the node to its parent into the totals, or take it out."""
+        parent = self.parent[node]
+        flows = self._subtree_size[node]
+        delivery = self._delivery[node][parent]
+        cells = max(1.0, flows * self._rate / delivery)
+        rounding_loss = 1 / (12 * cells)  # 1 / 12 is the variance of rounding to whole cells
+        load = sign * (cells + rounding_loss) / self._slots
         for end in (node, parent):
-            self._powers += (self._load[end] + load) ** NORM - self._load[end] ** NORM
-            self._load[end] += load
-        self._cells += load
-        self._extra += sign * (HOP * carried / share**3 - self._loyalty * (parent == self._before[node]))
+            before = self._radio_load[end]
+            self._sum_of_load_powers += (before + load) ** LOAD_NORM - before**LOAD_NORM
+            self._radio_load[end] = before + load
+        self._total_load += load
+        reward = self._hysteresis if parent == self._previous_parent[node] else 0.0
+        self._link_costs += sign * (HOP_COST * flows / delivery**ETX_EXPONENT - reward)

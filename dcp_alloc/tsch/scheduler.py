@@ -1,4 +1,11 @@
-"""From a network to its best schedule: choose the tree, count the cells, place them, and rank."""
+"""From a network to its best schedule.
+
+1. Under `sink`, choose the tree.
+2. Admit the greatest weight of flows, and find their proportionally fair rates with fractional cells.
+3. Round to whole cells, and place them. Where interference leaves cells out, ask for fewer and repeat.
+4. With a previous schedule, do step 3 at several rewards for a kept cell: the weighted-sum method for the
+   Pareto front of fairness and kept cells. Return the point at the least Chebyshev distance.
+"""
 
 from __future__ import annotations
 
@@ -7,120 +14,147 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model import trees
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.cells import Cells
-from dcp_alloc.model.clock import Clock
-from dcp_alloc.model.errors import NoPlanError
-from dcp_alloc.model.limits import MAX_SLOTS
-from dcp_alloc.model.network import Network, relinked
+from dcp_alloc.model.method import Request
+from dcp_alloc.model.network import Network, parts_of, relinked
 from dcp_alloc.model.objectives import Score
-from dcp_alloc.model.ranking import Payoff, Request, closest
-from dcp_alloc.tsch import rates, routing
+from dcp_alloc.model.ranking import Payoff, closest
+from dcp_alloc.model.validation.limits import MAX_SLOTS
+from dcp_alloc.support.arrays import Floats, Ints
+from dcp_alloc.support.clock import Clock
+from dcp_alloc.support.errors import NoPlanError
+from dcp_alloc.tsch import cell_counts, rate_allocation, routing
+from dcp_alloc.tsch.cell_matrix import NO_CELL
 from dcp_alloc.tsch.flows import Flows
-from dcp_alloc.tsch.frame import Frame
-from dcp_alloc.tsch.medium import Medium
+from dcp_alloc.tsch.interference import Interference
 from dcp_alloc.tsch.placement import Placement
+from dcp_alloc.tsch.rate_allocation import Cliques, RateAllocation
+from dcp_alloc.tsch.slotframe import Slotframe
 
-# What keeping every parent, or every cell, is worth in the measure of the gap.
-LOYALTY = 0.1
-KEEPING = (0.01, 0.1, 0.3, 10.0)
+# The next four are in fairness per unit of weight, so 0.1 is about 10% of the rates.
+# The penalty for changing every parent, or every cell, at equal weights of the trade-off.
+CHANGE_PENALTY = 0.1
+# A penalty so high that stability outranks any gain in rate.
+PROHIBITIVE_PENALTY = 10.0
+# The rewards for keeping every cell that step 4 tries.
+KEPT_REWARDS = (0.01, 0.1, 0.3, PROHIBITIVE_PENALTY)
 # A schedule that changes more cells must be fairer by this much, which is more than the search's own noise.
-WORTH_A_CHANGE = 0.005
-# Where interference leaves cells out, fewer are asked for, this many times.
-RETRIES = 5
+MIN_GAIN_FOR_A_CHANGE = 0.005
+
+# How often step 3 asks for fewer cells, and around how many links each time.
+MAX_RETRIES = 5
+LINKS_PER_RETRY = 5
 
 
-class Attempt(NamedTuple):
-    """A valid schedule. `offset` is (links, slots), with -1 where a link has no cell."""
+class CandidateSchedule(NamedTuple):
+    """A valid schedule of the links of `scheduler`."""
 
     scheduler: Scheduler
-    offset: Ints
-    rate: Floats
+    offset: Ints  # (links, slots): each cell's channel offset, or NO_CELL
+    rate: Floats  # (links,)
     score: Score
 
 
-def best_schedule(network: Network, frame: Frame, request: Request, clock: Clock) -> Attempt:
+def best_schedule(
+    network: Network, slotframe: Slotframe, request: Request, clock: Clock
+) -> CandidateSchedule:
     """Served weight comes first, then the trade-off; `request.min_kept` outranks both."""
-    previous, (fair, stable) = network.tsch.previous or Cells(()), request.tradeoff
-    loyalty = 10.0 if not fair else LOYALTY * stable / fair if previous.rows else 0.0
-    attempts = Scheduler(_routed(network, frame, loyalty, clock), frame, request, clock).attempts()
-    if max(attempt.score.kept for attempt in attempts) < request.min_kept and network.tsch.sink:
-        attempts += Scheduler(_routed(network, frame, 10.0, clock), frame, request, clock).attempts()
 
-    least_kept = min(request.min_kept, max(attempt.score.kept for attempt in attempts))
-    attempts = [attempt for attempt in attempts if attempt.score.kept >= least_kept]
-    served = max(attempt.score.served_weight for attempt in attempts)
-    front: list[Attempt] = []
-    for attempt in sorted(attempts, key=lambda attempt: (-attempt.score.kept, -attempt.score.fairness)):
-        gain = attempt.score.fairness - front[0].score.fairness if front else np.inf
-        if attempt.score.served_weight >= served * (1 - 1e-12) and gain > WORTH_A_CHANGE * served * stable:
-            front.insert(0, attempt)
+    def candidates_at(hysteresis: float) -> list[CandidateSchedule]:
+        routed = _routed(network, slotframe, hysteresis, clock)
+        return Scheduler(routed, slotframe, request, clock).candidates()
+
+    fairness_weight, kept_weight = request.tradeoff
+    if not fairness_weight:
+        candidates = candidates_at(PROHIBITIVE_PENALTY)
+    elif network.tsch.previous:
+        candidates = candidates_at(CHANGE_PENALTY * kept_weight / fairness_weight)
+    else:
+        candidates = candidates_at(0.0)
+    if _most_kept(candidates) < request.min_kept and network.tsch.sink:
+        candidates += candidates_at(PROHIBITIVE_PENALTY)
+
+    min_kept = min(request.min_kept, _most_kept(candidates))
+    front = _pareto_front([each for each in candidates if each.score.kept >= min_kept], kept_weight)
     return closest(front, Payoff(front[0].score, front[-1].score), request.tradeoff)
 
 
-def _routed(network: Network, frame: Frame, loyalty: float, clock: Clock) -> Network:
-    """Under `sink`, the network with a tree for this job, in which each sensor weighs 1."""
+def _most_kept(candidates: list[CandidateSchedule]) -> int:
+    return max(candidate.score.kept for candidate in candidates)
+
+
+def _pareto_front(candidates: list[CandidateSchedule], kept_weight: float) -> list[CandidateSchedule]:
+    """Of those that serve the greatest weight, from the fairest to the most stable."""
+    served_weight = max(candidate.score.served_weight for candidate in candidates)
+    min_gain = MIN_GAIN_FOR_A_CHANGE * served_weight * kept_weight
+    front: list[CandidateSchedule] = []
+    for candidate in sorted(candidates, key=lambda each: (-each.score.kept, -each.score.fairness)):
+        if candidate.score.served_weight < served_weight * (1 - 1e-12):
+            continue
+        if not front or candidate.score.fairness - front[0].score.fairness > min_gain:
+            front.insert(0, candidate)
+    return front
+
+
+def _routed(network: Network, slotframe: Slotframe, hysteresis: float, clock: Clock) -> Network:
+    """Step 1. Under `sink`, the network with a tree as its links, in which each sensor weighs 1."""
     if network.tsch.sink is None:
         return network
     clock.report("choosing the tree")
-    tree = routing.best_tree(
-        network, frame, {cell.tx: cell.rx for cell in network.tsch.previous or ()}, loyalty, clock
-    )
-    if not len(senders := np.flatnonzero(tree.parent >= 0)):
+    previous_parents = {cell.tx: cell.rx for cell in network.tsch.previous or ()}
+    tree = routing.best_tree(network, slotframe, previous_parents, hysteresis, clock)
+    senders = np.flatnonzero(tree.parent >= 0)
+    if not len(senders):
         raise NoPlanError(
-            f"no node has a link to the sink {network.nodes[tree.sink]} that lasts in both directions; "
+            f"no node has a link to the sink {network.nodes[tree.sink]} that is reliable in both directions; "
             "if the survey runs one way only, set symmetric"
         )
     return relinked(network, [(network.nodes[i], network.nodes[tree.parent[i]]) for i in senders])
 
 
 class Scheduler:
-    """Schedules for one choice of links."""
+    """Steps 2 to 4, for one choice of links. Making it does step 2."""
 
-    def __init__(self, network: Network, frame: Frame, request: Request, clock: Clock) -> None:
-        self.network, self.frame, self._request, self._clock = network, frame, request, clock
-        self.flows, self._medium = Flows.of(network, frame), Medium(network, frame)
-        self.is_tree = trees.of_network(network) is not None
+    def __init__(self, network: Network, slotframe: Slotframe, request: Request, clock: Clock) -> None:
+        self.network = network
+        self.slotframe = slotframe
+        self.flows = Flows.of(network, slotframe)
+        self.power_dbm = parts_of(network).power_limits.full_power_dbm()
+        self._request = request
+        self._clock = clock
         self._rng = np.random.default_rng(request.seed)
-        self._previous = np.full((len(network.links), frame.slots), -1)
-        index = {link: i for i, link in enumerate(network.links)}
-        for cell in network.tsch.previous or ():
-            if cell[:2] in index and 0 < cell.slot < frame.slots and cell.offset < frame.offsets:
-                self._previous[index[cell[:2]], cell.slot] = cell.offset  # type: ignore[index]
+        self._interference = Interference(network, slotframe, self.power_dbm)
+        self._conflict = self._interference.conflict_graph()
+        self._previous = self._previous_offsets()
+        self._cliques, self._relaxed = self._admit_and_allocate()
 
-        clock.report("fair rates")
-        self._rows = rates.Rows(self.flows.at_nodes, np.full(len(network.nodes), frame.slots - 1.0))
-        self._relaxed = None
-        rivals, room = self._medium.rivals(), frame.offsets * (frame.slots - 1)
-        while (served := rates.most_served(self.flows, self._rows, clock)).any():
-            self._rows, self._relaxed = rates.with_cliques(self.flows, self._rows, served, rivals, room)
-            if (self._rows.links @ (1 * served) <= self._rows.room).all():
-                break
-
-    def attempts(self) -> list[Attempt]:
-        """From the fairest to the most stable."""
-        nothing, before = np.full_like(self._previous, -1), (self._previous >= 0).sum(axis=1)
+    def candidates(self) -> list[CandidateSchedule]:
+        """Schedules from the fairest to the most stable."""
+        no_cells = np.full_like(self._previous, NO_CELL)
         if self._relaxed is None:
-            return [Attempt(self, nothing, np.zeros(len(nothing)), Score(0.0, 0.0, 0))]
-        if not before.any():
-            return self._filled(nothing, 0.0)
-        found: list[Attempt] = []
-        for keeping in KEEPING:
-            if not found or not (self._clock.expired() or max(a.score.kept for a in found) == before.sum()):
-                found += self._filled(self._previous, keeping)
-        fair, stable = self._request.tradeoff
-        if not fair or max(attempt.score.kept for attempt in found) < self._request.min_kept:
-            found.append(self._placed(before, self._previous, trimmed=False)[0])
-        # Kept cells can stand in the way. A fresh start is for when that costs more than they are worth.
-        served, fairness, _ = max(attempt.score for attempt in found)
-        worth = fairness + LOYALTY * stable / max(fair, 1e-9) * served
-        if not self._clock.expired() and (
-            served < self.network.weight[self._relaxed.rate > 0].sum() * (1 - 1e-12)
-            or self.bound(served) > worth
-        ):
+            return [CandidateSchedule(self, no_cells, np.zeros(len(no_cells)), Score(0.0, 0.0, 0))]
+        previous_counts = (self._previous != NO_CELL).sum(axis=1)
+        if not previous_counts.any():
+            return self._round_and_place(no_cells, kept_reward=0.0)
+
+        found: list[CandidateSchedule] = []
+        for kept_reward in KEPT_REWARDS:
+            found += self._round_and_place(self._previous, kept_reward=kept_reward)
+            if self._clock.expired() or _most_kept(found) == previous_counts.sum():
+                break
+        fairness_weight, kept_weight = self._request.tradeoff
+        if not fairness_weight or _most_kept(found) < self._request.min_kept:
+            found.append(self._completed(self._placed(previous_counts, self._previous), keep_unused=True))
+
+        # Previous cells can stand in the way. A fresh start is tried if it could gain more than its penalty.
+        served_weight, fairness, _ = max(candidate.score for candidate in found)
+        to_beat = fairness + CHANGE_PENALTY * kept_weight / max(fairness_weight, 1e-9) * served_weight
+        could_serve_more = served_weight < self.network.weight[self._relaxed.rate > 0].sum() * (1 - 1e-12)
+        if not self._clock.expired() and (could_serve_more or self.bound(served_weight) > to_beat):
+            fresh = self._round_and_place(no_cells, kept_reward=0.0)
             found += [
-                attempt for attempt in self._filled(nothing, 0.0) if attempt.score[:2] > (served, worth)
+                each
+                for each in fresh
+                if (each.score.served_weight, each.score.fairness) > (served_weight, to_beat)
             ]
         return found
 
@@ -128,65 +162,97 @@ class Scheduler:
         """On the fairness of every schedule of these links that serves as much."""
         if self._relaxed is None or not served_weight:
             return 0.0
-        # Where some are left out, the program's prices say little of them. One price for the nodes that
-        # receive last can say more.
-        last = np.isin(np.arange(len(self._rows.room)), self.network.receiver[self.flows.onward < 0])
-        even = self._relaxed._replace(rate=0 * self._relaxed.rate)
-        typical = last * served_weight / self._rows.room[last].sum()
-        prices = [self._relaxed, *(even._replace(row_price=k * typical) for k in np.geomspace(0.5, 2, 15))]
-        return min(
-            rates.bound(self.flows, self._rows, each, served_weight, self.frame.slots) for each in prices
+        return rate_allocation.fairness_bound(
+            self.flows, self._cliques, self._relaxed, served_weight, self.slotframe.slots
         )
 
-    def enough_slots(self) -> int | None:
-        """A length of frame at which every link that delivers was given a cell, if one was found."""
-        wanted = 1 * self.flows.through(self.flows.delivery > 0)
-        slots = 1 + int(
-            np.ceil((self._rows.links @ wanted / self._rows.room).max() * (self.frame.slots - 1) - 1e-9)
-        )
-        slots = max(slots, self.frame.slots + 1)
-        while (slots := self.frame.coprime(slots)) <= MAX_SLOTS:
-            medium = Medium(self.network, replace(self.frame, slots=slots))
-            placement = Placement(self.flows, medium, np.full((len(wanted), slots), -1), self._rng)
-            placement.place(wanted)
-            if (placement.grid.counts == wanted).all():
+    def sufficient_slots(self) -> int | None:
+        """A length of slotframe at which every deliverable flow was given a cell, if one was found."""
+        one_each = self.flows.deliverable.astype(np.int64)
+        overload = (self._cliques.links @ one_each / self._cliques.capacity).max()
+        lower_bound = 1 + int(np.ceil(overload * (self.slotframe.slots - 1) - 1e-9))
+        slots = max(lower_bound, self.slotframe.slots + 1)
+        while (slots := self.slotframe.coprime(slots)) <= MAX_SLOTS:
+            interference = Interference(self.network, replace(self.slotframe, slots=slots), self.power_dbm)
+            placement = Placement(
+                self.flows, interference, np.full((len(one_each), slots), NO_CELL), self._rng
+            )
+            placement.place(one_each)
+            if (placement.cells.counts == one_each).all():
                 return slots
             slots += 1 + slots // 10
         return None
 
-    def _filled(self, previous: Ints, keeping: float) -> list[Attempt]:
-        assert self._relaxed is not None
-        rows, served, found = self._rows, self._relaxed.rate > 0, []
-        for retry in range(RETRIES + 1):
-            self._clock.report("placing cells" + f", try {retry + 1}" * bool(retry))
-            counts = rates.whole_cells(
-                self.flows, rows, self._relaxed, (previous >= 0).sum(axis=1), keeping, self._clock
+    def _previous_offsets(self) -> Ints:
+        """(links, slots): the previous cells that these links and this slotframe still have a place for."""
+        offset = np.full((len(self.network.links), self.slotframe.slots), NO_CELL)
+        index = {(link.tx, link.rx): i for i, link in enumerate(self.network.links)}
+        for cell in self.network.tsch.previous or ():
+            fits = 0 < cell.slot < self.slotframe.slots and cell.offset < self.slotframe.offsets
+            if fits and (cell.tx, cell.rx) in index:
+                offset[index[cell.tx, cell.rx], cell.slot] = cell.offset
+        return offset
+
+    def _admit_and_allocate(self) -> tuple[Cliques, RateAllocation | None]:
+        """Step 2. A new clique can rule out flows that were admitted, and then admission is done again."""
+        self._clock.report("fair rates")
+        dedicated_slots = self.slotframe.slots - 1
+        cliques = Cliques(self.flows.incidence, np.full(len(self.network.nodes), float(dedicated_slots)))
+        relaxed = None
+        while (served := cell_counts.admitted_flows(self.flows, cliques, self._clock)).any():
+            cliques, relaxed = rate_allocation.with_clique_cuts(
+                self.flows, cliques, served, self._conflict, self.slotframe.offsets * dedicated_slots
             )
-            attempt, placed = self._placed(counts, previous)
-            found.append(attempt)
+            if cliques.admit(served):
+                break
+        return cliques, relaxed
+
+    def _round_and_place(self, previous: Ints, *, kept_reward: float) -> list[CandidateSchedule]:
+        """Step 3. Every try gives a valid schedule."""
+        assert self._relaxed is not None
+        previous_counts = (previous != NO_CELL).sum(axis=1)
+        cliques = self._cliques
+        found = []
+        for retry in range(MAX_RETRIES + 1):
+            self._clock.report(f"placing cells, try {retry + 1}" if retry else "placing cells")
+            counts = cell_counts.whole_cells(
+                self.flows, cliques, self._relaxed, previous_counts, kept_reward, self._clock
+            )
+            placement = self._placed(counts, previous)
+            placed = placement.cells.counts
+            found.append(self._completed(placement))
             if (placed == counts).all() or counts.max() == 1 or self._clock.expired():
                 break
-            rows = self._tightened(rows, counts, placed, served)
+            cliques = self._tightened(cliques, counts, placed)
         return found
 
-    def _tightened(self, rows: rates.Rows, counts: Ints, placed: Ints, served: Mask) -> rates.Rows:
-        """A guess, and so no part of the bound: a link's rivals can have no more cells than were placed."""
-        for link in np.argsort(placed - counts, kind="stable")[:5]:
-            if placed[link] < counts[link]:
-                near = self._medium.rivals()[link]
-                room = (near @ placed + near @ counts) // 2 - 1
-                rows = rows.plus(near[None], max(room, near @ (1 * served)))
-        return rows
+    def _tightened(self, cliques: Cliques, counts: Ints, placed: Ints) -> Cliques:
+        """Limit the cells around the links that lost most, to halfway between those asked for and placed.
 
-    def _placed(self, counts: Ints, previous: Ints, *, trimmed: bool = True) -> tuple[Attempt, Ints]:
-        placement = Placement(self.flows, self._medium, previous, self._rng)
+        These limits are guesses, and so no part of the bound.
+        """
+        assert self._relaxed is not None
+        one_each = (self._relaxed.rate > 0).astype(np.int64)
+        for link in np.argsort(placed - counts, kind="stable")[:LINKS_PER_RETRY]:
+            if placed[link] < counts[link]:
+                neighbours = self._conflict[link]
+                halfway = (neighbours @ placed + neighbours @ counts) // 2 - 1
+                cliques = cliques.extended(neighbours[None], max(halfway, neighbours @ one_each))
+        return cliques
+
+    def _placed(self, counts: Ints, previous: Ints) -> Placement:
+        placement = Placement(self.flows, self._interference, previous, self._rng)
         placement.place(counts)
-        placed = placement.grid.counts
-        if trimmed:
-            placement.trim()
+        return placement
+
+    def _completed(self, placement: Placement, *, keep_unused: bool = False) -> CandidateSchedule:
+        """Fill the slots that are left, and score the schedule."""
+        if not keep_unused:
+            placement.remove_unused()
         placement.fill(self._clock)
-        if trimmed:
-            placement.trim()
-        offset, rate = placement.grid.offset, self.flows.rates(placement.grid.counts)
-        kept = int(((offset == self._previous) & (offset >= 0)).sum())
-        return Attempt(self, offset, rate, Score(*self.flows.worth(rate), kept)), placed
+        if not keep_unused:
+            placement.remove_unused()
+        offset = placement.cells.offset
+        rate = self.flows.rates(placement.cells.counts)
+        kept = int(((offset == self._previous) & (offset != NO_CELL)).sum())
+        return CandidateSchedule(self, offset, rate, Score(*self.flows.utility(rate), kept))

@@ -2,31 +2,33 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats, to_db
-from dcp_alloc.model.cells import Cell, Cells
-from dcp_alloc.model.checks import MAX_DB
-from dcp_alloc.model.network import Network, relinked
+from dcp_alloc.model.network import Network, parts_of, relinked
 from dcp_alloc.model.plan import Link
-from dcp_alloc.model.reception import TOLERANCE_DB
+from dcp_alloc.model.radio.sinr import TOLERANCE_DB
+from dcp_alloc.model.schedule import Cell, Cells
+from dcp_alloc.model.validation.checks import MAX_DB
 from dcp_alloc.model.verify import Overload, Verdict, Violation
+from dcp_alloc.support.arrays import Floats, Ints, to_db
 from dcp_alloc.tsch.flows import Flows
-from dcp_alloc.tsch.frame import Frame
-from dcp_alloc.tsch.medium import Medium, powers_dbm
+from dcp_alloc.tsch.interference import DIRECTIONS, Interference
+from dcp_alloc.tsch.slotframe import Slotframe
 
 # A link is overloaded below this share of its load. Queues absorb a little, and a survey has its noise.
-CARRIES = 0.9
+MIN_CARRIED_SHARE = 0.9
 # Where the rates are not known, a link that delivers less than this is taken to fall short of them.
 USUAL_DELIVERY = 0.8
 
 
-def verify_schedule(network: Network, frame: Frame, schedule: Cells) -> Verdict:
+def verify_schedule(network: Network, slotframe: Slotframe, schedule: Cells) -> Verdict:
     """Under `sink`, a schedule may use any links. Otherwise it must keep to the network's."""
-    broken, cells = [], []
+    broken = []
+    cells = []
     for cell in schedule:
-        if cause := _misfit(network, frame, cell):
+        if cause := _why_not_a_cell(network, slotframe, cell):
             broken.append(_on_cell("row", cell, cause))
         else:
             cells.append(cell)
@@ -34,13 +36,13 @@ def verify_schedule(network: Network, frame: Frame, schedule: Cells) -> Verdict:
         return Verdict(tuple(broken), subject="schedule")
     if network.tsch.sink is not None:
         network = relinked(network, dict.fromkeys(Link(*cell[:2]) for cell in cells))
-    power_dbm = np.array(powers_dbm(network))
+    power_dbm = np.array(parts_of(network).power_limits.full_power_dbm())
     broken += [*_radios(cells), *_powers(network, cells, power_dbm)]
     for cell in cells:
         power_dbm[network.nodes.index(cell.tx)] = cell.power_dbm
-    broken += _spoilt(network, Medium(network, frame, power_dbm), cells)
+    broken += _sinr(network, Interference(network, slotframe, power_dbm), cells)
     broken.sort(key=lambda violation: violation.slot or 0)
-    overloaded = _overloaded(Flows.of(network, frame), frame, cells, schedule)
+    overloaded = _overloaded(Flows.of(network, slotframe), slotframe, cells, schedule)
     return Verdict(tuple(broken), overloaded=tuple(overloaded), subject="schedule")
 
 
@@ -52,22 +54,22 @@ def _on_cell(
     )
 
 
-def _misfit(network: Network, frame: Frame, cell: Cell) -> str | None:
+def _why_not_a_cell(network: Network, slotframe: Slotframe, cell: Cell) -> str | None:
     if cell.tx == cell.rx or not {cell.tx, cell.rx} <= set(network.nodes):
         return "the network has no such link"
     if network.tsch.sink is None and cell[:2] not in network.links:
         return "the network has no such link"
     if cell.slot == 0:
         return "slot 0 is shared, for beacons, and holds no cell"
-    if cell.slot >= frame.slots:
-        return f"the slotframe has {frame.slots} slots, from 0; if it was made for another, set slots"
-    if cell.offset >= frame.offsets:
-        return f"the offset {cell.offset} is out of range: hopping allows 0 to {frame.offsets - 1}"
+    if cell.slot >= slotframe.slots:
+        return f"the slotframe has {slotframe.slots} slots, from 0; if it was made for another, set slots"
+    if cell.offset >= slotframe.offsets:
+        return f"the offset {cell.offset} is out of range: hopping allows 0 to {slotframe.offsets - 1}"
     return None if abs(cell.power_dbm) <= MAX_DB else f"{cell.power_dbm} dBm is not a power"
 
 
 def _radios(cells: Sequence[Cell]) -> Iterator[Violation]:
-    """Rule 1."""
+    """Rule 1: a node has one radio, so it is in one cell of a slot at most."""
     for (slot, node), count in Counter((cell.slot, node) for cell in cells for node in cell[:2]).items():
         if count > 1:
             yield Violation(
@@ -76,49 +78,61 @@ def _radios(cells: Sequence[Cell]) -> Iterator[Violation]:
 
 
 def _powers(network: Network, cells: Sequence[Cell], power_dbm: Floats) -> Iterator[Violation]:
-    """Rule 2. Each wrong power is told once, with the first slot that has it."""
+    """Rule 2: a node sends at full power. Each wrong power is told once, with the first slot that has it."""
     right = dict(zip(network.nodes, power_dbm, strict=True))
     for cell in {(cell.tx, cell.power_dbm): cell for cell in reversed(cells)}.values():
         if abs(off := cell.power_dbm - right[cell.tx]) > TOLERANCE_DB:
             cause = f"{cell.tx} sends at {cell.power_dbm:g} dBm, but its highest level within its budget is "
-            yield _on_cell(
-                "power", cell, cause + f"{right[cell.tx]:g}", db=float(off) if np.isfinite(off) else None
-            )
+            off_db = float(off) if np.isfinite(off) else None
+            yield _on_cell("power", cell, f"{cause}{right[cell.tx]:g}", db=off_db)
 
 
-def _spoilt(network: Network, medium: Medium, cells: Sequence[Cell]) -> Iterator[Violation]:
-    """Rule 3, on each cell's worst channel."""
-    frame, index, by_slot = medium.frame, {link: i for i, link in enumerate(network.links)}, defaultdict(list)
+def _sinr(network: Network, interference: Interference, cells: Sequence[Cell]) -> Iterator[Violation]:
+    """Rule 3: frames and acknowledgements meet their targets, on each cell's worst channel."""
+    slotframe = interference.slotframe
+    index = {link: i for i, link in enumerate(network.links)}
+    by_slot = defaultdict(list)
     for cell in cells:
         by_slot[cell.slot].append(cell)
     for slot, together in by_slot.items():
-        link, offset = np.array([(index[Link(*cell[:2])], cell.offset) for cell in together]).T
-        position = frame.position[offset]
-        room, noise = (table[:, position, link[:, None]] for table in (medium.room, medium.noise_mw))
-        excess_db = to_db(medium.interference(slot, link, offset) + noise) - to_db(room + noise)
-        for way, i in np.argwhere(excess_db.max(axis=2) > TOLERANCE_DB):
-            channel, short = (
-                frame.hopping[position[i, excess_db[way, i].argmax()]],
-                float(excess_db[way, i].max()),
-            )
-            what = ("frame", "acknowledgement")[way]
-            cause = f"on channel {channel}, the slot's other cells leave its {what} {short:.3g} dB short"
-            yield _on_cell("sinr", together[i], cause, channel, short)
+        link = np.array([index[Link(cell.tx, cell.rx)] for cell in together])
+        offset = np.array([cell.offset for cell in together])
+        position = slotframe.position[offset]
+        tolerated_mw = interference.tolerated_mw[:, position, link[:, None]]
+        noise_mw = interference.noise_mw[:, position, link[:, None]]
+        excess_db = to_db(interference.in_slot(slot, link, offset) + noise_mw) - to_db(
+            tolerated_mw + noise_mw
+        )
+        for direction, i in np.argwhere(excess_db.max(axis=2) > TOLERANCE_DB):
+            worst_phase = excess_db[direction, i].argmax()
+            channel = slotframe.hopping[position[i, worst_phase]]
+            short_db = float(excess_db[direction, i, worst_phase])
+            what = DIRECTIONS[direction]
+            cause = f"on channel {channel}, the slot's other cells leave its {what} {short_db:.3g} dB short"
+            yield _on_cell("sinr", together[i], cause, channel, short_db)
 
 
-def _overloaded(flows: Flows, frame: Frame, cells: Sequence[Cell], schedule: Cells) -> Iterator[Overload]:
-    """The load is that of the schedule's own rates. A table has none, so there it is the most that is sure:
-    what the cells would carry at a usual delivery, or what the children's cells bring, less one cell each."""
-    links, counted = flows.network.links, Counter(Link(*cell[:2]) for cell in cells)
+def _overloaded(
+    flows: Flows, slotframe: Slotframe, cells: Sequence[Cell], schedule: Cells
+) -> Iterator[Overload]:
+    """The load is that of the schedule's own rates, if it has them."""
+    links = flows.topology.links
+    counted = Counter(Link(cell.tx, cell.rx) for cell in cells)
     counts = np.array([counted[link] for link in links])
-    if schedule.rates is not None:
-        load = flows.carries @ np.array([schedule.rates.get(str(link), 0.0) for link in links])
+    if schedule.rates is None:
+        load = _implied_load(flows, slotframe, counts)
     else:
-        ideal = Flows(flows.network, flows.onward, np.full(len(links), USUAL_DELIVERY / CARRIES), flows.most)
-        load = flows.carries @ ideal.rates(counts)
-        brought = np.where(counts > 0, np.maximum((counts - 1) * flows.delivery, 1e-3), 0.0)
-        forwarded = flows.onward >= 0
-        if frame.period_s is None:
-            load = np.maximum(load, np.bincount(flows.onward[forwarded], brought[forwarded], len(links)))
-    for i in np.flatnonzero(counts * flows.delivery < CARRIES * load * (1 - 1e-9)):
+        load = flows.carries @ np.array([schedule.rates.get(str(link), 0.0) for link in links])
+    for i in np.flatnonzero(counts * flows.delivery < MIN_CARRIED_SHARE * load * (1 - 1e-9)):
         yield Overload(*links[i], int(counts[i]), float(flows.delivery[i]), float(load[i]))
+
+
+def _implied_load(flows: Flows, slotframe: Slotframe, counts: Ints) -> Floats:
+    """What the cells would carry at a usual delivery, or what the children's cells bring, less one each."""
+    usual = replace(flows, delivery=np.full(len(counts), USUAL_DELIVERY / MIN_CARRIED_SHARE))
+    load: Floats = flows.carries @ usual.rates(counts)
+    if slotframe.period_s is not None:
+        return load
+    brought = np.where(counts > 0, np.maximum((counts - 1) * flows.delivery, 1e-3), 0.0)
+    forwarded = flows.next_hop >= 0
+    return np.maximum(load, np.bincount(flows.next_hop[forwarded], brought[forwarded], len(counts)))

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.model.clock import Clock
+from dcp_alloc.support.clock import Clock
 from tests.networks import FILES
 
 

@@ -9,19 +9,19 @@ from scipy import sparse
 
 import dcp_alloc as da
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
-from dcp_alloc.convex.base import Scale
-from dcp_alloc.convex.own import Own
+from dcp_alloc.convex.algorithms.rounding import addable_pairs
+from dcp_alloc.convex.base import ChebyshevTerm
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.rounding import still_fit
-from dcp_alloc.convex.solvers import installed
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.convex.solvers.conic import installed
+from dcp_alloc.convex.user.constraints import UserConstraints
+from dcp_alloc.model.feasibility import Scaled
 from tests.networks import examples
 from tests.properties.equations import generators, relaxable
 
 
 def scales(model):
     unit = model.fairness.objective.unit
-    return Scale(1.0, 3 * unit, -2 * unit), Scale(0.3, 5.0, 1.0)
+    return ChebyshevTerm(1.0, 3 * unit, -2 * unit), ChebyshevTerm(0.3, 5.0, 1.0)
 
 
 PROBLEMS = {
@@ -33,8 +33,8 @@ PROBLEMS = {
 }
 
 
-def own_constraints(model):
-    """A ration, and one that is not."""
+def user_constraints(model):
+    """A linear constraint, and one that is not."""
     if model.gp:
         return [cp.sum(model.mw) <= 1e3, cp.sum(model.use**2) <= 7]
     return [cp.log_sum_exp(model.log_mw) <= np.log(1e3), cp.log_sum_exp(2 * model.log_use) <= np.log(7)]
@@ -44,19 +44,19 @@ def own_constraints(model):
 @pytest.mark.parametrize("kind", [Relaxation, GeometricRelaxation])
 @pytest.mark.parametrize("name", PROBLEMS)
 @examples(0.2)
-@given(network=relaxable(), rng=generators, own=st.booleans(), fix=st.booleans())
-def test_rewritten_data_are_cvxpys_own(solver, kind, name, network, rng, own, fix):
+@given(network=relaxable(), rng=generators, with_user=st.booleans(), fix=st.booleans())
+def test_rewritten_data_are_cvxpys_own(solver, kind, name, network, rng, with_user, fix):
     network = network.with_previous(
         [(link.tx, channel) for link in network.links for channel in network.channels if rng.random() < 0.7]
     )
     scaled = Scaled.of(network)
-    constrained = Own(own_constraints, kind, scaled) if own else None
-    scaled, fixed = constrained.scaled if own else scaled, scaled.empty()
+    constrained = UserConstraints(user_constraints, kind, scaled) if with_user else None
+    scaled, fixed = constrained.scaled if with_user else scaled, scaled.empty()
     fixed[tuple(np.argwhere(scaled.usable)[0])] = fix
-    pairs = Pairs(scaled, still_fit(scaled, fixed), fixed)
+    pairs = Pairs(scaled, addable_pairs(scaled, fixed), fixed)
     assume((pairs.free & network.held).any())
     model = kind(pairs)
-    model.add(*(constrained.beside_rations(model) if own else ()))
+    model.add(*(constrained.nonlinear_for(model) if with_user else ()))
     program = model.compiled(PROBLEMS[name](model))
 
     for _ in range(2):

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.convex import Relaxation, condensation, rounding
+from dcp_alloc.convex import Relaxation
+from dcp_alloc.convex.algorithms import condensation, rounding
+from dcp_alloc.convex.algorithms.tuned.rounding import greedy_rounding
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.solvers import installed
-from dcp_alloc.convex.tuned.rounding import in_order
-from dcp_alloc.model.powers import Scaled, least_powers
+from dcp_alloc.convex.solvers.conic import installed
+from dcp_alloc.model.feasibility import Scaled, least_powers
 from tests import networks
 
 NETWORK = da.random_network(5, 10, seed=1, hold=0.3)
@@ -85,17 +86,17 @@ def test_bisection_finds_the_threshold_of_the_printed_loop():
     assert (rounding.by_threshold(scaled, x, scaled.empty()) == (abs(x - 1) <= xi)).all()
 
 
-def test_rounding_in_order_passes_over_a_clash():
+def test_rounding_in_order_passes_over_a_conflict():
     scaled = Scaled.of(networks.clash(2))
     x = np.array([[0.9, 0.1], [0.8, 0.2]])
     assert rounding.by_threshold(scaled, x, scaled.empty()).tolist() == [[True, False], [False, False]]
-    assert in_order(scaled, x, scaled.empty()).tolist() == [[True, False], [False, True]]
+    assert greedy_rounding(scaled, x, scaled.empty()).tolist() == [[True, False], [False, True]]
 
 
 def test_a_fixed_pair_is_substituted_and_what_it_rules_out_is_dropped():
     scaled = Scaled.of(networks.clash(2))
     fixed = np.array([[True, False], [False, False]])
-    model = Relaxation(Pairs(scaled, rounding.still_fit(scaled, fixed), fixed))
+    model = Relaxation(Pairs(scaled, rounding.addable_pairs(scaled, fixed), fixed))
     model.problem.solve(solver="CLARABEL")
     assert (model.beta.size, model.gamma.size) == (2, 3)
     assert model.relaxed()[:, 0].tolist() == [1, 0]

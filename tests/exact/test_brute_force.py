@@ -5,11 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dcp_alloc as da
-from dcp_alloc.exact import prover
-from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED
-from dcp_alloc.exact.columns import Columns
-from dcp_alloc.model.objectives import at_stake
-from dcp_alloc.search import local
+from dcp_alloc.exact import solver
+from dcp_alloc.exact.lagrangian import Measure
+from dcp_alloc.model.objectives import previous_pairs
+from dcp_alloc.search import local_search
 from tests.exact.truth import Truth
 from tests.networks import awkward, examples, tight
 
@@ -19,7 +18,7 @@ def check_front(network):
     assert front.complete
     assert [(point.fairness, point.kept) for point in front] == [(truth.near(f), k) for f, k in truth.front()]
     for point in front:
-        assert point.served_weight == truth.near(truth.most(SERVED))
+        assert point.served_weight == truth.near(truth.most(Measure.SERVED_WEIGHT))
         assert (point.status, point.fairness_bound) == ("optimal", truth.near(point.fairness))
 
 
@@ -40,8 +39,8 @@ def test_the_front_under_margins(network):
 @given(awkward())
 def test_the_proof_finds_the_front_with_no_help_from_heuristics(network):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(local, "sweep", lambda *arguments: 0)
-        patch.setattr(Columns, "dive", lambda self, *arguments: self.scaled.empty())
+        patch.setattr(local_search, "sweep", lambda *arguments: 0)
+        patch.setattr(solver, "dive", lambda columns, **keys: columns.scaled.empty())
         check_front(network)
 
 
@@ -60,7 +59,7 @@ def test_any_tradeoff(network, tradeoff):
             tradeoff[1] * (most - kept) / (most - fewest),
         )
 
-    assert result.served_weight == truth.near(truth.most(SERVED))
+    assert result.served_weight == truth.near(truth.most(Measure.SERVED_WEIGHT))
     assert (result.fairness, result.kept) in [(truth.near(f), k) for f, k in front]
     assert distance(result.fairness, result.kept) == pytest.approx(
         min(distance(*point) for point in front), abs=1e-6
@@ -70,15 +69,15 @@ def test_any_tradeoff(network, tradeoff):
 @examples(8)
 @given(awkward(), st.integers(0, 6))
 def test_max_handoffs(network, most):
-    truth, kept = Truth(network), at_stake(network) - most
-    if truth.most(KEPT) < kept:
+    truth, kept = Truth(network), previous_pairs(network) - most
+    if truth.most(Measure.KEPT) < kept:
         with pytest.raises(da.NoPlanError, match="every valid plan"):
             da.solve(network, max_handoffs=most)
         return
     result = da.solve(network, tradeoff=(1, 0), max_handoffs=most, gap=0)
     assert result.handoffs <= most
-    assert result.served_weight == truth.near(truth.most(SERVED, 0, kept))
-    assert result.fairness == truth.near(truth.most(FAIRNESS, result.served_weight, kept))
+    assert result.served_weight == truth.near(truth.most(Measure.SERVED_WEIGHT, 0, kept))
+    assert result.fairness == truth.near(truth.most(Measure.FAIRNESS, result.served_weight, kept))
 
 
 @examples(6)
@@ -87,13 +86,15 @@ def test_the_bound_of_any_plan(network, mask):
     plan = [row for i, row in enumerate(da.solve(network, "greedy").plan) if mask >> i & 1]
     truth, result = Truth(network), da.certify(network, plan, gap=0)
     assert result.plan.rows == tuple(plan)
-    assert result.fairness_bound == truth.near(truth.most(FAIRNESS, result.served_weight, result.kept))
+    assert result.fairness_bound == truth.near(
+        truth.most(Measure.FAIRNESS, result.served_weight, result.kept)
+    )
 
 
 @examples(4)
 @given(tight())
 def test_the_front_where_budgets_bind(network):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(prover, "_budgets_bind", lambda standing, relaxed: True)
-        patch.setattr(local, "sweep", lambda *arguments: 0)
+        patch.setattr(solver, "_budgets_bind", lambda state, relaxed: True)
+        patch.setattr(local_search, "sweep", lambda *arguments: 0)
         check_front(network)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.exact import kernels
+from dcp_alloc.exact.knapsacks import kernels
 from dcp_alloc.search import pricing
 from tests import networks
 
@@ -90,7 +90,9 @@ def test_binding_budgets_are_proved_alike_every_time_with_no_compiling_on_the_cl
         second.plan,
         second.fairness_bound,
     )
-    assert [len(each.signatures) for each in (kernels.choose, kernels.pack, kernels.extend)] == [1, 1, 1]
+    assert [
+        len(each.signatures) for each in (kernels.choose_sets, kernels.solve_knapsack, kernels.expand)
+    ] == [1, 1, 1]
 
 
 def test_progress_shows_the_gap_of_the_plan_that_a_stop_would_return():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dcp_alloc.exact.bounds import FAIRNESS, KEPT, SERVED
+from dcp_alloc.exact.lagrangian import Measure
 from tests import brute_force
 
 
@@ -15,8 +15,10 @@ class Truth:
         return max(s[measure] for s in self.scores if s[0] >= served - self.slack / 1e4 and s[2] >= kept)
 
     def front(self):
-        served = self.most(SERVED)
-        fairness = [self.most(FAIRNESS, served, kept) for kept in range(self.most(KEPT, served) + 1)]
+        served = self.most(Measure.SERVED_WEIGHT)
+        fairness = [
+            self.most(Measure.FAIRNESS, served, kept) for kept in range(self.most(Measure.KEPT, served) + 1)
+        ]
         following = [*fairness[1:], -1e9]
         return [
             (f, k)

@@ -8,7 +8,7 @@ import pytest
 import dcp_alloc as da
 from dcp_alloc.formats.tables import files as text
 from dcp_alloc.formats.tables import times
-from dcp_alloc.model import limits
+from dcp_alloc.model.validation import limits
 from tests.networks import FILES, same
 
 TABLE = "tx,rx,gain_db\n1,2,-60.5\n2,1,-61\n2,3,-70\n3,2,-71\n"

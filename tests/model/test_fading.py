@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import dcp_alloc as da
-from dcp_alloc.model import fading
+from dcp_alloc.model.radio import fading
 from tests import networks
 
 T95 = 2.131847  # Student's t with four degrees of freedom, from a table
@@ -13,8 +13,10 @@ T95 = 2.131847  # Student's t with four degrees of freedom, from a table
 
 def test_the_law_is_students_t():
     shares = np.array([0.5, 0.6, 0.9, 0.99, 0.9999])
-    assert [fading.depth(share, np.ones(())) for share in shares] == pytest.approx(stats.t.ppf(shares, 4))
-    assert fading.chance_within([-30, -1, 0, 2.5]) == pytest.approx(stats.t.cdf([-30, -1, 0, 2.5], 4))
+    assert [fading.margin_sigmas(share, np.ones(())) for share in shares] == pytest.approx(
+        stats.t.ppf(shares, 4)
+    )
+    assert fading.cdf([-30, -1, 0, 2.5]) == pytest.approx(stats.t.cdf([-30, -1, 0, 2.5], 4))
 
 
 def test_a_lone_link_needs_a_margin_for_its_own_fading_alone():

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from dcp_alloc.model.powers import Scaled, least_powers
+from dcp_alloc.model.feasibility import Scaled, least_powers
 from dcp_alloc.model.ranking import Archive
-from dcp_alloc.model.unserved import explain
+from dcp_alloc.results.unserved import explain
 from tests import networks
 
 
@@ -19,7 +19,7 @@ def split(first):
 def test_served_weight_comes_first_and_then_the_tradeoff(tradeoff, kept):
     archive = Archive(networks.relay())
     for first in range(5):  # 0 is the fairest of all, but leaves a out
-        archive.offer(split(first))
+        archive.add(split(first))
     assert archive.best(tradeoff).score[::2] == (4, kept)
 
 

@@ -5,7 +5,7 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
-from dcp_alloc.model.powers import Scaled
+from dcp_alloc.model.feasibility import Scaled
 from tests.networks import awkward
 
 MODELS = [Relaxation, GeometricRelaxation]

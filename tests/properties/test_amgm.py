@@ -9,13 +9,13 @@ from scipy.optimize import approx_fprime, nnls
 
 import dcp_alloc as da
 from dcp_alloc.convex import Relaxation
-from dcp_alloc.convex import condensation as printed
-from dcp_alloc.convex.condensation import Steps, condensation
-from dcp_alloc.convex.runner import Runner
-from dcp_alloc.convex.stages import uniform
-from dcp_alloc.convex.subproblems import MaxFairness
-from dcp_alloc.convex.tuned import steps as tuned
-from dcp_alloc.model.clock import Clock
+from dcp_alloc.convex.algorithms import condensation as printed
+from dcp_alloc.convex.algorithms.condensation import Stepper, condensation
+from dcp_alloc.convex.algorithms.pipeline import uniform_start
+from dcp_alloc.convex.algorithms.step_solver import StepSolver
+from dcp_alloc.convex.algorithms.subproblems import MaxFairness
+from dcp_alloc.convex.algorithms.tuned import steps as tuned
+from dcp_alloc.support.clock import Clock
 from tests.networks import examples
 from tests.properties.equations import (
     MODELS,
@@ -75,10 +75,10 @@ def test_algorithm_1_never_lowers_f1(mode, network):
 
 @given(network=relaxable(), sharpness=st.sampled_from([2.0, 8.0]))
 def test_a_sharpened_step_is_guarded(network, sharpness):
-    model, runner = Relaxation(network), Runner("clarabel", Clock())
+    model, runner = Relaxation(network), StepSolver("clarabel", Clock())
     with mock.patch.object(tuned, "SHARPNESS", sharpness):
-        steps = tuned.SharpSteps(MaxFairness(), model, runner, Relaxation)
-    x = condensation(steps, uniform(model.pairs.scaled, 0))
+        steps = tuned.SharpenedStepper(MaxFairness(), model, runner, Relaxation)
+    x = condensation(steps, uniform_start(model.pairs.scaled, 0))
     assert printed_fairness(network, x) == pytest.approx(
         max(step.fairness for step in runner.history if step.accepted)
     )
@@ -89,7 +89,10 @@ def test_algorithm_1_ends_near_a_kkt_point(network):
     network = network.replace(weight=network.weight / network.weight.mean())
     model = Relaxation(network)
     with mock.patch.multiple(printed, OMEGA=1e-6, MAX_STEPS=200, TOLERANCE=1e-8):
-        condensation(Steps(MaxFairness(), model, Runner("clarabel", Clock())), uniform(model.pairs.scaled, 0))
+        condensation(
+            Stepper(MaxFairness(), model, StepSolver("clarabel", Clock())),
+            uniform_start(model.pairs.scaled, 0),
+        )
     pairs, point = model.pairs, np.concatenate(model.point())
 
     def slack(point):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from dcp_alloc.convex import rounding
-from dcp_alloc.convex.base import Scale
+from dcp_alloc.convex.algorithms import rounding
+from dcp_alloc.convex.base import ChebyshevTerm
 from dcp_alloc.convex.pairs import Pairs
 from tests.properties.equations import MODELS, generators, log_slack, log_value, relaxable, set_point
 
@@ -12,7 +12,7 @@ pytestmark = pytest.mark.parametrize("kind", MODELS)
 
 def problems(model):
     unit = model.fairness.objective.unit
-    scales = Scale(1.0, unit, 0.5 * unit), Scale(0.3, 3.0, 1.0)
+    scales = ChebyshevTerm(1.0, unit, 0.5 * unit), ChebyshevTerm(0.3, 3.0, 1.0)
     yield from (model.problem, model.maximise(model.kept), model.chebyshev(*scales, condensed=True))
     if model.kept.objective.weight.any():
         yield from (model.stability(), model.chebyshev(*scales, condensed=False))
@@ -23,7 +23,7 @@ def test_every_problem_is_disciplined_and_parametrized(kind, network):
     models = [kind(network)]
     scaled = models[0].pairs.scaled
     fixed = models[0].index == 0
-    if (free := rounding.still_fit(scaled, fixed)).any():
+    if (free := rounding.addable_pairs(scaled, fixed)).any():
         models.append(kind(Pairs(scaled, free, fixed)))
     for model in models:
         for problem in problems(model):

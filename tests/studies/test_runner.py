@@ -53,7 +53,7 @@ class TestReproduction:
         return da.reproduce(quick=True, workers=2)
 
     def test_each_single_objective_stage_is_solved_once(self, monkeypatch):
-        from dcp_alloc.convex.paper import Paper
+        from dcp_alloc.convex.algorithms.paper import Paper
         from dcp_alloc.studies.experiments import paper_experiment
 
         stages, real = [], Paper.relax

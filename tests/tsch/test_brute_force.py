@@ -105,12 +105,12 @@ def test_no_schedule_beats_the_bound(made, period_s):
         }
         counts = {tuple(np.add(count, members)) for count in counts for members in sets}
     flows = Flows.of(network, result.frame)
-    worths = [flows.worth(flows.rates(np.array(count))) for count in counts]
+    utilities = [flows.utility(flows.rates(np.array(count))) for count in counts]
     assert (
-        max(fairness for served, fairness in worths if served >= result.served_weight)
+        max(fairness for served, fairness in utilities if served >= result.served_weight)
         <= result.fairness_bound + 1e-9
     )
-    assert (result.served_weight, pytest.approx(result.fairness)) in worths
+    assert (result.served_weight, pytest.approx(result.fairness)) in utilities
 
 
 @examples(2)
@@ -152,4 +152,4 @@ def test_every_schedule_is_valid_and_has_no_spare_cell(made, tradeoff, sink, slo
     flows = Flows.of(first.network, first.frame)
     counts = np.array([sum(cell[:2] == link for cell in first.schedule) for link in first.network.links])
     for fewer in (counts - row for row in np.eye(len(counts), dtype=int)[counts > 0]):
-        assert flows.worth(flows.rates(fewer)) < flows.worth(flows.rates(counts))
+        assert flows.utility(flows.rates(fewer)) < flows.utility(flows.rates(counts))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.model.cells import Tsch
+from dcp_alloc.model.schedule import TschSettings
 from tests import networks
 
 
@@ -59,12 +59,12 @@ def test_too_few_slots_says_how_many_would_do():
 
 
 def test_under_a_sink_relays_serve_more_sensors_than_there_are_slots():
-    assert len(da.schedule(hall(30, tsch=Tsch("0")), slots=17).rates) == 30
+    assert len(da.schedule(hall(30, tsch=TschSettings("0")), slots=17).rates) == 30
 
 
 def test_a_dense_site_routes_around_poor_links_to_the_sink():
     pdr = np.random.default_rng(0).uniform(0.75, 1, (50, 50))
-    result = da.schedule(hall(49, pdr=(pdr + pdr.T) / 2, tsch=Tsch("0")))
+    result = da.schedule(hall(49, pdr=(pdr + pdr.T) / 2, tsch=TschSettings("0")))
     assert len(result.rates) == 49
     assert 0.9 * 49 * np.exp(result.fairness / 49) / 1.01 >= 78
 
@@ -73,7 +73,7 @@ def test_no_lasting_path():
     network = networks.build({"ab": -60, "ba": -60, "bs": -60, "cs": -60, "sc": -60}, "ab bs cs")
     reasons = {each.tx: each.reason for each in da.schedule(network).unserved}
     assert set(reasons) == {"a", "b"}
-    assert reasons["a"].startswith("no lasting path: b → s has no gain back")
+    assert reasons["a"].startswith("no reliable path: b → s has no gain back")
 
 
 def test_an_unchanged_network_keeps_every_cell_and_a_limit_on_handoffs_holds():
@@ -90,7 +90,7 @@ def test_an_unchanged_network_keeps_every_cell_and_a_limit_on_handoffs_holds():
 
 
 def test_a_seed_repeats_and_no_time_still_gives_a_valid_schedule(ctrl_c):
-    network = hall(8, tsch=Tsch("auto"))
+    network = hall(8, tsch=TschSettings("auto"))
     assert da.schedule(network, seed=3).schedule == da.schedule(network, seed=3).schedule
     hurried = da.schedule(network, time_limit=1e-9)
     assert (hurried.status, len(hurried.rates)) == ("time_limit", 8)
@@ -189,7 +189,7 @@ def test_a_surveys_pdr_in_each_unit_and_a_node_that_fell_silent(tmp_path, form, 
     (tmp_path / "trace").write_text("{}\ndatetime,src,dst,channel,mean_rssi,pdr\n" + "".join(rows))
     result = da.schedule(da.read(tmp_path / "trace", sink="s"))
     assert packets(result) == {"a": 32, "b": 32}
-    assert [(each.tx, each.reason) for each in result.unserved] == [("c", "no lasting path to the sink")]
+    assert [(each.tx, each.reason) for each in result.unserved] == [("c", "no reliable path to the sink")]
     assert all(words in str(result.to_dict()["notes"]) for words in (told, "count as gone: c"))
 
 

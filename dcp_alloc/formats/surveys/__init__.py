@@ -1,1 +1,1 @@
-"""Rows to a `Survey`: one file for each format, what the repeats tell, and the doubts."""
+"""Rows to a `Survey`: one file for each format, what the repeats tell, and plausibility checks."""

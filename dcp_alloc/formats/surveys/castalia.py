@@ -7,7 +7,7 @@ from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import Source
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 _LINE = re.compile(r"[^>:]+>[^>:]+:[^>]+")
 

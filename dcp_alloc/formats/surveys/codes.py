@@ -3,8 +3,8 @@
 import numpy as np
 
 from dcp_alloc.formats.tables.files import PathLike, warn
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.checks import MAX_DB
+from dcp_alloc.model.validation.checks import MAX_DB
+from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 CODES = (0, -1, 127, -127, 128, -128, 255, -255, -200, 999, -999, -1000, 9999, -9999, 32767, -32768, 65535)
 
@@ -39,8 +39,9 @@ def screened(path: PathLike, column: str, levels: Floats, series: Ints, lines: I
         (wild, f"is more than {WILD_DB:g} dB from the other repeats of its pair"),
     ):
         if dropped.any():
-            first, more = dropped.argmax(), dropped.sum() - 1
-            others = f", and so do {more:,} more like it" * bool(more)
+            first = dropped.argmax()
+            more = dropped.sum() - 1
+            others = f", and so do {more:,} more like it" if more else ""
             warn(path, int(lines[first]), f"{levels[first]:g} {what}. It counts as not heard{others}")
     return np.where(coded | wild, np.nan, levels)
 

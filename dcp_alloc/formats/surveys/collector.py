@@ -12,9 +12,9 @@ from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells, times
 from dcp_alloc.formats.tables.files import fault, warn
 from dcp_alloc.formats.tables.source import Source
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.checks import MAX_DB
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.model.validation.checks import MAX_DB
+from dcp_alloc.support.arrays import Floats, Ints, Mask
+from dcp_alloc.support.errors import InputError
 
 MAX_BANDS = 10_000
 
@@ -29,17 +29,28 @@ class Collector:
     """
 
     def __init__(
-        self, source: Source, timed: bool | None = False, band: Callable[[str], tuple[int, ...]] = cells.band
+        self,
+        source: Source,
+        *,
+        timed: bool | None = False,
+        band: Callable[[str], tuple[int, ...]] = cells.band,
     ) -> None:
-        self._source, self._timed, self._band = source, timed, band
+        self._source = source
+        self._timed = timed
+        self._band = band
         self._nodes: dict[str, int] = {}
         self._spellings: dict[str, int] = {}
         self._bands: dict[tuple[int, ...], int] = {}
         self._band_spellings: dict[str, int] = {}
         self._time_texts: dict[str, int] = {}
-        self._indices, self._levels, self._times = array("i"), array("d"), array("i")
-        self.sent_dbm, self.pdr = array("d"), array("d")  # for readers that have them to fill, row by row
-        self.blanks, self.dated = 0, False  # whether the rows come with times
+        self._indices = array("i")
+        self._levels = array("d")
+        self._times = array("i")
+        # For readers that have them to fill, row by row.
+        self.sent_dbm = array("d")
+        self.pdr = array("d")
+        self.blanks = 0
+        self.dated = False  # whether the rows come with times
 
     def node(self, column: str, text: str) -> int:
         if text not in self._spellings:
@@ -81,9 +92,8 @@ class Collector:
                 raise InputError(
                     f"the rows have more than the limit of {MAX_BANDS:,} different channel lists"
                 ) from None
-            band = self._band_spellings[channel] = self._bands.setdefault(
-                self._band(channel), len(self._bands)
-            )
+            band = self._bands.setdefault(self._band(channel), len(self._bands))
+            self._band_spellings[channel] = band
             self._indices.extend((self.node("tx", tx), self.node("rx", rx), band, line))
         self._levels.append(level)
         if self.dated:
@@ -108,8 +118,9 @@ class Collector:
         levels = np.where(np.isnan(levels), -np.inf, -levels if column == "loss_db" else levels)
         if self.sent_dbm:  # with the sender's power on each row, a received power is a gain
             sent_dbm = np.array(self.sent_dbm)
-            levels, column = levels - sent_dbm[rows], "gain_db"
-            stated["loudest"] = float(sent_dbm.max()), int(lines[sent_dbm.argmax()])
+            levels = levels - sent_dbm[rows]
+            column = "gain_db"
+            stated["highest_power"] = float(sent_dbm.max()), int(lines[sent_dbm.argmax()])
         if self.pdr:
             stated["pdr"], guesses = delivery.as_fractions(np.array(self.pdr)[rows])
             for guess in guesses:
@@ -138,7 +149,8 @@ class Collector:
         """The times of the `wanted` rows, and NaN for the others."""
         if not len(wanted):
             return None
-        texts, (numbers, back) = list(self._time_texts), np.unique(which[wanted], return_inverse=True)
+        texts = list(self._time_texts)
+        (numbers, back) = np.unique(which[wanted], return_inverse=True)
         try:
             found, guess = times.seconds([texts[number] for number in numbers], unit)
         except times.BadTime as error:

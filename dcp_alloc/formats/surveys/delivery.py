@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dcp_alloc.model.arrays import Floats
+from dcp_alloc.support.arrays import Floats
 
 
 def share(text: str) -> float:
@@ -24,12 +24,12 @@ def as_fractions(pdr: Floats) -> tuple[Floats | None, list[str]]:
     if not (pdr > 0).any():
         return None, []
     # A few duplicate packets can take a fraction above 1, so the bulk of the values tells the unit.
-    top, notes = np.quantile(pdr[pdr > 0], 0.9), []
+    top = np.quantile(pdr[pdr > 0], 0.9)
+    notes = []
     if top > 2:
-        pdr, notes = pdr / 100, ["pdr was read as a percentage"]
+        pdr = pdr / 100
+        notes = ["pdr was read as a percentage"]
     elif top <= 0.0101:
-        pdr, notes = (
-            pdr * 100,
-            ["pdr is nearly always 0.01 or less, so it was taken to be divided by 100 twice"],
-        )
+        pdr = pdr * 100
+        notes = ["pdr is nearly always 0.01 or less, so it was taken to be divided by 100 twice"]
     return np.minimum(pdr, 1.0), notes

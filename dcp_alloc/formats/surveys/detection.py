@@ -3,15 +3,15 @@
 from dcp_alloc.formats.surveys import castalia, k7, matrix, table, tossim
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables.source import Source
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 
-def read_survey(source: Source, timed: bool | None = False) -> Survey:
+def read_survey(source: Source, *, timed: bool | None = False) -> Survey:
     """`timed` says whether rows need a time. With None, times are read if there are any."""
     if k7.recognises(source):
-        return k7.read(source, timed)
+        return k7.read(source, timed=timed)
     if timed or source.has_header(("tx", "rx")):
-        return table.read(source, timed)
+        return table.read(source, timed=timed)
     if castalia.recognises(source):
         return castalia.read(source)
     if edge := matrix.find_edge(source):
@@ -19,7 +19,7 @@ def read_survey(source: Source, timed: bool | None = False) -> Survey:
     if tossim.recognises(source):
         return tossim.read(source)
     try:
-        return table.read(source, timed)
+        return table.read(source, timed=timed)
     except InputError as error:
         if not source.text.strip():
             raise

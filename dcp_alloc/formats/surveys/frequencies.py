@@ -1,7 +1,7 @@
 """Frequencies as the channels of IEEE 802.15.4."""
 
 from dcp_alloc.formats.tables import cells
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 CHANNEL_AT_KHZ = {868_300: 0}
 CHANNEL_AT_KHZ |= {906_000 + 2_000 * i: 1 + i for i in range(10)}

@@ -12,7 +12,7 @@ from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 # The radio decodes down to here, so a pair that was never heard can still be this strong.
 SENSITIVITY_DBM = -101.0
@@ -26,11 +26,12 @@ def recognises(source: Source) -> bool:
     return bool(re.match(r"\s*(\{|\[\s*[\[{])", source.text[:1000]))
 
 
-def read(source: Source, timed: bool | None) -> Survey:
+def read(source: Source, *, timed: bool | None) -> Survey:
     """The header's node count and channels are often wrong, so only its `txpower` is used."""
     txpower = _txpower(source)
-    table = Table(source, ("tx", "rx", "rssi_dbm", *["time"] * bool(timed)), ("channel", "pdr", "time"))
-    collector = Collector(source, timed)
+    required = ("tx", "rx", "rssi_dbm", "time") if timed else ("tx", "rx", "rssi_dbm")
+    table = Table(source, required, ("channel", "pdr", "time"))
+    collector = Collector(source, timed=timed)
     collector.dated = "time" in table
     with table.blame():
         for tx, rx, channel, rssi, time, pdr in table.rows(

@@ -12,7 +12,7 @@ from dcp_alloc.formats.surveys.survey import LEVELS, Survey
 from dcp_alloc.formats.tables import cells, headers
 from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import DELIMITERS, Source
-from dcp_alloc.model.errors import InputError, some
+from dcp_alloc.support.errors import InputError, some
 
 _PIVOT = re.compile(r"(?i)(average|mean|median|sum|count|min|max)(?: of | - )(.+)")
 _NEGATIVE = re.compile(r"[-\u2212]([0-9.,]+(e[-+]?[0-9]+)?|inf)", re.IGNORECASE)
@@ -44,10 +44,11 @@ def find_edge(source: Source) -> Edge | None:
                     return Edge(line - 1, delimiter, "", [str(i) for i in range(len(top))], bare=True)
                 break
             edge = ["", *top] if top[0] == below[0] and len(below) == len(top) + 1 else top  # R has no corner
-            names, starts = set(edge[1:]) - {""}, [row[0] for _, row in rows[at + 1 :]]
+            names = set(edge[1:]) - {""}
+            starts = [row[0] for _, row in rows[at + 1 :]]
             sided = _sides(edge[0]) and not headers.mentions(edge[1:], headers.COLUMNS, loose=False)
             overlap = 2 * len(names.intersection(starts)) >= min(len(starts), 2 * len(names))
-            if len(names) > widest and (overlap or sided) and _has_values(below, delimiter, overlap):
+            if len(names) > widest and (overlap or sided) and _has_values(below, delimiter, overlap=overlap):
                 return Edge(
                     line, delimiter, edge[0], edge[1 : max(i for i, name in enumerate(edge) if name) + 1]
                 )
@@ -59,7 +60,7 @@ def _is_value(text: str) -> bool:
     return cells.is_nothing(text) or bool(_VALUE.fullmatch(text))
 
 
-def _has_values(row: list[str], delimiter: str, overlap: bool) -> bool:
+def _has_values(row: list[str], delimiter: str, *, overlap: bool) -> bool:
     """Words parted by spaces are too often a title, and `SRC DST DB` has numbers on both edges."""
     return (overlap and delimiter not in " ") or all(map(_is_value, row[1:]))
 
@@ -73,7 +74,9 @@ def _is_square(rows: list[list[str]]) -> bool:
 
 def read(source: Source, edge: Edge) -> Survey:
     """Rows send and columns receive, unless the corner starts with `rx`. It can also name the unit."""
-    collector, seen, line = Collector(source), dict[str, None](), edge.line
+    collector = Collector(source)
+    seen = dict[str, None]()
+    line = edge.line
     by_receiver = _sides(edge.corner)[:1] == ["rx"]
     try:
         stated = _unit(source, edge)
@@ -113,7 +116,9 @@ def read(source: Source, edge: Edge) -> Survey:
     survey = collector.survey(stated or "rssi_dbm", unit_stated=bool(stated))
     read_as = stated or "gain_db, or RSSI if measured_at_dbm is set"
     note = f"the matrix was read as {read_as}, with the senders in its {'columns' if by_receiver else 'rows'}"
-    return replace(survey, notes=(note + ", and its nodes numbered from 0" * edge.bare,))
+    if edge.bare:
+        note += ", and its nodes numbered from 0"
+    return replace(survey, notes=(note,))
 
 
 def _rows(source: Source, edge: Edge) -> Iterator[tuple[int, list[str]]]:
@@ -154,15 +159,16 @@ def _unit(source: Source, edge: Edge) -> str | None:
 def _totals(names: list[str], rows: list[tuple[int, list[str]]]) -> set[str]:
     """The last row or column, if it is called so. A node of that name would have no gain to itself."""
     last = rows[-1][1] if rows else [""]
-    own = last[len(names)] if last[0] == names[-1] and len(last) > len(names) else None
-    if own is not None and (cells.is_nothing(own) or own == "0"):
+    diagonal = last[len(names)] if last[0] == names[-1] and len(last) > len(names) else None
+    if diagonal is not None and (cells.is_nothing(diagonal) or diagonal == "0"):
         return set()
     return set(filter(cells.TOTAL.fullmatch, (names[-1], last[0])))
 
 
 def _check_shape(source: Source, edge: Edge, columns: list[str], rows: list[str]) -> None:
     """A pivot table has no row for a node that never sent. With as many rows as columns, it is a slip."""
-    no_row, no_column = [n for n in columns if n not in rows], [n for n in rows if n not in columns]
+    no_row = [n for n in columns if n not in rows]
+    no_column = [n for n in rows if n not in columns]
     if edge.bare and len(rows) != len(columns):
         raise InputError(f"the matrix is not square: it has {len(columns)} columns and {len(rows)} rows")
     if no_row and len(no_row) == len(no_column) and not _sides(edge.corner):

@@ -4,8 +4,8 @@ import numpy as np
 
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables.files import PathLike, fault
-from dcp_alloc.model.generate import distances_m, path_gain_db
-from dcp_alloc.model.limits import MAX_LINKS
+from dcp_alloc.model.radio.propagation import distances_m, path_gain_db
+from dcp_alloc.model.validation.limits import MAX_LINKS
 
 
 def modelled_survey(

@@ -1,4 +1,4 @@
-"""What a survey's repeats tell: how far each gain wanders, how often it is heard, and each sweep's value."""
+"""What a survey's repeats tell: how far each gain fades, how often it is heard, and each sweep's value."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from dcp_alloc.formats.surveys.survey import Survey
-from dcp_alloc.model.arrays import Floats, Ints, Mask
-from dcp_alloc.model.checks import BY_PAIR
+from dcp_alloc.model.validation.checks import BY_PAIR
+from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 # An estimate from a few repeats is pulled toward a broader one, which weighs as much as this many repeats.
 PULL = 3.0
-# The spread that a survey with hardly any repeats is pulled toward.
+# The standard deviation that a survey with hardly any repeats is pulled toward.
 USUAL_DB = 2.0
-# What no survey sees: doors, people and weather on another day. It is added to every spread, as a variance.
+# What no survey sees: doors, people and weather on another day. It is added to every standard deviation, as a
+# variance.
 UNSEEN_DB = 0.9
 
 
@@ -34,7 +35,8 @@ class Repeats:
             rows = rows[np.argsort(survey.seconds[rows], kind="stable")]
         key = (survey.tx[rows] * len(survey.bands) + survey.band[rows]) * len(survey.nodes) + survey.rx[rows]
         order = np.argsort(key, kind="stable")
-        self._rows, key = rows[order], key[order]
+        self._rows = rows[order]
+        key = key[order]
         self._start = np.flatnonzero(np.diff(key, prepend=-1))
         self._length = np.diff(self._start, append=len(key))
         self._first = self._rows[self._start]
@@ -57,7 +59,7 @@ class Repeats:
 
     @cached_property
     def pooled_db(self) -> float:
-        """The spread of the survey as a whole."""
+        """The standard deviation of the survey as a whole."""
         freedom = np.maximum(self._heard - 1, 0).sum()
         return float(np.sqrt((self._squares.sum() + PULL * USUAL_DB**2) / (freedom + PULL)))
 
@@ -67,8 +69,8 @@ class Repeats:
         of_pair = (self._by_pair(self._squares) + PULL * self.pooled_db**2) / (self._by_pair(freedom) + PULL)
         variance = (self._squares + PULL * of_pair) / (freedom + PULL)
         variance *= 1 + 1 / np.maximum(self._heard, 1)  # the mean is uncertain too
-        spread_db = np.sqrt(self._table(variance, nodes, channels, self.pooled_db**2) + UNSEEN_DB**2)
-        return np.asarray(np.minimum(spread_db, BY_PAIR["fading_db"][0]))
+        sigma_db = np.sqrt(self._table(variance, nodes, channels, self.pooled_db**2) + UNSEEN_DB**2)
+        return np.asarray(np.minimum(sigma_db, BY_PAIR["fading_db"][0]))
 
     def heard(self, nodes: Sequence[str], channels: Sequence[int]) -> Floats:
         """(nodes, nodes, channels): the share of sweeps with a gain. A worse record of the pair on all its
@@ -94,7 +96,8 @@ class Repeats:
 
     def series(self, nodes: Sequence[str], channel: int) -> Ints:
         """(nodes, nodes): the number of each pair's series on a channel, or -1. The longest counts."""
-        survey, place = self._survey, {name: i for i, name in enumerate(nodes)}
+        survey = self._survey
+        place = {name: i for i, name in enumerate(nodes)}
         index = np.array([place.get(name, -1) for name in survey.nodes], dtype=np.int64)
         tx, rx = index[survey.tx[self._first]], index[survey.rx[self._first]]
         covers = np.array([not band or channel in band for band in survey.bands])[survey.band[self._first]]
@@ -104,20 +107,21 @@ class Repeats:
         table[tx[found], rx[found]] = found
         return table
 
-    def together(self, own: int, others: Ints) -> tuple[Floats, Floats]:
+    def together(self, direct: int, others: Ints) -> tuple[Floats, Floats]:
         """The levels of one series, and (its rows, others): theirs in the same sweeps, -inf if unheard."""
-        rank = np.arange(self._length[own])[:, None]
-        start, length = self._start[others], self._length[others]
+        rank = np.arange(self._length[direct])[:, None]
+        start = self._start[others]
+        length = self._length[others]
         # Two series that miss no sweep go in step. Otherwise the row that is nearest in time is taken.
-        when = others + self._when[self._start[own] + rank] - own
+        when = others + self._when[self._start[direct] + rank] - direct
         after = np.clip(np.searchsorted(self._when, when), start, start + length - 1)
         before = np.maximum(after - 1, start)
         at = np.where(abs(self._when[before] - when) <= abs(self._when[after] - when), before, after)
         whole = length == self.sweeps[others]
-        if len(rank) == self.sweeps[own]:
+        if len(rank) == self.sweeps[direct]:
             at = np.where(whole, start + rank * length // len(rank), at)
         there = (others >= 0) & (whole | (abs(self._when[at] - when) <= self._period / 2))
-        return self._levels[self._start[own] + rank[:, 0]], np.where(there, self._levels[at], -np.inf)
+        return self._levels[self._start[direct] + rank[:, 0]], np.where(there, self._levels[at], -np.inf)
 
     @cached_property
     def _gone(self) -> Mask:
@@ -126,7 +130,8 @@ class Repeats:
         if seconds is None or not self.regular:
             return np.zeros(len(self._start), dtype=np.bool_)
         heard_at = np.where(np.isfinite(self._levels), seconds[self._rows], np.nan)
-        last, end = np.full(self._pair.max() + 1, -np.inf), np.nanmax(seconds)
+        last = np.full(self._pair.max() + 1, -np.inf)
+        end = np.nanmax(seconds)
         np.fmax.at(last, self._pair, np.fmax.reduceat(heard_at, self._start))
         long_ago = last[self._pair] < end - 1.5 * (end - np.nanmin(seconds)) / self.usual
         whole = self._by_pair(1 * (self._heard >= self.sweeps)) > 0

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from dcp_alloc.formats.tables.files import PathLike
-from dcp_alloc.model.arrays import Floats, Ints, Mask
+from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 LEVELS = ("gain_db", "loss_db", "rssi_dbm", "gain")
 
@@ -30,7 +30,7 @@ class Survey:
         floor_dbm: The received power to assume of an unheard pair, if the format implies one.
         noise_dbm: By receiver, if the file states it.
         pdr: The share of packets that arrived, or NaN, if the file has any.
-        loudest: The greatest power in a column of the senders' powers, and its line.
+        highest_power: The greatest power in a column of the senders' powers, and its line.
         unit_stated: The file says whether its levels are gains or received powers.
         notes: What was assumed in reading it.
     """
@@ -49,7 +49,7 @@ class Survey:
     floor_dbm: float | None = None
     noise_dbm: Mapping[str, float] = field(default_factory=dict)
     pdr: Floats | None = None
-    loudest: tuple[float, int] | None = None
+    highest_power: tuple[float, int] | None = None
     unit_stated: bool = True
     notes: tuple[str, ...] = ()
 
@@ -115,8 +115,10 @@ class Survey:
         place = {name: i for i, name in enumerate(nodes)}
         index = np.array([place.get(name, -1) for name in self.nodes], dtype=np.int64)
         inside = (index[self.tx[rows]] >= 0) & (index[self.rx[rows]] >= 0)
-        rows, values = rows[inside], values[inside]
-        pair, band = index[self.tx[rows]] * len(nodes) + index[self.rx[rows]], self.band[rows]
+        rows = rows[inside]
+        values = values[inside]
+        pair = index[self.tx[rows]] * len(nodes) + index[self.rx[rows]]
+        band = self.band[rows]
 
         column = {channel: s for s, channel in enumerate(channels)}
         total = np.zeros((len(nodes) ** 2, len(channels)))

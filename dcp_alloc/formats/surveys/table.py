@@ -10,30 +10,32 @@ from dcp_alloc.formats.surveys.survey import LEVELS, Survey
 from dcp_alloc.formats.tables import cells, headers
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 _CHANNEL = re.compile(r"(?i)(?<![a-z])(?:channel|chan|ch|kanal)[ ._#]*([0-9]{1,4})(?![0-9.])")
 _NUMBER = re.compile(r"(?i)(?<![a-z0-9])([0-9][0-9.]*) ?([kmg]?hz)?(?![a-z0-9])")
 
 
-def read(source: Source, timed: bool | None) -> Survey:
+def read(source: Source, *, timed: bool | None) -> Survey:
     when = "time", "date"
     table = Table(
-        source, ("tx", "rx"), ("channel", "frequency", "power_dbm", "pdr", *when, *LEVELS), _spread_out
+        source, ("tx", "rx"), ("channel", "frequency", "power_dbm", "pdr", *when, *LEVELS), _is_wide_column
     )
     with table.blame():
         column, places = _levels(table)
         if timed and not any(name in table for name in when):
             raise InputError(f"the header has no column time: it reads {cells.shown(','.join(table.header))}")
         by_frequency = "frequency" in table
-        collector = Collector(source, timed, frequencies.band if by_frequency else cells.band)
+        collector = Collector(source, timed=timed, band=frequencies.band if by_frequency else cells.band)
         collector.dated = any(name in table for name in when)
         relative = column == "rssi_dbm" and "power_dbm" in table
-        own = "frequency" if by_frequency else "channel", "power_dbm" * relative, "date", "time", "pdr"
+        band_column = "frequency" if by_frequency else "channel"
+        power_column = "power_dbm" if relative else ""
+        per_row = band_column, power_column, "date", "time", "pdr"
         delivered = "pdr" in table
         named = list(enumerate(places.values()))
 
-        for tx, rx, band, power, date, time, pdr, *texts in table.rows("tx", "rx", *own, *places):
+        for tx, rx, band, power, date, time, pdr, *texts in table.rows("tx", "rx", *per_row, *places):
             moment = f"{date} {time}".strip() if date and date not in time else time
             for i, channel in named:
                 level = collector.level(column, texts[i])
@@ -48,7 +50,7 @@ def read(source: Source, timed: bool | None) -> Survey:
     return collector.survey(column, time_unit=table.unit("time"))
 
 
-def _spread_out(cell: str) -> bool:
+def _is_wide_column(cell: str) -> bool:
     """A column such as "RSSI (ch 11)" is not the level of every row."""
     return bool(_CHANNEL.search(cell) or ((number := _NUMBER.search(cell)) and number[2]))
 
@@ -68,7 +70,8 @@ def _levels(table: Table) -> tuple[str, dict[str | int, str]]:
 
 
 def _by_channel(header: Sequence[str], positions: Sequence[int]) -> tuple[str, dict[str | int, str]] | None:
-    kinds, places = set[str](), dict[str | int, str]()
+    kinds = set[str]()
+    places = dict[str | int, str]()
     for position in positions:
         cell = header[position]
         if not (match := _CHANNEL.search(cell) or _NUMBER.search(cell)):

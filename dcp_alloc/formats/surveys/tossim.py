@@ -1,4 +1,4 @@
-"""TOSSIM's gain files: lines of `gain SRC DST DB`, `SRC DST DB` or `noise NODE FLOOR_DBM SPREAD`."""
+"""TOSSIM's gain files: lines of `gain SRC DST DB`, `SRC DST DB` or `noise NODE FLOOR_DBM STD_DB`."""
 
 import re
 
@@ -7,7 +7,7 @@ from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import Source
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 _LINE = re.compile(
     r"(gain\s+)?[^\s,;]+\s+[^\s,;]+\s+[-+\u2212]?[0-9.]\S*|noise\s+\S+\s+\S+\s+\S+", re.IGNORECASE
@@ -19,12 +19,15 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Survey:
-    collector, noise_dbm, bare = Collector(source), {}, True
+    collector = Collector(source)
+    noise_dbm = {}
+    bare = True
     for line, text in source.statements():
         try:
             match text.split():
                 case [word, node, floor, _] if word.lower() == "noise":
-                    noise_dbm[cells.node("node", node)], bare = cells.decibels("noise_dbm", floor), False
+                    noise_dbm[cells.node("node", node)] = cells.decibels("noise_dbm", floor)
+                    bare = False
                 case [word, tx, rx, gain] if word.lower() == "gain":
                     collector.add(line, tx, rx, "", cells.decibels("gain_db", gain))
                     bare = False
@@ -32,15 +35,15 @@ def read(source: Source) -> Survey:
                     collector.add(line, tx, rx, "", cells.decibels("gain_db", gain))
                 case _:
                     raise InputError(
-                        f"{cells.shown(text)} is neither `gain SRC DST DB` nor `noise NODE DBM SPREAD`"
+                        f"{cells.shown(text)} is neither `gain SRC DST DB` nor `noise NODE DBM STD_DB`"
                     )
         except InputError as error:
             raise fault(source.path, line, str(error)) from None
     survey = collector.survey("gain_db", measured=False, noise_dbm=noise_dbm)
-    if bare and (doubt := _not_gains(survey)):
+    if bare and (warning := _not_gains(survey)):
         remedy = "Positions need a header, `node x y`; losses need one too, `tx rx loss_db`"
         raise fault(
-            source.path, None, f"three columns with no header are read as gains, but {doubt}. {remedy}"
+            source.path, None, f"three columns with no header are read as gains, but {warning}. {remedy}"
         )
     return survey
 

@@ -6,9 +6,9 @@ Each raises `InputError` with the cause alone. The reader that calls it adds the
 import math
 import re
 
-from dcp_alloc.model import checks
-from dcp_alloc.model.errors import InputError
-from dcp_alloc.model.limits import MAX_CHANNELS
+from dcp_alloc.model.validation import checks
+from dcp_alloc.model.validation.limits import MAX_CHANNELS
+from dcp_alloc.support.errors import InputError
 
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-")
 _TYPESET = _DASHES | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # with full-width digits

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dcp_alloc.model.errors import InputError, InputWarning
-from dcp_alloc.model.limits import MAX_TEXT_BYTES
+from dcp_alloc.model.validation.limits import MAX_TEXT_BYTES
+from dcp_alloc.support.errors import InputError, InputWarning
 
 PathLike = str | os.PathLike[str]
 
@@ -23,9 +23,9 @@ def fault(path: PathLike, line: int | None, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
 
 
-def warn(path: PathLike, line: int | None, doubt: str) -> None:
+def warn(path: PathLike, line: int | None, warning: str) -> None:
     """The warning for a place in a file."""
-    warnings.warn(str(fault(path, line, doubt)), InputWarning, stacklevel=2)
+    warnings.warn(str(fault(path, line, warning)), InputWarning, stacklevel=2)
 
 
 def too_large(path: PathLike) -> InputError:

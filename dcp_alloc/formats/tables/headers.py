@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dcp_alloc.formats.tables.cells import shown
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.errors import InputError
 
 
 class Column(NamedTuple):
@@ -29,7 +29,10 @@ class Column(NamedTuple):
 _END = "node id addr address mac eui eui64 name mote device short no nr"
 _MEASURED = "rx received receive recv mean avg average median measured packet pkt last value level link raw"
 _BAND = "zigbee thread rf radio ieee 802 15 4 802154 phy mac lora ble wifi tx rx used center centre carrier"
-_METRES, _DB, _DBM, _DEGREES = "- m metres meters", "- db", "- dbm", "- deg degrees ° wgs84"
+_METRES = "- m metres meters"
+_DB = "- db"
+_DBM = "- dbm"
+_DEGREES = "- deg degrees ° wgs84"
 
 COLUMNS = {
     "tx": Column(
@@ -154,9 +157,11 @@ def words(text: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def matches(cell: str) -> tuple[Match, ...]:
     """The columns that a header cell could mean."""
-    text, unit = cell[:80].strip(), ""
+    text = cell[:80].strip()
+    unit = ""
     if match := _BRACKETED.fullmatch(text) or _TIME_UNIT.fullmatch(text):
-        text, unit = match[1], match[2].strip().casefold()
+        text = match[1]
+        unit = match[2].strip().casefold()
     spaced = bool(match) and match.re is _TIME_UNIT  # type: ignore[union-attr]
     found = []
     for name, column in COLUMNS.items():
@@ -164,7 +169,8 @@ def matches(cell: str) -> tuple[Match, ...]:
             "".join(word for word in words(text) if word not in column.qualifiers.split())
             or text.strip().lower()
         )
-        exact, loose = column.names.split(), f"{column.names} {column.loose}".split()
+        exact = column.names.split()
+        loose = f"{column.names} {column.loose}".split()
         for squeezed, known in ((re.sub(r"[\W_]", "", text.casefold()), exact), (bare, loose)):
             units = [stated for stem, stated in _readings(squeezed, unit) if stem in known]
             if units and (known is exact or text.isascii()):

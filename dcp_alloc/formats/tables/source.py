@@ -11,7 +11,7 @@ from pathlib import Path
 from dcp_alloc.formats.tables import headers, workbook
 from dcp_alloc.formats.tables.encodings import decode
 from dcp_alloc.formats.tables.files import PathLike, fault, read_bytes
-from dcp_alloc.model.limits import MAX_LINE_LENGTH
+from dcp_alloc.model.validation.limits import MAX_LINE_LENGTH
 
 DELIMITERS = ",;\t| "
 
@@ -26,14 +26,17 @@ class Source:
     """
 
     def __init__(self, path: PathLike, encoding: str | None = None, role: str = "gains") -> None:
-        self.path, self._role = path, role
+        self.path = path
+        self._role = role
         self.notes: list[str] = []
         self.sheet: workbook.Sheet | None = None  # once `text` has been read
-        self._data, self._encoding = read_bytes(path), encoding
+        self._data = read_bytes(path)
+        self._encoding = encoding
 
     @cached_property
     def text(self) -> str:
-        data, self._data = self._data, b""
+        data = self._data
+        self._data = b""
         if data.startswith(b"PK\x03\x04"):
             self.sheet = workbook.read(self.path, data, self._role)
             for note in self.sheet.notes:
@@ -56,7 +59,8 @@ class Source:
 
     @cached_property
     def _flaws(self) -> dict[int, list[workbook.Flaw]]:
-        by_line, last = defaultdict(list), self.text.count("\n")
+        by_line = defaultdict(list)
+        last = self.text.count("\n")
         for flaw in self.sheet.flaws if self.sheet else ():
             for line in range(flaw.lines.start, min(flaw.lines.stop, last + 1)):
                 by_line[line].append(flaw)

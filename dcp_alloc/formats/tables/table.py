@@ -11,7 +11,7 @@ from itertools import islice
 from dcp_alloc.formats.tables import cells, headers
 from dcp_alloc.formats.tables.files import fault, warn
 from dcp_alloc.formats.tables.source import Source
-from dcp_alloc.model.errors import InputError, some
+from dcp_alloc.support.errors import InputError, some
 
 _UNIT = re.compile(r"[(\[]?(dbm|db|[kmg]?hz|[kc]?m|ft|m?w|[mun]?s|min|h|deg|°|%|linear)[)\]]?", re.IGNORECASE)
 _NO_NAME = re.compile(
@@ -40,7 +40,8 @@ class Table:
         self.source = source
         self._wanted = (*required, *optional)
         self.line, self._delimiter, self.header = self._find_header(required)
-        self._header_line, self._named = self.line, list(self.header)
+        self._header_line = self.line
+        self._named = list(self.header)
         self._marks: dict[str, str] = {}
         self._take_in_units()
         with self.blame():
@@ -62,8 +63,11 @@ class Table:
 
         The other columns are named in a note, unless they are `usual`.
         """
-        header, source = self.header, self.source
-        width, padding, warned = len(header), [""] * len(header), False
+        header = self.header
+        source = self.source
+        width = len(header)
+        padding = [""] * len(header)
+        warned = False
         positions = [
             self.columns.get(column, -1) if isinstance(column, str) else column for column in columns
         ]

@@ -9,8 +9,8 @@ import numpy as np
 from dateutil import parser
 
 from dcp_alloc.formats.tables import cells
-from dcp_alloc.model.arrays import Floats
-from dcp_alloc.model.errors import InputError
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.errors import InputError
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)[T _-](\d\d)[:.](\d\d)[:.](\d\d)(.*)")
 _YEAR_LAST = re.compile(r"(?<![\d:./_-])(\d\d?)([-./]) ?(\d\d?)\2 ?(?:\d\d|\d{4})(?![\d:])")
@@ -22,7 +22,9 @@ _NO_DATE = datetime(1904, 1, 1)
 UNIT_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 UNIT_SECONDS |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "d": 86400.0, "days": 86400.0}
 # Counts from 1970 that fall between 1989 and 2065, and a spreadsheet's days from 1900 that do.
-_UNIX, _SERIAL, _SERIAL_OF_1970 = (6e8, 3e9), (32_500, 60_300), 25_569
+_UNIX = (6e8, 3e9)
+_SERIAL = (32_500, 60_300)
+_SERIAL_OF_1970 = 25_569
 
 
 class BadTime(InputError):
@@ -40,10 +42,11 @@ def seconds(texts: Sequence[str], unit: str = "") -> tuple[Floats, str | None]:
             return _counted(np.array([cells.number("the time", text) for text in texts]), unit)
         except InputError:
             pass
-    day_first, found = _day_first(texts), np.empty(len(texts))
+    day_first = _day_first(texts)
+    found = np.empty(len(texts))
     for i, text in enumerate(texts):
         try:
-            found[i] = _moment(text, day_first)
+            found[i] = _moment(text, day_first=day_first)
         except (ValueError, ArithmeticError, OSError):
             raise BadTime(
                 i, f"the time is {cells.shown(text)}, not one such as 2018-01-11 16:32:22"
@@ -72,7 +75,8 @@ def _day_first(texts: Sequence[str]) -> bool:
     dates = {(int(m[1]), int(m[3])): i for i, text in enumerate(texts) if (m := _YEAR_LAST.search(text))}
     by_day, by_month = ([i for date, i in dates.items() if date[side] > 12] for side in (0, 1))
     if by_day and by_month:
-        day, month = cells.shown(texts[by_day[0]]), cells.shown(texts[by_month[0]])
+        day = cells.shown(texts[by_day[0]])
+        month = cells.shown(texts[by_month[0]])
         raise BadTime(max(by_day[0], by_month[0]), f"{day} has the day first, and {month} the month")
     unsettled = [i for (first, second), i in dates.items() if first != second]
     if not by_day and not by_month and unsettled and len(dates) > 1:  # on a single date it makes no odds
@@ -81,7 +85,7 @@ def _day_first(texts: Sequence[str]) -> bool:
     return bool(by_day)
 
 
-def _moment(text: str, day_first: bool) -> float:
+def _moment(text: str, *, day_first: bool) -> float:
     match = _YEAR_FIRST.fullmatch(text)
     try:
         moment = datetime.fromisoformat("{}-{}-{}T{}:{}:{}{}".format(*match.groups()) if match else text)
@@ -90,13 +94,13 @@ def _moment(text: str, day_first: bool) -> float:
         text = _DOTTED_CLOCK.sub(lambda clock: ":".join(filter(None, clock.groups())), text[:100])
     # dateutil is slow, so it sees each hour once.
     if not (rest := _MINUTES.search(text)):
-        return _parsed(text, day_first)
-    hour = _parsed(f"{text[: rest.start()]}:00{text[rest.end() :]}", day_first)
+        return _parsed(text, day_first=day_first)
+    hour = _parsed(f"{text[: rest.start()]}:00{text[rest.end() :]}", day_first=day_first)
     return hour + 60 * int(rest[1]) + float((rest[2] or "0").replace(",", "."))
 
 
 @lru_cache(maxsize=256)
-def _parsed(text: str, day_first: bool) -> float:
+def _parsed(text: str, *, day_first: bool) -> float:
     day_first = day_first and bool(_YEAR_LAST.search(text))
     moment = parser.parse(text, default=_NO_DATE, dayfirst=day_first, tzinfos=lambda _, offset: offset or 0)
     return float(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())

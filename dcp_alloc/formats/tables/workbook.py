@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 
 from dcp_alloc.formats.tables import headers
 from dcp_alloc.formats.tables.files import PathLike, fault, too_large
-from dcp_alloc.model.errors import InputError
-from dcp_alloc.model.limits import MAX_TEXT_BYTES
+from dcp_alloc.model.validation.limits import MAX_TEXT_BYTES
+from dcp_alloc.support.errors import InputError, some
 
 ROLES = ("gains", "links", "previous", "noise", "positions")
 
@@ -115,11 +115,14 @@ def _markup(archive: zipfile.ZipFile, title: str) -> tuple[list[Flaw], list[str]
         return Flaw(range(top + skip - across, bottom + 1), range(left - 1 + across, right), cause)
 
     book = archive.read("xl/workbook.xml")
-    xml, flaws, hidden = archive.read(_member(archive, book, title)), [], []
+    xml = archive.read(_member(archive, book, title))
+    flaws = []
+    hidden = []
     # A program that cannot calculate stores no result, or stores 0 and asks for all to be calculated.
     no_result = (None, "", "0") if _STALE.search(book) else (None, "")
     for _, element in ElementTree.iterparse(io.BytesIO(xml)) if _MARKUP.search(xml) else ():
-        tag, cells = element.tag.rpartition("}")[2], element.get("r") or element.get("ref") or "A1"
+        tag = element.tag.rpartition("}")[2]
+        cells = element.get("r") or element.get("ref") or "A1"
         if tag == "c" and element.find("{*}f") is not None and element.get("t") != "str":
             if element.findtext("{*}v") in no_result:
                 flaws.append(
@@ -128,10 +131,12 @@ def _markup(archive: zipfile.ZipFile, title: str) -> tuple[list[Flaw], list[str]
         elif tag == "mergeCell":
             flaws.append(flaw(cells, f"the cells {cells} are merged; unmerge them, and fill in each", 1))
         elif tag == "row":
-            hidden += [cells] * (element.get("hidden") in ("1", "true") and len(element) > 0)
+            if element.get("hidden") in ("1", "true") and len(element) > 0:
+                hidden.append(cells)
             element.clear()
-    rows = ", ".join(hidden[:10]) + ", ..." * (len(hidden) > 10)
-    return flaws, [f"hidden rows of the sheet {title!r} were read all the same: {rows}"] * bool(hidden)
+    if not hidden:
+        return flaws, []
+    return flaws, [f"hidden rows of the sheet {title!r} were read all the same: {some(hidden)}"]
 
 
 def _member(archive: zipfile.ZipFile, book: bytes, title: str) -> str:

@@ -1,0 +1,147 @@
+"""One convex solve of Algorithm 1: the check of the solver's answer, retries, and the history."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from dcp_alloc.convex.algorithms.subproblems import Subproblem
+from dcp_alloc.convex.base import Model
+from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers.compiled import Compiled
+from dcp_alloc.model import objectives
+from dcp_alloc.model.method import Step
+from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.clock import Clock
+
+# A point is refused if making it feasible costs more than this share of the objective's unit, or if it
+# is worse than a known point by more than this share.
+MAX_LOSS = 0.05
+# A rough solve that was refused would be refused again, so the second try is at least this accurate.
+RETRY_TOLERANCE = 1e-3
+# A solver that fails this many steps in a row goes to the back of the queue.
+MAX_FAILURES = 2
+# A generous guess at the work that cannot be interrupted, for each exponential cone of a small model.
+SECONDS_TO_SET_UP = 2e-5
+
+
+class StepSolver:
+    """Solves steps, and keeps their history. It stops `reserve` seconds before the time limit.
+
+    Attributes:
+        round: The iteration of Algorithm 2, for the history.
+        resource_duals: The dual variables of the linear resource constraints, at the last point of Ω(f1).
+    """
+
+    def __init__(self, solver: str, clock: Clock, reserve: float = 0.0) -> None:
+        self.solver = solver
+        self.clock = clock
+        self.reserve = reserve
+        self.history: list[Step] = []
+        self.notes: list[str] = []
+        self.round = 1
+        self.resource_duals = np.zeros(0)
+        self._failures = dict.fromkeys((solver, *conic.installed()), 0)
+
+    def out_of_time(self, cones: int) -> bool:
+        """Whether a problem of this size could no longer be set up."""
+        return self.clock.expired(self.reserve + SECONDS_TO_SET_UP * cones * (1 + cones / 1e5))
+
+    def solve(
+        self, subproblem: Subproblem, model: Model, problem: Compiled, last: Floats | None, tolerance: float
+    ) -> Floats | None:
+        """Step 4 of Algorithm 1. Returns a feasible x, or None if time is up or every attempt failed.
+
+        A failed step is tried again cold and carefully, then on each other solver.
+
+        Args:
+            last: A feasible point, if one is known. An answer that is worse than it cannot be optimal.
+        """
+        queue = sorted(self._failures, key=lambda name: self._failures[name] >= MAX_FAILURES)
+        first = queue[0]
+        taken = sum((step.stage, step.round) == (subproblem.stage, self.round) for step in self.history)
+        self.clock.report(f"{subproblem.stage}: round {self.round}, step {taken + 1}")
+        for attempt, solver in enumerate([first, *queue]):
+            if self.out_of_time(model.pairs.terms):
+                return None
+            x = self._attempt(subproblem, model, problem, last, solver, tolerance, careful=attempt > 0)
+            if x is not None:
+                self._failures[first] = 0 if solver == first else self._failures[first] + 1
+                self._note_trouble(subproblem, solver, attempt)
+                if (subproblem.stage, self.round) == ("fairness", 1):
+                    self.resource_duals = model.ration_prices()
+                return x
+        if not self.out_of_time(0):
+            self.note(f"{subproblem.stage}: every solver failed on a step, so the last good point was used")
+        return None
+
+    def reject_last(self) -> None:
+        """Record that the last point, though feasible, was not used."""
+        self.history[-1] = replace(self.history[-1], accepted=False)
+
+    def note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _attempt(
+        self,
+        subproblem: Subproblem,
+        model: Model,
+        problem: Compiled,
+        last: Floats | None,
+        solver: str,
+        tolerance: float,
+        *,
+        careful: bool,
+    ) -> Floats | None:
+        seconds = max(self.clock.remaining - self.reserve, 1e-3)
+        tolerance = min(tolerance, RETRY_TOLERANCE) if careful else tolerance
+        chosen = conic.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.terms)
+        call = conic.call(problem, solver, chosen, warm=not careful)
+        if call.interrupted:
+            self.clock.interrupt()
+        if call.status == cp.USER_LIMIT and (call.iterations or 0) < 100 and self.clock.limit < np.inf:
+            self.clock.cut_short = True  # the time left had capped ECOS's iterations
+
+        x = None
+        violation = None
+        accepted = False
+        if call.has_point and np.isfinite(np.concatenate(model.point())).all():
+            x, violation = model.feasible()
+            known = max(
+                subproblem.condensed(model, point) for point in (model.relaxed(), last) if point is not None
+            )
+            accepted = subproblem.condensed(model, x) >= known - MAX_LOSS * subproblem.unit(model)
+            # An interior point that ran out of iterations is feasible, but may be far from the optimum.
+            if call.status == cp.USER_LIMIT and last is None and not self.clock.cut_short:
+                accepted = False
+        network = model.pairs.scaled.network
+        self.history.append(
+            Step(
+                stage=subproblem.stage,
+                round=self.round,
+                solver=solver,
+                status=call.status,
+                accepted=accepted,
+                objective=None if x is None else subproblem.sign * subproblem.condensed(model, x),
+                fairness=None if x is None else objectives.fairness(network, x),
+                kept=None if x is None else objectives.kept(network, x),
+                violation=violation,
+                iterations=call.iterations,
+                compile_seconds=call.compile_seconds,
+                solve_seconds=call.solve_seconds,
+                pairs=model.pairs.free_size,
+                compiled=call.compiled,
+            )
+        )
+        return x if accepted else None
+
+    def _note_trouble(self, subproblem: Subproblem, solver: str, attempt: int) -> None:
+        if solver != self.solver:
+            self.note(f"{subproblem.stage}: {self.solver} failed, and {solver} took over")
+        elif attempt:
+            self.note(f"{subproblem.stage}: {solver} failed on a step, and solved it on a careful retry")
+        elif self.history[-1].status != cp.OPTIMAL:
+            self.note(
+                f"{subproblem.stage}: {solver} gave an inaccurate point, which was made feasible and used"
+            )

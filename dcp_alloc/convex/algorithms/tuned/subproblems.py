@@ -1,0 +1,84 @@
+"""The three subproblems as `convex` poses them, each with the order in which its pairs are rounded."""
+
+from abc import abstractmethod
+
+import cvxpy as cp
+import numpy as np
+
+from dcp_alloc.convex.algorithms import subproblems
+from dcp_alloc.convex.base import TINY, ChebyshevTerm, Model
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.ranking import Payoff, Tradeoff
+from dcp_alloc.support.arrays import Floats
+
+
+class RoundedSubproblem(subproblems.Subproblem):
+    @abstractmethod
+    def priority(self, network: Network, x: Floats) -> Floats:
+        """(links, channels): x times the gradient of the objective. Rounding takes the greatest first."""
+
+
+class MaxFairness(subproblems.MaxFairness, RoundedSubproblem):
+    """Ω(f1), as printed."""
+
+    def priority(self, network: Network, x: Floats) -> Floats:
+        return np.asarray(network.weight[:, None] * x / np.maximum(x.sum(axis=1, keepdims=True), TINY))
+
+
+class MaxKept(RoundedSubproblem):
+    """Ω(f2), condensed as f1 is."""
+
+    stage = "stability"
+
+    def pose(self, model: Model) -> cp.Problem:
+        return model.maximise(model.kept)
+
+    def condense(self, model: Model, x: Floats) -> None:
+        model.kept.condense(x)
+
+    def condensed(self, model: Model, x: Floats) -> float:
+        return model.kept.at(x)
+
+    def value(self, model: Model, x: Floats) -> float:
+        return model.kept.exact(x)
+
+    def unit(self, model: Model) -> float:
+        return model.kept.objective.unit
+
+    def priority(self, network: Network, x: Floats) -> Floats:
+        return np.asarray(network.held * x)
+
+
+class CondensedChebyshev(RoundedSubproblem):
+    """Both objectives are condensed at every step, and scaled by real plans.
+
+    The relaxed payoff table depends on the floor under β, so it puts the balance in an arbitrary place.
+    """
+
+    stage = "tradeoff"
+    sign = -1.0
+
+    def __init__(self, payoff: Payoff, tradeoff: Tradeoff) -> None:
+        self.fairness = ChebyshevTerm(tradeoff[0], payoff.fairest.fairness, payoff.most_stable.fairness)
+        self.kept = ChebyshevTerm(tradeoff[1], payoff.most_stable.kept, payoff.fairest.kept)
+
+    def pose(self, model: Model) -> cp.Problem:
+        return model.chebyshev(self.fairness, self.kept, condensed=True)
+
+    def condense(self, model: Model, x: Floats) -> None:
+        model.fairness.condense(x)
+        model.kept.condense(x)
+
+    def condensed(self, model: Model, x: Floats) -> float:
+        return -max(self.fairness.distance(model.fairness.at(x)), self.kept.distance(model.kept.at(x)))
+
+    def value(self, model: Model, x: Floats) -> float:
+        return -max(self.fairness.distance(model.fairness.exact(x)), self.kept.distance(model.kept.exact(x)))
+
+    def unit(self, model: Model) -> float:
+        """The change in z when fairness changes by its own unit."""
+        return self.fairness.distance(self.fairness.best - model.fairness.objective.unit)
+
+    def priority(self, network: Network, x: Floats) -> Floats:
+        fairness, kept = (scale.distance(scale.best - 1) for scale in (self.fairness, self.kept))
+        return fairness * MaxFairness().priority(network, x) + kept * network.held * x

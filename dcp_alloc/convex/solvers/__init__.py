@@ -1,0 +1,1 @@
+"""Compiling a cvxpy problem once, and calling a solver on it."""

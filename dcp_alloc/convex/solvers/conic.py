@@ -1,0 +1,128 @@
+"""The conic solvers: their options, and one timed call that reports a failure and does not raise it."""
+
+import math
+import time
+from contextlib import nullcontext
+from functools import cache
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from dcp_alloc.convex.solvers.compiled import Compiled
+from dcp_alloc.convex.solvers.quiet import muted
+from dcp_alloc.model.choices import SOLVERS
+from dcp_alloc.support.errors import InputError, check_choice
+
+# The accuracy that `paper` asks for: far finer than ω. At 1e-8, later steps stall.
+TOLERANCE = 1e-5
+# A generous guess, for each exponential cone.
+SECONDS_PER_ECOS_ITERATION = 1e-5
+# A first-order method gets no further in any useful time.
+SCS_TOLERANCE = 1e-4
+# SCS is near the optimum long before it converges, so its iterations are capped: at that tolerance, and
+# above.
+SCS_ITERATIONS = 1500
+SCS_ROUGH_ITERATIONS = 400
+
+
+class Call(NamedTuple):
+    """What a solver did. After a failure the variables still hold the solve before, and must not be read."""
+
+    status: str
+    iterations: int | None
+    compile_seconds: float
+    solve_seconds: float
+    interrupted: bool
+    compiled: bool
+
+    @property
+    def has_point(self) -> bool:
+        return self.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
+
+
+@cache
+def installed() -> tuple[str, ...]:
+    found = cp.installed_solvers()
+    return tuple(solver for solver in SOLVERS if solver.upper() in found)
+
+
+def require(solver: str) -> str:
+    """The solver's name in lower case. One that is not installed is refused, with how to get it."""
+    solver = check_choice("solver", solver, SOLVERS)
+    if solver not in installed():
+        message = f"the solver {solver} is not installed: run `pip install {solver}`."
+        if solver == "ecos":
+            message += " It has no wheel for Python 3.13 or later, where pip needs a C compiler."
+        raise InputError(message)
+    return solver
+
+
+def options(
+    solver: str, tolerance: float, *, careful: bool = False, seconds: float = math.inf, cones: int = 1
+) -> dict[str, Any]:
+    """Every option that is ever changed, since Clarabel's stick from one warm solve to the next."""
+    if solver == "clarabel":
+        return {
+            "tol_gap_abs": tolerance,
+            "tol_gap_rel": tolerance,
+            "tol_feas": tolerance,
+            "iterative_refinement_enable": careful or tolerance < 1e-6,
+            "max_step_fraction": 0.8 if careful else 0.99,
+            "max_threads": 1,  # its threads spend more time waiting than they save
+            "time_limit": seconds,
+            "min_switch_step_length": 0.01,  # at its own 0.1, it changes its scaling too soon, and stalls
+        }
+    if solver == "ecos":
+        # ECOS has no time limit, so it gets the iterations that are sure to fit.
+        iterations = min(400 if careful else 150, seconds / (SECONDS_PER_ECOS_ITERATION * cones))
+        return {
+            "abstol": tolerance,
+            "reltol": tolerance,
+            "feastol": tolerance,
+            "max_iters": max(1, int(iterations)),
+        }
+    scs_iterations = SCS_ROUGH_ITERATIONS if tolerance > SCS_TOLERANCE else SCS_ITERATIONS
+    return {
+        "eps_abs": max(tolerance, SCS_TOLERANCE),
+        "eps_rel": max(tolerance, SCS_TOLERANCE),
+        "max_iters": 3 * scs_iterations if careful else scs_iterations,
+        "scale": 0.1,
+        "adaptive_scale": careful,  # as a rule, rescaling only sets it back
+        "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
+    }
+
+
+def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool = True) -> Call:
+    """`problem.solve`, taken apart so that compiling and solving are timed on one clock for all solvers."""
+    started = time.perf_counter()
+    problem = program.problem
+    ready = program.is_ready(solver)
+    data, chain, inverse, _ = program.data(solver)
+    compiled = time.perf_counter()
+    status = cp.SOLVER_ERROR
+    iterations = None
+    interrupted = False
+    with np.errstate(all="ignore"), muted() if solver == "scs" else nullcontext():
+        try:
+            answer = chain.solve_via_data(problem, data, warm_start=warm, solver_opts=dict(chosen))
+            interrupted = _interrupted(solver, answer)
+            solution = chain.invert(answer, inverse)
+            if solution.status == cp.OPTIMAL:
+                problem.unpack_results(answer, chain, inverse)
+            else:  # the same, without the warning: the caller checks the point
+                problem.unpack(solution)
+            status = solution.status
+            iterations = solution.attr.get(cp.settings.NUM_ITERS)
+        except (cp.SolverError, ValueError):  # ValueError: cvxpy refuses a point that holds NaN
+            pass
+    return Call(
+        status, iterations, compiled - started, time.perf_counter() - compiled, interrupted, not ready
+    )
+
+
+def _interrupted(solver: str, answer: Any) -> bool:
+    """ECOS and SCS catch Ctrl-C themselves, and report it as a failure."""
+    if solver == "ecos":
+        return bool(answer["info"]["exitFlag"] == -4)
+    return solver == "scs" and answer["info"]["status_val"] == -5

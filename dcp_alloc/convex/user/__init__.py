@@ -1,0 +1,1 @@
+"""User-defined constraints: checking them, and recognising the linear ones."""

@@ -1,0 +1,78 @@
+"""What a method is asked for, and what it hands back: a plan, and the record of how it came about."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dcp_alloc.model.ranking import Tradeoff
+from dcp_alloc.support.arrays import Floats, Mask
+
+
+class Request(NamedTuple):
+    """What is asked of a method, already checked."""
+
+    tradeoff: Tradeoff
+    min_kept: int
+    gap: float
+    seed: int
+
+
+@dataclass(frozen=True)
+class Step:
+    """One call to a conic solver.
+
+    Attributes:
+        stage: "fairness", "stability" or "tradeoff".
+        round: The iteration of Algorithm 2, from 1. Later rounds are its re-solves.
+        objective: The optimal value in the paper's terms: (12), ln f2 condensed or ln (13), or z.
+        fairness, kept: f1 and f2 at the relaxed point.
+        violation: The solver's worst excess in (9), in natural-log units, before x was lowered to remove it.
+        status: cvxpy's word, which is recorded but not trusted.
+        accepted: The point passed the checks and was used.
+        pairs: The pairs of link and channel that the problem left free.
+        compiled: cvxpy compiled the problem for this step. Otherwise only α was written into its data.
+    """
+
+    stage: str
+    round: int
+    solver: str
+    status: str
+    accepted: bool
+    objective: float | None
+    fairness: float | None
+    kept: float | None
+    violation: float | None
+    iterations: int | None
+    compile_seconds: float
+    solve_seconds: float
+    pairs: int
+    compiled: bool = True
+
+
+@dataclass(frozen=True)
+class Milestone:
+    """Where a stage stood after "relaxation", "rounding" or "local search", `seconds` into the run."""
+
+    stage: str
+    after: str
+    served_weight: float | None
+    fairness: float
+    kept: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method hands to `solve`. Nothing in it is verified yet.
+
+    Attributes:
+        unserved_reason: Why the method leaves out a link that could be served.
+    """
+
+    use: Mask
+    relaxed: Floats | None = None
+    history: list[Step] = field(default_factory=list)
+    milestones: list[Milestone] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    fairness_bound: float | None = None
+    served_bound: float | None = None
+    unserved_reason: str | None = None

@@ -1,0 +1,1 @@
+"""The physical layer: propagation, fading, SINR, power levels and power control."""

@@ -1,0 +1,1 @@
+"""Errors, the clock and array types. Nothing here knows of networks."""

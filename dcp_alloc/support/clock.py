@@ -1,0 +1,94 @@
+"""The time limit, the request to stop, and progress: what every loop of every method looks at."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+Progress = Callable[[str], None]
+
+
+class Clock:
+    """Runs from its creation.
+
+    Attributes:
+        stop_flag: One byte, set when the work must stop. Compiled code polls it.
+        cut_short: Some loop asked, and was told to stop.
+    """
+
+    def __init__(self, limit: float = math.inf, progress: Progress | None = None) -> None:
+        self.limit = limit
+        self.stop_flag = np.zeros(1, dtype=np.uint8)
+        self.cut_short = False
+        self.interrupted = False
+        self._progress = progress
+        self._unlimited: Clock | None = None
+        self._start = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.stop_flag[0] else max(0.0, self.limit - self.elapsed)
+
+    def expired(self, reserve: float = 0.0) -> bool:
+        """Whether to stop now, given that `reserve` seconds are needed for what follows."""
+        over = self.remaining <= reserve
+        self.cut_short |= over
+        return over
+
+    def interrupt(self) -> None:
+        self.interrupted = True
+        self.stop_flag[0] = 1
+        if self._unlimited:
+            self._unlimited.interrupt()
+
+    @contextmanager
+    def unlimited(self) -> Iterator["Clock"]:
+        """A clock with no limit, for work that must follow the search. Ctrl-C stops both."""
+        later = Clock(math.inf, self._progress)
+        self._unlimited = later
+        if self.interrupted:
+            later.interrupt()
+        yield later
+        if later.interrupted:
+            self.interrupt()
+            self.cut_short = True
+
+    @property
+    def reports_progress(self) -> bool:
+        return self._progress is not None
+
+    def report(self, doing: str) -> None:
+        if self._progress:
+            self._progress(doing)
+
+
+@contextmanager
+def running(limit: float, progress: Progress | None = None) -> Iterator[Clock]:
+    """A clock whose `stop_flag` is set at the limit, or by the first Ctrl-C. The second is left to Python."""
+    clock = Clock(limit, progress)
+    timer = threading.Timer(min(limit, threading.TIMEOUT_MAX), clock.stop_flag.fill, [1])
+    timer.daemon = True
+    usual = signal.default_int_handler
+    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is usual
+
+    def stop(*_: object) -> None:
+        clock.interrupt()
+        signal.signal(signal.SIGINT, usual)
+
+    if ours:
+        signal.signal(signal.SIGINT, stop)
+    timer.start()
+    try:
+        yield clock
+    finally:
+        timer.cancel()
+        if ours:
+            signal.signal(signal.SIGINT, usual)
