@@ -35,7 +35,7 @@ def grenoble(folder: Path) -> tuple[Path, Path]:
 
 
 def rough_day(folder: Path) -> tuple[Path, Path]:
-    """A made-up dense site. Its survey wanders by 0.4 dB; later, 5% of gains are 2 dB down, and 1% 4 dB."""
+    """A made-up dense site. Its survey fades by 0.4 dB; later, 5% of gains are 2 dB down, and 1% 4 dB."""
     rng = np.random.default_rng(0)
     mean_db = da.random_network(50, 16, side_m=30).gain_db - 80
     tx, rx, channel = np.nonzero(np.isfinite(mean_db))
@@ -92,7 +92,7 @@ def site_rows(earlier: Path, later: Path, keys: Row) -> Iterator[Row]:
     def flat(margin_db: float) -> da.Result:
         return da.solve(network.replace(min_sinr_db=network.min_sinr_db + margin_db), "greedy")
 
-    def rival(result: da.Result) -> Row:
+    def flat_margin(result: da.Result) -> Row:
         """The greatest flat margin that costs no more weight and no more channels."""
 
         def dearer(margin_db: float) -> bool:
@@ -106,7 +106,7 @@ def site_rows(earlier: Path, later: Path, keys: Row) -> Iterator[Row]:
     yield row("`--powers safest`", da.solve(network, "greedy", powers="safest"))
     for promise in PROMISES:
         result = da.solve(da.read(earlier, reliability=promise, **keys), "greedy")
-        yield row(f"`--reliability {promise:g}`", result) | ({} if "sink" in keys else rival(result))
+        yield row(f"`--reliability {promise:g}`", result) | ({} if "sink" in keys else flat_margin(result))
 
 
 def measure() -> Iterator[Row]:

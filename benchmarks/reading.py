@@ -26,7 +26,7 @@ def read(folder: Path) -> Row:
 
 
 def beside_the_release(folder: Path) -> Row:
-    """The best of three each, taken in turns, since a shared machine's speed wanders."""
+    """The best of three each, taken in turns, since a shared machine's speed varies."""
     turns = [(isolated(read, folder), isolated(read, folder, released=True)) for _ in range(3)]
     ours, released = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
     return ours | {"released_seconds": released["seconds"]}

@@ -9,15 +9,15 @@ from scipy import special
 
 
 def margins(network, tx, rx, senders, s):
-    """The factors on a link's own gain and on each interferer's, as docs/reliability.md gives them."""
+    """The factors on a link's direct gain and on each interferer's, as docs/reliability.md gives them."""
     if network.reliability is None:
         return 1.0, np.ones(len(senders))
     if network.heard[tx, rx, s] <= network.reliability:
         return 0.0, None
     z = max(special.stdtrit(4, network.reliability / network.heard[tx, rx, s]), 0)
-    own, cross = network.fading_db[tx, rx, s], network.fading_db[senders, rx, s]
-    raised = np.maximum(z * (np.sqrt(own**2 + cross**2) - own), cross**2 * math.log(10) / 20)
-    return 10 ** (-z * own / 10), 10 ** (raised / 10)
+    direct, cross = network.fading_db[tx, rx, s], network.fading_db[senders, rx, s]
+    raised = np.maximum(z * (np.sqrt(direct**2 + cross**2) - direct), cross**2 * math.log(10) / 20)
+    return 10 ** (-z * direct / 10), 10 ** (raised / 10)
 
 
 def powers_mw(network, members, s):

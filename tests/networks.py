@@ -69,7 +69,7 @@ def awkward(draw, max_links=5, max_channels=3, real=None, faded=None):
     """Shared nodes, binding budgets, targets below 0 dB, zero gains, links out of range, at any scale.
 
     With `real`, which is otherwise drawn, also some of: power levels, channels to avoid, and quotas.
-    With `faded`, likewise, a reliability, and gains that wander and come and go.
+    With `faded`, likewise, a reliability, and gains that fade and come and go.
     """
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     links, channels = draw(st.integers(1, max_links)), draw(st.integers(1, max_channels))

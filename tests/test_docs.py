@@ -14,6 +14,8 @@ def test_page(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists()
+    for source in re.findall(r"`((?:\w+/)+\w+\.py)`", text):
+        assert (ROOT / "dcp_alloc" / source).exists() or (ROOT / source).exists(), source
     monkeypatch.chdir(tmp_path)
     names = {}
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):

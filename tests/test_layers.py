@@ -50,6 +50,20 @@ def test_imports_point_down(layer):
                 assert used <= LEVEL[layer], f"{path.name} imports {rest}"
 
 
+@pytest.mark.parametrize(
+    ("folder", "allowed"), [("validation", {"validation"}), ("radio", {"radio", "validation"})]
+)
+def test_the_folders_of_model_lie_below_it(folder, allowed):
+    used = {
+        parts[2]
+        for path in ROOT.glob(f"model/{folder}/*.py")
+        for parts in imports(path)
+        if parts[:2] == ["dcp_alloc", "model"]
+    }
+    assert folder in used
+    assert used <= allowed
+
+
 def test_no_modules_import_each_other():
     paths = {(*path.relative_to(ROOT.parent).parts[:-1], path.stem): path for path in ROOT.rglob("*.py")}
     graph = {

@@ -128,7 +128,7 @@ def test_bad_input_names_the_file_the_line_and_the_cause(files, texts, message):
         da.read(files(**texts))
 
 
-def test_doubtful_input_gets_a_warning(files):
+def test_implausible_input_gets_a_warning(files):
     with pytest.warns(da.InputWarning, match="'wieght' is not used; did you mean weight"):
         da.read(files(links="tx,rx,wieght\n007,hub,2\n"))
     with pytest.warns(da.InputWarning, match="count as gone: cafe"):

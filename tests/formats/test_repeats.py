@@ -27,7 +27,7 @@ def survey(tmp_path):
     return write
 
 
-def test_many_repeats_give_their_own_spread_and_the_unseen(survey):
+def test_many_repeats_give_their_own_sigma_and_the_unseen(survey):
     network = da.read(survey({"ab": [-63, -57] * 12}), sink="b")
     assert network.fading_db[0, 1, 0] == pytest.approx(np.hypot(3, 0.9), abs=0.15)
     assert network.heard[0, 1, 0] == 1
@@ -57,7 +57,7 @@ def test_symmetric_fills_the_fading_too(survey):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_plan_is_judged_sweep_by_sweep(survey, order):
-    """a → b misses sweep 0, in which c is loud too; fades in 1; and is drowned by c in 2."""
+    """a → b misses sweep 0, in which c is strong too; fades in 1; and is drowned by c in 2."""
     series = {"ab": [None, -80, -60, -60, -60], "cb": [-60, None, -60, -90, None], "cd": [-60] * 5}
     plan = [("a", "b", 11, -20.0), ("c", "d", 11, -20.0), ("x", "b", 12, 0.0)]
     verdict = da.judge(survey(series, order), plan)

@@ -139,7 +139,7 @@ def test_radios_and_what_a_link_may_have(files):
 
 
 @pytest.mark.parametrize(
-    ("gains", "keys", "doubt"),
+    ("gains", "keys", "warning"),
     [
         (TABLE.replace("gain_db", "rssi").replace("-70", "70"), {}, "in 1 of 4 values, RSSI is positive"),
         (TABLE.replace("-", ""), {}, "looks like a loss"),
@@ -153,8 +153,8 @@ def test_radios_and_what_a_link_may_have(files):
         (TABLE, {"links": "tx,rx,weight of data\n1,2,5\n"}, "did you mean weight"),
     ],
 )
-def test_likely_unit_mistakes_are_named(read, gains, keys, doubt):
-    with pytest.warns(da.InputWarning, match=doubt):
+def test_likely_unit_mistakes_are_named(read, gains, keys, warning):
+    with pytest.warns(da.InputWarning, match=warning):
         read(gains, **keys)
 
 

@@ -74,14 +74,14 @@ def test_bad_values_name_the_remedy(keys, remedy):
 
 def test_fading_survives_every_change():
     plain = da.random_network(4, 6)
-    spread = np.random.default_rng(0).uniform(0, 2, plain.gain_db.shape)
-    network = plain.replace(fading_db=spread, heard=1 - spread / 100, reliability=0.9)
+    sigma = np.random.default_rng(0).uniform(0, 2, plain.gain_db.shape)
+    network = plain.replace(fading_db=sigma, heard=1 - spread / 100, reliability=0.9)
     odd = np.arange(6) % 2 == 1
     part = network.with_previous(None).replace(min_sinr_db=3).subset(np.ones(4, dtype=bool), odd)
-    assert np.array_equal(part.fading_db, spread[:, :, odd])
+    assert np.array_equal(part.fading_db, sigma[:, :, odd])
     assert np.array_equal(part.heard, 1 - spread[:, :, odd] / 100)
     for result in da.simulate(network, 4, tradeoffs=[(1, 1)], dynamics=da.Dynamics(take=0.4)).results["1,1"]:
-        assert np.array_equal(result.network.fading_db, spread[:, :, result.network.channels])
+        assert np.array_equal(result.network.fading_db, sigma[:, :, result.network.channels])
         assert result.holds >= 0.9
 
 
@@ -91,7 +91,7 @@ def test_fading_that_cannot_follow_new_gains_is_dropped_with_a_note():
     assert (wider.fading_db, wider.notes) == (None, ("the fading did not fit the new gains",))
 
 
-def test_one_spread_for_all_takes_no_memory():
+def test_one_sigma_for_all_takes_no_memory():
     network = da.random_network(60, 40).replace(fading_db=2)
     tracemalloc.start()
     try:

@@ -71,7 +71,7 @@ def test_a_masked_gain_is_not_heard():
 
 
 @pytest.mark.parametrize(
-    ("keys", "doubt"),
+    ("keys", "warning"),
     [
         ({"gain_db": np.full((3, 3), 1e-7)}, "looks linear"),
         ({"gain_db": np.full((3, 3), 70)}, "looks like a loss"),
@@ -80,12 +80,12 @@ def test_a_masked_gain_is_not_heard():
         ({"max_power_dbm": 100}, "if mW were meant"),
     ],
 )
-def test_arrays_get_the_readers_warnings_once(keys, doubt):
-    with pytest.warns(da.InputWarning, match=doubt):
+def test_arrays_get_the_readers_warnings_once(keys, warning):
+    with pytest.warns(da.InputWarning, match=warning):
         da.Network(**{"gain_db": np.full((3, 3), -70), "links": [(0, 1)], "channels": [1]} | keys)
-    with pytest.warns(da.InputWarning, match=doubt):
-        doubtful = network().replace(**keys)
-    da.simulate(doubtful, 2, tradeoffs=[(1, 1)], method="greedy")  # warnings are errors here
+    with pytest.warns(da.InputWarning, match=warning):
+        implausible = network().replace(**keys)
+    da.simulate(implausible, 2, tradeoffs=[(1, 1)], method="greedy")  # warnings are errors here
 
 
 def test_a_plans_frame_is_a_plan():

@@ -54,6 +54,6 @@ def test_the_tree_is_built_from_wary_gains(tmp_path):
     (tmp_path / "gains.csv").write_text("tx,rx,gain_db\na,s,-89\na,b,-60\nb,s,-60\nc,s,-89\ns,b,-60\n")
     keys = {"sink": "s", "channels": [11], "fading_db": 2}
     assert ("a", "s") in da.read(tmp_path / "gains.csv", **keys).links
-    wary = da.read(tmp_path / "gains.csv", reliability=0.95, **keys)
-    assert wary.links == (("a", "b"), ("b", "s"))
-    assert "lost to the margin for reliability: c" in str(wary.notes)
+    with_margin = da.read(tmp_path / "gains.csv", reliability=0.95, **keys)
+    assert with_margin.links == (("a", "b"), ("b", "s"))
+    assert "lost to the margin for reliability: c" in str(with_margin.notes)

@@ -109,7 +109,7 @@ def test_levels_rise_as_far_as_the_budget_goes():
     assert sorted(row.power_dbm for row in da.solve(network, powers="safest").plan) == [-5, -3]
 
 
-def test_with_no_fading_known_a_spread_is_assumed_and_told():
+def test_with_no_fading_known_a_sigma_is_assumed_and_told():
     result = da.solve(networks.build({"ab": -80}, "ab"), powers="safest")
     assert (result.plan.rows[0].power_dbm, result.holds) == (pytest.approx(0, abs=0.01), None)
     assert "fading_db = 2 is assumed" in result.notes[-1]

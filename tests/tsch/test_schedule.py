@@ -100,7 +100,7 @@ def test_a_seed_repeats_and_no_time_still_gives_a_valid_schedule(ctrl_c):
 
 
 @pytest.mark.parametrize(
-    ("links", "keys", "doubt"),
+    ("links", "keys", "warning"),
     [
         ("as", {"slots": 100}, "share the factor 2 .* with 101 slots"),
         ("ab bc ca", {}, "a cycle, . → . → . → ."),
@@ -114,8 +114,8 @@ def test_a_seed_repeats_and_no_time_still_gives_a_valid_schedule(ctrl_c):
         ("as", {"previous": da.Schedule([("a", "s", 99, 5, 0)])}, "another hopping sequence"),
     ],
 )
-def test_doubtful_input_gets_a_warning(links, keys, doubt):
-    with pytest.warns(da.InputWarning, match=doubt):
+def test_implausible_input_gets_a_warning(links, keys, warning):
+    with pytest.warns(da.InputWarning, match=warning):
         assert da.schedule(linked(links), **keys).rates
 
 
