@@ -28,7 +28,7 @@ def plain_greedy(ours: da.ScheduleResult) -> Row:
     for node in parent:
         while node in parent:
             carried[node], node = carried[node] + 1, parent[node]
-    # Stepper of the golden ratio spread a link's cells over the frame.
+    # Steps of the golden ratio spread a link's cells over the frame.
     spread = (1 + np.argsort(np.argsort(np.arange(slots - 1) * 0.618034 % 1))).tolist()
     for packets in np.arange((slots - 1) / len(parent), 0, -0.005):
         cells: list[Row] = []

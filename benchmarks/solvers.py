@@ -67,7 +67,7 @@ def stepper(pairs: Pairs, setup: str) -> Stepper:
 
     def step(x: Floats, seconds: float) -> conic.Call:
         model.condense(x)
-        options = conic.options(solver, conic.TOLERANCE, seconds=seconds, cones=pairs.terms)
+        options = conic.options(solver, conic.TOLERANCE, seconds=seconds, cones=pairs.cones)
         return conic.call(program, solver, options, warm="cold" not in variant)
 
     return Stepper(step, model.point)

@@ -1,5 +1,16 @@
 """The paper's method in cvxpy: successive convex approximation of a relaxation, and rounding.
 
+The paper is Byun, Kansanen, Balasingham and Gil, "Achieving Fair Spectrum Allocation and Reduced Spectrum
+Handoff in Wireless Sensor Networks: Modeling via Biobjective Optimization", 2014. Numbers in brackets are its
+equations. A pair is a link on a channel. It is used if x = 1, and then sends with the power p.
+
+    Ω(f1)   maximise f1 = Σ over links of w ln Σ x     proportional fairness, with the weights w
+    Ω(f2)   maximise f2 = Σ L x                        kept pairs; L is 1 where the previous plan had the pair
+    c1      x (Σ F x p + u) <= p   for each pair       the SINR target; F is normalized gain, u normalized noise
+    c2      Σ x p <= 1             for each sender     the budget, of which p is a share
+
+The relaxation lets x lie between 0 and 1. In β = ln x and γ = ln p, the constraints are then convex.
+
 The two models are public, to take apart and to step by hand.
 
     relaxation    the relaxation as a disciplined convex program, with log-sum-exp constraints

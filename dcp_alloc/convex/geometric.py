@@ -118,7 +118,7 @@ class GeometricRelaxation(Model):
         if pairs.exclusions.size:
             constraints.append(Posynomials(x[pairs.exclusions]) <= 1)
 
-        # Past the paper: max_channels, a radio's lowest level, and linear resource constraints.
+        # Extensions: max_channels, a radio's lowest level, and linear resource constraints.
         constraints += [sums(rows, x) <= 1 for rows in pairs.quotas]
         if pairs.lowest_power is not None:
             constraints.append(p >= pairs.lowest_power)
@@ -136,7 +136,7 @@ class GeometricRelaxation(Model):
         return float(np.clip(minorant.objective.unit, 1, 100)) / minorant.objective.unit
 
     def stability(self) -> cp.Problem:
-        return cp.Problem(cp.Minimize(self._sum_13()), self.constraints)
+        return cp.Problem(cp.Minimize(self._inverse_kept()), self.constraints)
 
     def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
         z = cp.Variable(pos=True, name="exp_z")
@@ -149,10 +149,10 @@ class GeometricRelaxation(Model):
         if condensed:
             c5 = distance(kept, self.kept.expression, self.kept.objective.unit) <= z
         else:
-            c5 = distance(kept, 1 / self._sum_13(), 1.0) <= z
+            c5 = distance(kept, 1 / self._inverse_kept(), 1.0) <= z
         return cp.Problem(cp.Minimize(_power(z, PER_CENT)), [*self.constraints, c4, c5])
 
-    def _sum_13(self) -> cp.Expression:
+    def _inverse_kept(self) -> cp.Expression:
         """Σ L / x."""
         held = np.flatnonzero(self.kept.objective.weight)
         return Posynomials(cp.reshape(1 / self.use[held], (1, len(held)), order="C"))[0]

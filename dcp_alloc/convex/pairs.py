@@ -62,7 +62,7 @@ class Pairs:
         return table
 
     @cached_property
-    def terms(self) -> int:
+    def cones(self) -> int:
         """The exponential cones in (9). It is cheap to ask before anything is built."""
         return 2 * self.size + sum(int(np.count_nonzero(block)) for _, block in self._couplings())
 
@@ -107,7 +107,7 @@ class Pairs:
 
     @cached_property
     def lowest_power(self) -> Floats | None:
-        """(pairs,): the radio's lowest level. The relaxation allows every power from present up."""
+        """(pairs,): the radio's lowest level. The relaxation allows every power at or above it."""
         levels_mw = self.scaled.levels_mw
         return np.minimum(levels_mw[0] / self.scaled.budget_mw[self.link], 0.99) if len(levels_mw) else None
 

@@ -88,7 +88,7 @@ class Relaxation(Model):
         if pairs.exclusions.size:
             constraints.append(cp.log_sum_exp(beta[pairs.exclusions], axis=1) <= 0)
 
-        # Past the paper: max_channels, a radio's lowest level, and linear resource constraints.
+        # Extensions: max_channels, a radio's lowest level, and linear resource constraints.
         for _, j, log_factor in pairs.quotas:
             constraints.append(cp.log_sum_exp(beta[j] + log_factor, axis=1) <= 0)
         if pairs.lowest_power is not None:
@@ -108,15 +108,15 @@ class Relaxation(Model):
         return 1.0 if USUAL_WEIGHT[0] <= unit <= USUAL_WEIGHT[1] else 1 / unit
 
     def stability(self) -> cp.Problem:
-        return cp.Problem(cp.Minimize(self._log_of_13()), self.constraints)
+        return cp.Problem(cp.Minimize(self._log_inverse_kept()), self.constraints)
 
     def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
         z = cp.Variable(name="z")
         c4 = fairness.distance(self.fairness.expression) <= z
-        c5 = kept.distance(self.kept.expression if condensed else -self._log_of_13()) <= z
+        c5 = kept.distance(self.kept.expression if condensed else -self._log_inverse_kept()) <= z
         return cp.Problem(cp.Minimize(PER_CENT * z), [*self.constraints, c4, c5])
 
-    def _log_of_13(self) -> cp.Expression:
+    def _log_inverse_kept(self) -> cp.Expression:
         """ln Σ L e^-β. The logarithm keeps the optimum, and spares the solver values near e^12."""
         return cp.log_sum_exp(-self.log_use[np.flatnonzero(self.kept.objective.weight)])
 

@@ -1,7 +1,9 @@
 """The method `exact`: column generation, Lagrangian bounds, reduced-cost fixing and an integer program.
 
-A plan is one feasible set of links for each channel. It has three measures: served weight, fairness, and kept
-pairs (those that the previous plan also had). A goal maximises one measure under lower limits on the others.
+A plan is one feasible set for each channel: links that can all meet their SINR targets there at once. It has
+three measures: the weight of the links that it serves; fairness, Σ weight × ln(channels); and kept pairs, the
+assignments of a link to a channel that the previous plan also had. A goal maximises one measure under lower
+limits on the others.
 
     tradeoff, pareto        the entry points: which goals to solve, for one plan or for the whole front
     solver                  solves one goal, by the steps below

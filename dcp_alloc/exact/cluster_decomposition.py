@@ -83,7 +83,7 @@ class ClusterDecomposition:
         direction = np.zeros(self._share.shape)
         for step in np.geomspace(self._first_step, LAST_STEP, steps):
             self._share /= self._sum_by_pair(self._share).take(self._pair)
-            reward, _ = prices.set_prices(self._arrays)
+            reward, _ = prices.pricing_coefficients(self._arrays)
             found = self._bounds.at(prices, self._set_bounds(reward, node_limit))
             record_best_multiple(self._bounds, goal, prices, found.set_bounds)
             if should_stop():

@@ -48,11 +48,11 @@ def dive(columns: ColumnGeneration, *, steps: int, rng: np.random.Generator | No
             rounded += is_fractional
             extended = with_set(scaled, power, channel, np.flatnonzero(master.sets.power[column]))
             if extended is None:
-                master.bound_sets(np.array([column]), lower=0.0, upper=0.0)
+                master.change_column_bounds(np.array([column]), lower=0.0, upper=0.0)
             else:
-                master.bound_sets(np.array([column]), lower=1.0, upper=1.0)
+                master.change_column_bounds(np.array([column]), lower=1.0, upper=1.0)
                 power = extended
-    master.bound_sets(np.arange(len(master.sets.channel)), lower=0.0, upper=np.inf)
+    master.change_column_bounds(np.arange(len(master.sets.channel)), lower=0.0, upper=np.inf)
     return power > 0
 
 
@@ -60,7 +60,7 @@ def _solve_the_rest(columns: ColumnGeneration, is_open: Mask, budget_used: Float
     """The linear program for the channels that are still open, with the budgets that are left."""
     master = columns.master
     over_budget = is_open[master.sets.channel] & (master.sets.power > BUDGET - budget_used).any(axis=1)
-    master.bound_sets(np.flatnonzero(over_budget), lower=0.0, upper=0.0)
+    master.change_column_bounds(np.flatnonzero(over_budget), lower=0.0, upper=0.0)
     solution = master.solve_relaxation(primal=False)
     for _round in range(PRICING_ROUNDS):
         if solution is None:

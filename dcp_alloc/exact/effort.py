@@ -73,7 +73,8 @@ class Effort:
     @property
     def knapsack_grids(self) -> list[int]:
         """The cells into which a budget is divided, from coarse to fine."""
-        return [128 << finer for finer in range(2 + self.level if self.level else 1)]
+        count = (2 + self.level) if self.level else 1
+        return [128 << finer for finer in range(count)]
 
     @property
     def knapsack_steps(self) -> int:

@@ -106,7 +106,7 @@ def _pool_within(
     if columns.clock.expired():
         return None
     prices = relaxed.prices
-    reward, power_price = prices.set_prices(columns.arrays)
+    reward, power_price = prices.pricing_coefficients(columns.arrays)
     channels, links = reward.shape
     per_channel = min(max_sets, min(CHANNEL_IMBALANCE * max_sets, MAX_ENTRIES // links) // channels + 1)
     cutoff = relaxed.set_bounds - limit

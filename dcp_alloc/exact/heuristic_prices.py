@@ -23,14 +23,16 @@ def prices_of_plan(columns: ColumnGeneration, use: Mask, *, kept_price: float = 
 
 def pricing_finishes(columns: ColumnGeneration, use: Mask, node_limit: int) -> bool:
     """Whether branch and bound finds the best set of a typical channel, at typical prices."""
-    _, finished = _bound_sets(columns, prices_of_plan(columns, use), use, _trial_channels(use), node_limit)
+    _, finished = _price_channels(
+        columns, prices_of_plan(columns, use), use, _trial_channels(use), node_limit
+    )
     return finished
 
 
 def bound_at_plan(columns: ColumnGeneration, goal: Goal, use: Mask, node_limit: int) -> None:
     """Record a first bound: price the channels once, at the prices of a plan."""
     prices = prices_of_plan(columns, use)
-    set_bounds, _ = _bound_sets(columns, prices, use, np.arange(use.shape[1]), node_limit)
+    set_bounds, _ = _price_channels(columns, prices, use, np.arange(use.shape[1]), node_limit)
     record_best_multiple(columns.bounds, goal, prices, set_bounds)
 
 
@@ -39,10 +41,10 @@ def tighten_by_pricing(
 ) -> None:
     """Price whole channels once, at the prices of a looser bound, if that finishes on the trial channels."""
     trial = _trial_channels(use)
-    set_bounds, finished = _bound_sets(columns, found.prices, use, trial, node_limit)
+    set_bounds, finished = _price_channels(columns, found.prices, use, trial, node_limit)
     if finished:
         others = np.setdiff1d(np.arange(use.shape[1]), trial)
-        other_bounds, _ = _bound_sets(columns, found.prices, use, others, node_limit)
+        other_bounds, _ = _price_channels(columns, found.prices, use, others, node_limit)
         set_bounds = np.minimum(set_bounds, other_bounds)
     record_best_multiple(columns.bounds, goal, found.prices, np.minimum(set_bounds, found.set_bounds))
 
@@ -79,14 +81,14 @@ def _trial_channels(use: Mask) -> Ints:
     return by_size[len(by_size) // 2 :][:TRIAL_CHANNELS]
 
 
-def _bound_sets(
+def _price_channels(
     columns: ColumnGeneration, prices: Prices, use: Mask, channels: Ints, node_limit: int
 ) -> tuple[Floats, bool]:
     """Bounds on the sets of `channels`, and inf for the others; and whether every search finished.
 
     The plan's own sets are the first incumbents. `prices` must have none on budgets.
     """
-    reward, power_price = prices.set_prices(columns.arrays)
+    reward, power_price = prices.pricing_coefficients(columns.arrays)
     incumbent = np.full(len(reward), np.inf)
     incumbent[channels] = (reward * use.T).sum(axis=1)[channels]
     sets, set_bounds = columns.pricer.search(reward, power_price, incumbent, node_limit)

@@ -89,7 +89,7 @@ class IncumbentAndBound:
 
     @property
     def cutoff(self) -> float:
-        """A search may prune the plans below this value: to rule out all others would solve the goal."""
+        """If no plan reaches this value, the goal is solved. So a search may prune all below it."""
         measure = self.goal.measure
         if step := self._bounds.step(measure):  # just under the next value that the measure can take
             return self._bounds.rounded_down(measure, self.target_bound) + step * (1 - 1e-3)

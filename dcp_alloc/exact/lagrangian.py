@@ -1,6 +1,6 @@
 """The Lagrangian bound, and the record of all bounds that have been proved.
 
-Put a price on each channel that a link gets, and on each sender's power. The problem then splits by channel
+Dualise each link's supply of channels, and each sender's power budget. The problem then splits by channel
 and by link. For any weights m >= 0 on a plan's measures, and any prices, every valid plan has
 
     m @ measures  <=  Σ over channels of the greatest value of a feasible set
@@ -68,7 +68,7 @@ class Prices(NamedTuple):
     link: Floats  # (links,): for each channel that a link gets
     budget: Floats  # (nodes,): for a whole budget
 
-    def set_prices(self, arrays: NetworkArrays) -> tuple[Floats, Floats]:
+    def pricing_coefficients(self, arrays: NetworkArrays) -> tuple[Floats, Floats]:
         """The pricing problem: each member's reward, (channels, links), and its price of power, (links,)."""
         return self.link + self.measures[Measure.KEPT] * arrays.held, self.budget[arrays.sender]
 
@@ -97,7 +97,7 @@ class Bounds:
     on one goal also holds for any goal with higher limits.
 
     Attributes:
-        max_count: (links,): the most channels that a link could pay for, however the others are placed.
+        max_count: (links,): the most channels within a link's budget, however the others are placed.
     """
 
     def __init__(self, scaled: Scaled, arrays: NetworkArrays) -> None:

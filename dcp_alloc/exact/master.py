@@ -145,7 +145,7 @@ class Master:
         self.sets = self.sets.take(np.flatnonzero(stay))
         self._set_keys = set(_keys(self.sets))
 
-    def bound_sets(self, which: Ints, *, lower: float, upper: float) -> None:
+    def change_column_bounds(self, which: Ints, *, lower: float, upper: float) -> None:
         """Bound the variables of some sets."""
         size = len(which)
         self._highs.changeColsBounds(

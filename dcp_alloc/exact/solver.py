@@ -1,6 +1,7 @@
 """Solves one goal at one level of effort: it raises the incumbent and lowers the bound until they meet.
 
-1. Column generation gives a Lagrangian bound. Where pricing is intractable, the cluster decomposition does.
+1. Column generation gives a Lagrangian bound. Where pricing is intractable, the cluster decomposition does,
+   but for served weight, which then keeps its trivial bound.
 2. Dives and local search give plans.
 3. Reduced-cost fixing leaves a pool of columns. Where budgets bind, the knapsack decomposition tightens the
    bound and shrinks the pool, and a beam search gives plans.
@@ -151,7 +152,7 @@ class ExactSolver:
         return Outcome(
             plan.use,
             fairness_bound=max(plan.score.fairness, self.fairness_bound(plan)),
-            served_bound=self.bound(Measure.SERVED_WEIGHT, min_kept=min_kept),
+            served_bound=max(plan.score.served_weight, self.bound(Measure.SERVED_WEIGHT, min_kept=min_kept)),
         )
 
     def pricing_is_tractable(self, effort: Effort) -> bool:

@@ -4,7 +4,8 @@
 2. Find the payoff table: the fairest plan and the most stable one. They scale the Chebyshev distance.
 3. Maximise fairness at each number of kept pairs where the bounds allow a plan nearer to the ideal point.
 
-All of it is repeated with more effort until it is proved to the gap.
+All of it is repeated with more effort until it is proved. With a gap above 0, the proof covers served weight,
+and fairness at the plan's number of kept pairs, but not the choice of that number.
 """
 
 from dcp_alloc.exact.effort import FIRST_EFFORT, Effort, rising_efforts

@@ -1,6 +1,7 @@
 """The maximum-weight feasible set of links on one channel, and the local search that is built on it.
 
-A set is feasible if its links can all meet their SINR targets on the channel at once.
+A set is feasible if its links can all meet their SINR targets on the channel at once. A pair is a link on a
+channel. Fairness is proportional fairness: Σ weight × ln(the link's number of channels).
 
     branch_and_bound      finds the best set at given prices
     pricing               runs that on many channels at once, as the pricing step of column generation

@@ -3,6 +3,8 @@
     maximise    Σ (reward - power_price × p)    over the members of the set
     subject to  p = F p + u,   0 < p <= max_power
 
+F is the normalized gain matrix, and u the power that each link needs with no interference.
+
 The search is depth first, and adds one link at a time. Every subset of a feasible set is feasible, so a link
 that does not fit is dropped for the whole branch. Feasibility is tested by Gaussian elimination on I - F,
 one row for each new member. The bound is a weighted clique cover of the conflict graph, as in algorithms for
@@ -52,8 +54,9 @@ def best_sets(
     Each set is written to a row of `found`, (rows, links), as its least powers, while there are rows left.
 
     Returns:
-        The number of rows written, and a bound on the value of every set that was not written. The bound
-        holds also when the search is cut short. A finished search gives `cutoff`, or the best set's value.
+        The number of rows written, and a bound on the value of every non-empty set that was not written. The
+        bound holds also when the search is cut short. A finished search gives `cutoff`, or the best set's
+        value.
     """
     rows = 0
     nodes = 0
@@ -182,7 +185,8 @@ def _back_substitute(problem: SetProblem, stack: Stack, depth: int) -> bool:
 def _least_levels(arrays: NetworkArrays, s: int, problem: SetProblem, stack: Stack, depth: int) -> bool:
     """The least power levels with the newest member, by the Foschini–Miljanic iteration p ← F p + u.
 
-    Continuous powers are never higher, so what the elimination and the bound conclude from them still holds.
+    Each step rounds up to the next level. Continuous powers are never higher, so what the elimination and the
+    bound conclude from them still holds.
     """
     power = stack.power[depth + 1]
     for d in range(depth):

@@ -21,8 +21,8 @@ def overlapping_clusters(
 ) -> Ints:
     """(clusters, size): links, from each cluster's centre outward.
 
-    A cluster starts at the link that the others cover least. It grows by the link that has the greatest share
-    of its edge weight to the members.
+    A cluster starts at the link that earlier ones cover least. It grows by the link that has the greatest
+    share of its edge weight to the members.
 
     Args:
         activity: (links,), the probability of each to be on the channel. Idle links then count for less.

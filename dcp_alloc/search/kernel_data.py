@@ -131,7 +131,7 @@ class Stack(NamedTuple):
 
 
 def interference_graph(power_control: PowerControl, channel: int) -> Floats:
-    """(links, links): the spectral radius of F for each two links, up to 1, where no powers suit both."""
+    """(links, links): the spectral radius of each two links' F, capped at 1; and 1 if they share a node."""
     coupling = power_control.coupling[channel]
     return np.where(power_control.exclusive, 1.0, np.minimum(np.sqrt(coupling * coupling.T), 1.0))
 

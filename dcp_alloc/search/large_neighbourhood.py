@@ -1,8 +1,8 @@
 """Large neighbourhood search, for sets of many dozens of links: free one cluster at a time, and fix the rest.
 
-The fixed members answer any change with their least powers. That answer is linear, so they can be eliminated
-from p = F p + u by a Schur complement. What is left is a small network, whose best set branch and bound
-finds.
+The fixed members respond to any change with their least powers. That response is linear, so they can be
+eliminated from p = F p + u by a Schur complement. What is left is a small network, whose best set branch and
+bound finds.
 """
 
 from __future__ import annotations
@@ -17,17 +17,23 @@ from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.search.branch_and_bound import SINGULAR, best_sets
 from dcp_alloc.search.clusters import OVERLAP, overlapping_clusters
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack
-from dcp_alloc.search.sweep import MIN_IMPROVEMENT, PlanState, SweepObjective, pose_channel, update_totals
+from dcp_alloc.search.sweep import (
+    MIN_IMPROVEMENT,
+    PlanState,
+    SweepObjective,
+    build_set_problem,
+    update_totals,
+)
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
 
 # The links that are freed at once, and the nodes of branch and bound for them. It seldom needs more.
 CLUSTER_SIZE = 50
 NODE_LIMIT = 1000
-# From this many members a set on, this does better than a search of the whole channel.
+# Where sets average at least this many links, this does better than a search of the whole channel.
 MIN_MEMBERS = 75
 # A set that is nearly singular anywhere has high powers everywhere, and lets nobody else in. So a sweep
-# charges this share of a link's weight, times its noise, for each multiple of the power that the link needs
+# charges this share of a link's weight, times its `sigma`, for each multiple of the power that the link needs
 # alone.
 POWER_PENALTY = 3e-4
 
@@ -76,7 +82,7 @@ class LargeNeighbourhoodSearch:
         linear = not self._arrays.levels.size and not self._arrays.resource_row.size
         return linear and links > CLUSTER_SIZE and state.counts.sum() >= MIN_MEMBERS * channels
 
-    def sweep(self, state: PlanState, objective: SweepObjective, channels: Ints, noise: float) -> int:
+    def sweep(self, state: PlanState, objective: SweepObjective, channels: Ints, sigma: float) -> int:
         """As `sweep.sweep`, through clusters that cover each link about once."""
         arrays = self._arrays
         changed = 0
@@ -87,9 +93,9 @@ class LargeNeighbourhoodSearch:
                     break
                 min_kept = min(objective.min_kept, state.kept[0])
                 update_totals(arrays, state, s, -1)
-                pose_channel(arrays, state, objective, s, self._problem)
+                build_set_problem(arrays, state, objective, s, self._problem)
                 weight = arrays.weight + objective.kept_price / 5
-                self._problem.power_price[:] += POWER_PENALTY * noise * weight / arrays.noise[s]
+                self._problem.power_price[:] += POWER_PENALTY * sigma * weight / arrays.noise[s]
                 changed += self._improve(
                     s, state.power[s], self._random_clusters(s, state), min_kept - state.kept[0]
                 )

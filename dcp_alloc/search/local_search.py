@@ -53,16 +53,21 @@ FREE_SHARE = 0.1
 # While there is noise, an update multiplies the price of a kept pair by 1 + its step, or divides by that.
 FINAL_KEPT_STEP = 0.01
 EXTRA_KEPT_STEP_WHEN_HOT = 0.3
-# With none, the n-th try to reach a number of kept pairs multiplies the price by this to the power n.
+# With none, the n-th try to reach a number of kept pairs multiplies the price by this to the power n /
+# effort.
 KEPT_PRICE_GROWTH = 1.03
+# Over all sweeps, the log price of a link's first channel rises by this if it has none, and else falls by
+# that.
+ADMISSION_RISE = 8
+ADMISSION_FALL = 2
 # In `admit`, a link's extra urgency decays by this factor in each sweep, and grows by up to this if it waits.
 URGENCY_DECAY = 0.9
 URGENCY_STEP = 0.5
 
-# `redistribute_resources` goes on from a worse plan if the loss in fairness per unit of weight is about this.
-ACCEPTED_LOSS = 0.01
-# The factors on the resources' prices with which it presses the other channels, in turn, to make room.
-PRESSURES = np.geomspace(1, 1e4, 12)
+# The Metropolis temperature of `redistribute_resources`, in fairness per unit of weight.
+METROPOLIS_TEMPERATURE = 0.01
+# The factors on the resources' prices that it tries in turn, until the other channels make room.
+PRICE_FACTORS = np.geomspace(1, 1e4, 12)
 
 
 class LocalSearch:
@@ -88,7 +93,7 @@ class LocalSearch:
         self._multipliers.start(prices / self.scaled.network.weight.mean())
 
     def run(self, tradeoff: Tradeoff, min_kept: int = 0, sweeps: int = SWEEPS) -> None:
-        """The whole search, from the plans in the archive."""
+        """The method `greedy`, from the plans in the archive."""
         self.clock.report("local search: fairness")
         self.maximise_fairness(self.archive.best(FAIREST).use, sweeps)
         self.trade_off(tradeoff, min_kept, sweeps)
@@ -119,7 +124,7 @@ class LocalSearch:
             self._sweep(
                 state,
                 kept_price,
-                noise=NOISE,
+                sigma=NOISE,
                 admission_price=ADMISSION_PRICE * urgency,
                 resource_factor=self._multipliers.eviction_factors(self._rng, waiting),
             )
@@ -129,7 +134,7 @@ class LocalSearch:
 
     def maximise_fairness(self, use: Mask, sweeps: int = SWEEPS) -> Candidate:
         """Kept pairs break ties."""
-        plan, _ = self._anneal(self._state(use), TIE_BREAK_PRICE, sweeps)
+        plan, _ = self._noising(self._state(use), TIE_BREAK_PRICE, sweeps)
         return plan
 
     def maximise_kept(self, use: Mask, sweeps: int = SWEEPS) -> Candidate:
@@ -138,7 +143,7 @@ class LocalSearch:
         # Links that are admitted early take channels that others could have kept, so kept goes first.
         self._sweep(state, STABILITY_PRICE, admission_price=TIE_BREAK_PRICE)
         self._record(state)
-        self._anneal(state, STABILITY_PRICE, sweeps)
+        self._noising(state, STABILITY_PRICE, sweeps)
         self._climb(self._state(self.archive.best(MOST_STABLE).use), STABILITY_PRICE)
 
         # The front is steeper at this end than on average.
@@ -161,7 +166,7 @@ class LocalSearch:
             fairness_distance, kept_distance = payoff.distances(score.fairness, score.kept, tradeoff)
             return kept_distance > fairness_distance
 
-        _, kept_price = self._anneal(self._state(use), self.front_slope(), sweeps, keeps_too_few)
+        _, kept_price = self._noising(self._state(use), self.front_slope(), sweeps, keeps_too_few)
         for step in (0, 1, -1)[: self._scaled_effort(3)]:
             best = self.archive.best(tradeoff)
             self.climb_with_kept(best.use, best.score.kept + step, kept_price)
@@ -170,7 +175,7 @@ class LocalSearch:
         self, use: Mask, min_kept: int, sweeps: int = SWEEPS, kept_price: float | None = None
     ) -> None:
         """Among plans that keep `min_kept` pairs. `kept_price` is a first guess at the multiplier of that."""
-        plan, kept_price = self._anneal(
+        plan, kept_price = self._noising(
             self._state(use), kept_price or self.front_slope(), sweeps, lambda score: score.kept < min_kept
         )
         self.climb_with_kept(plan.use, min_kept, kept_price)
@@ -198,8 +203,8 @@ class LocalSearch:
     def redistribute_resources(self, rounds: int = 2 * SWEEPS) -> None:
         """Iterated local search for linear resource constraints.
 
-        Each is a knapsack, so no price lets in a set that takes much of it for a fair return. Here one random
-        channel takes what it likes, and the others are pressed by rising prices until they have made room.
+        Each is a knapsack, whose duality gap hides some optima from every price. Here one random
+        channel takes what it likes, and the others get rising prices until they have made room.
         """
         if not self._multipliers.needed:
             return
@@ -209,7 +214,7 @@ class LocalSearch:
                 break
             if (new := self._perturb_resources(present.use)) is not None:
                 served_weight, fairness, _ = present.score
-                accepted_loss = ACCEPTED_LOSS * served_weight * self._rng.exponential()
+                accepted_loss = METROPOLIS_TEMPERATURE * served_weight * self._rng.exponential()
                 if (new.score.served_weight, new.score.fairness) >= (served_weight, fairness - accepted_loss):
                     present = new
 
@@ -225,23 +230,25 @@ class LocalSearch:
         state = self._state(use)
         channels = np.arange(use.shape[1])
         favoured = channels == self._rng.choice(channels)
-        overdraft = state.resource_usage * self._rng.random() ** 0.3  # most often, most of what is in use
-        state.resource_usage[:] -= overdraft
-        self._sweep(state, TIE_BREAK_PRICE, noise=2 * NOISE, resource_factor=0.0, channels=channels[favoured])
-        for pressure in PRESSURES:
-            if (state.resource_usage + overdraft <= SAFE_LIMIT).all():
-                state.resource_usage[:] += overdraft
+        limit_relaxation = (
+            state.resource_usage * self._rng.random() ** 0.3
+        )  # most often, most of what is in use
+        state.resource_usage[:] -= limit_relaxation
+        self._sweep(state, TIE_BREAK_PRICE, sigma=2 * NOISE, resource_factor=0.0, channels=channels[favoured])
+        for price_factor in PRICE_FACTORS:
+            if (state.resource_usage + limit_relaxation <= SAFE_LIMIT).all():
+                state.resource_usage[:] += limit_relaxation
                 return self._climb(state, TIE_BREAK_PRICE, sweeps=3, resource_factors=(0.0,))
             self._sweep(
                 state,
                 TIE_BREAK_PRICE,
-                noise=NOISE / 2,
-                resource_factor=pressure,
+                sigma=NOISE / 2,
+                resource_factor=price_factor,
                 channels=channels[~favoured],
             )
         return None
 
-    def _anneal(
+    def _noising(
         self,
         state: PlanState,
         kept_price: float,
@@ -256,7 +263,7 @@ class LocalSearch:
         # a modest price, which climbs while the link goes without.
         admission_price = np.ones(len(state.counts))
         tight_share = float(np.mean(state.budget_used[self.arrays.sender] > TIGHT_BUDGET))
-        first_noise = NOISE * (1 + EXTRA_NOISE_FOR_BUDGETS * tight_share)
+        first_sigma = NOISE * (1 + EXTRA_NOISE_FOR_BUDGETS * tight_share)
         for temperature in np.linspace(1, 0, sweeps, endpoint=False):
             if self.clock.expired():
                 break
@@ -264,12 +271,14 @@ class LocalSearch:
             self._sweep(
                 state,
                 kept_price,
-                noise=first_noise * temperature,
+                sigma=first_sigma * temperature,
                 budget_penalty=BUDGET_PENALTY * math.sqrt(temperature),
                 admission_price=shaken,
             )
             admission_price = np.maximum(
-                admission_price * np.exp(np.where(state.counts == 0, 8, -2) / sweeps), 1
+                admission_price
+                * np.exp(np.where(state.counts == 0, ADMISSION_RISE, -ADMISSION_FALL) / sweeps),
+                1,
             )
             score = self._record(state).score
             self._multipliers.update(state.resource_usage, temperature)
@@ -290,7 +299,7 @@ class LocalSearch:
         resource_factors: Sequence[float] = (),
     ) -> Candidate:
         """Hill climbing: sweeps with no noise, until none changes anything."""
-        # Large sets always offer one more small gain, so there the cap is what ends a climb.
+        # Large sets always offer one more small gain, so there the cap ends a climb, and it falls as effort².
         max_sweeps = self._scaled_effort(self._scaled_effort(sweeps))
         for resource_factor in resource_factors or self._multipliers.easing():
             for _ in range(max_sweeps):
@@ -306,7 +315,7 @@ class LocalSearch:
         kept_price: float,
         *,
         min_kept: int = 0,
-        noise: float = 0.0,
+        sigma: float = 0.0,
         budget_penalty: float = 0.0,
         admission_price: Floats | float = ADMISSION_PRICE,
         resource_factor: Floats | float = 1.0,
@@ -318,7 +327,8 @@ class LocalSearch:
         shape = state.power.shape
         members = state.power > 0
         size = members.sum(axis=1, keepdims=True)
-        branch_first = members & (rng.random(shape) * size > np.maximum(FREE_MEMBERS, FREE_SHARE * size))
+        expected_free = np.maximum(FREE_MEMBERS, FREE_SHARE * size)
+        branch_first = members & (rng.random(shape) * size > expected_free)
         scale = max(kept_price, 1.0)  # admission and resources stay above a high price for kept pairs
         penalty = budget_penalty * state.budget_used[arrays.sender] ** 4
         objective = SweepObjective(
@@ -327,13 +337,13 @@ class LocalSearch:
             min_kept=int(min_kept),
             power_price=arrays.weight * (TIE_BREAK_PRICE**2 + penalty),  # the last tie goes to less power
             resource_price=scale * self._multipliers.prices,
-            resource_factor=resource_factor * self._multipliers.shaken(rng, noise),
-            perturbation=np.exp(noise * rng.standard_normal(shape)) if noise else np.ones(shape),
+            resource_factor=resource_factor * self._multipliers.random_factors(rng, sigma),
+            perturbation=np.exp(sigma * rng.standard_normal(shape)) if sigma else np.ones(shape),
             branch_first=branch_first,
         )
         order = rng.permutation(shape[0] if channels is None else channels)
         if self._large_sets.applies(state):
-            return self._large_sets.sweep(state, objective, order, noise)
+            return self._large_sets.sweep(state, objective, order, sigma)
         node_limit = NODE_LIMIT + shape[1] // 4
         return sweep(arrays, state, objective, order, node_limit, self.clock.stop_flag, *self._scratch)
 

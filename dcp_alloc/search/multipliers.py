@@ -19,11 +19,12 @@ EXTRA_STEP_WHEN_HOT = 0.6
 # Usage is steered to this share of its limit, and lower while it is hot, which leaves a sweep room to move.
 FINAL_TARGET_USAGE = 0.98
 SLACK_WHEN_HOT = 0.2
-SHAKE = 2.0
+# The noise on what a link pays, as a multiple of the noise on its reward.
+SIGMA_FACTOR = 2.0
 
 
 class ResourceMultipliers:
-    """A resource that only one channel uses needs no price, since that channel's best set is exact.
+    """A resource that only one channel uses needs no price, since that channel's search enforces its limit.
 
     Attributes:
         prices: (resources + 1,). The last is that of the padding in `NetworkArrays.resource_row`, and is 0.
@@ -52,8 +53,9 @@ class ResourceMultipliers:
     def easing(self) -> tuple[float, ...]:
         return (1.0, 0.5, 0.2, 0.0) if self.needed else (0.0,)
 
-    def shaken(self, rng: np.random.Generator, noise: float) -> Floats:
-        return rng.lognormal(0, SHAKE * noise, self._links) if self.needed else np.ones(self._links)
+    def random_factors(self, rng: np.random.Generator, sigma: float) -> Floats:
+        """(links,): factors on the prices. At one price for all, a link that needs much would never get it."""
+        return rng.lognormal(0, SIGMA_FACTOR * sigma, self._links) if self.needed else np.ones(self._links)
 
     def eviction_factors(self, rng: np.random.Generator, waiting: Mask) -> Floats | float:
         """(links,): factors on the prices, at times so high that links give way to one that is `waiting`."""

@@ -1,4 +1,4 @@
-"""The pricing step of column generation: the best sets of many channels, found on all cores."""
+"""The pricing step of column generation: the best sets of many channels, found in parallel."""
 
 import math
 from collections.abc import Iterable

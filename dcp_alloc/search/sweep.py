@@ -58,12 +58,15 @@ def sweep(
     stack: Stack,
     found: Floats,
 ) -> int:
-    """Give each of `channels` its best set. Returns how many changed. The last three are scratch space."""
+    """Give each of `channels` the best set found within `node_limit`, unless that breaks `min_kept`.
+
+    Returns how many changed. The last three arguments are scratch space.
+    """
     changed = 0
     for s in channels:
         min_kept = min(objective.min_kept, state.kept[0])
         update_totals(arrays, state, s, integer(-1))
-        present_value = pose_channel(arrays, state, objective, s, problem)
+        present_value = build_set_problem(arrays, state, objective, s, problem)
         cutoff = max(present_value + MIN_IMPROVEMENT * abs(present_value), 0.0)
         rows, _ = best_sets(
             arrays, s, problem, cutoff, found, stack, stop, node_limit, enumerate_all=boolean(False)
@@ -98,7 +101,7 @@ def update_totals(arrays: NetworkArrays, state: PlanState, s: int, sign: int) ->
 
 
 @_compiled
-def pose_channel(
+def build_set_problem(
     arrays: NetworkArrays, state: PlanState, objective: SweepObjective, s: int, problem: SetProblem
 ) -> float:
     """Write the problem of channel `s`, which is out of the totals. Returns the value of its present set."""

@@ -225,7 +225,7 @@ def _left_out(best: CandidateSchedule) -> list[Unserved]:
 
 
 def _broken_path(network: Network, flows: Flows, flow: int) -> str:
-    link = np.flatnonzero(flows.carries[:, flow] & (flows.delivery == 0))[0]
+    link = np.flatnonzero(flows.routing_matrix[:, flow] & (flows.delivery == 0))[0]
     tx, rx = network.sender[link], network.receiver[link]
     if np.isfinite(network.gain_db[tx, rx]).any() and np.isinf(network.gain_db[rx, tx]).all():
         cause = "has no gain back, for acknowledgements; see symmetric"

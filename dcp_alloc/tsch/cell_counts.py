@@ -27,8 +27,8 @@ MAX_NODES = 100
 
 
 def admitted_flows(flows: Flows, cliques: Cliques, clock: Clock) -> Mask:
-    """The greatest weight of links that can have a cell each, none without the links that forward for it."""
-    if cliques.admit(flows.deliverable):
+    """Maximise the weight of links that have a cell, none without the links that forward for it."""
+    if cliques.fit_one_cell_each(flows.deliverable):
         return flows.deliverable
     served = cp.Variable(len(flows.weight), boolean=True)
     constraints = [served <= flows.deliverable, sparse.csr_array(cliques.links) @ served <= cliques.capacity]
@@ -45,7 +45,7 @@ def _greedy_admission(flows: Flows, cliques: Cliques) -> Mask:
     served = np.zeros(len(flows.weight), dtype=np.bool_)
     for link in np.lexsort((-flows.weight, flows.hops)):
         served[link] = flows.deliverable[link]
-        if not (flows.connected(served)[link] and cliques.admit(served)):
+        if not (flows.connected(served)[link] and cliques.fit_one_cell_each(served)):
             served[link] = False
     return served
 
@@ -53,13 +53,14 @@ def _greedy_admission(flows: Flows, cliques: Cliques) -> Mask:
 def whole_cells(
     flows: Flows, cliques: Cliques, relaxed: RateAllocation, previous: Ints, kept_reward: float, clock: Clock
 ) -> Ints:
-    """The program of `rate_allocation` with whole cells, for the links that `relaxed` serves.
+    """The program of `rate_allocation` as a mixed-integer linear one, for the links that `relaxed` serves.
 
+    ln gets a piecewise-linear outer approximation, and there are terms for kept cells and for all cells.
     If HiGHS finds nothing, the relaxed numbers are rounded down.
 
     Args:
         previous: Each link's number of cells in the previous schedule.
-        kept_reward: For having room for all of those, in fairness per unit of weight.
+        kept_reward: The reward for giving every link at least that many, in fairness per unit of weight.
     """
     served = relaxed.rate > 0
     size = int(served.sum())
@@ -70,7 +71,7 @@ def whole_cells(
     kept = cp.Variable(size)
     cells = cp.Variable(size, integer=True)
 
-    load = sparse.csr_array(flows.carries[served][:, served] * relaxed_rate) @ ratio
+    load = sparse.csr_array(flows.routing_matrix[served][:, served] * relaxed_rate) @ ratio
     tangents = ratio[:, None] @ (1 / TANGENT_POINTS[None]) + np.tile(np.log(TANGENT_POINTS) - 1, (size, 1))
     constraints = [
         load <= cp.multiply(flows.delivery[served], cells),

@@ -48,21 +48,21 @@ class Flows:
         return cls(parts.topology, network.weight, uplink[network.receiver], delivery, slotframe.most_packets)
 
     @cached_property
-    def carries(self) -> Mask:
-        """(links, flows): the routing matrix. The link is on the flow's path."""
-        carries = np.zeros((len(self.next_hop), len(self.next_hop)), dtype=np.bool_)
+    def routing_matrix(self) -> Mask:
+        """(links, flows): the link is on the flow's path."""
+        routing_matrix = np.zeros((len(self.next_hop), len(self.next_hop)), dtype=np.bool_)
         flow = np.arange(len(self.next_hop))
         link = flow
         while len(link):
-            carries[link, flow] = True
+            routing_matrix[link, flow] = True
             forwarded = self.next_hop[link] >= 0
             flow = flow[forwarded]
             link = self.next_hop[link[forwarded]]
-        return carries
+        return routing_matrix
 
     @cached_property
     def hops(self) -> Ints:
-        return np.asarray(self.carries.sum(axis=0))
+        return np.asarray(self.routing_matrix.sum(axis=0))
 
     @cached_property
     def incidence(self) -> Mask:
@@ -77,7 +77,7 @@ class Flows:
 
     def connected(self, working: Mask) -> Mask:
         """The flows whose whole path is of `working` links."""
-        return np.asarray(~self.carries[~working].any(axis=0))
+        return np.asarray(~self.routing_matrix[~working].any(axis=0))
 
     def rates(self, cells: Ints | Floats) -> Floats:
         """The rates that maximise Σ weight × ln(rate), given each link's number of cells.
@@ -98,11 +98,11 @@ class Flows:
 
     def cells_needed(self, rate: Floats) -> Ints:
         """The fewest cells for each link that carry `rate`."""
-        cells = np.ceil((self.carries @ rate) / np.maximum(self.delivery, 1e-300) * (1 - 1e-9))
+        cells = np.ceil((self.routing_matrix @ rate) / np.maximum(self.delivery, 1e-300) * (1 - 1e-9))
         return np.asarray(cells, dtype=np.int64)
 
     def utility(self, rate: Floats) -> tuple[float, float]:
-        """The served weight, and the fairness Σ weight × ln(rate). They rank in that order."""
+        """The served weight, and the log utility Σ weight × ln(rate). They rank in that order."""
         weight = self.weight[rate > 0]
         return math.fsum(weight), math.fsum(weight * np.log(rate[rate > 0]))
 
@@ -111,5 +111,7 @@ class Flows:
         """Each link that carries several flows, with those flows, from the leaves inward."""
         links = np.argsort(-self.hops, kind="stable")
         return [
-            (int(link), np.flatnonzero(self.carries[link])) for link in links if self.carries[link].sum() > 1
+            (int(link), np.flatnonzero(self.routing_matrix[link]))
+            for link in links
+            if self.routing_matrix[link].sum() > 1
         ]

@@ -40,11 +40,12 @@ class Interference:
                 direct_db, cross_db = channel.gains_db(fade_margin=True)
                 # A link for which no margin would do is judged by its mean gain.
                 direct_db = np.where(np.isfinite(direct_db), direct_db, channel.direct_db)
-                with_noise_mw = from_db(direct_db + power_dbm[channel.tx] - network.min_sinr_db)
+                limit_with_noise_mw = from_db(direct_db + power_dbm[channel.tx] - network.min_sinr_db)
                 tolerated_mw = (
-                    np.maximum(with_noise_mw, from_db(MIN_TOLERATED_DB) * channel.noise_mw) - channel.noise_mw
+                    np.maximum(limit_with_noise_mw, from_db(MIN_TOLERATED_DB) * channel.noise_mw)
+                    - channel.noise_mw
                 )
-                is_heard = with_noise_mw > 0
+                is_heard = limit_with_noise_mw > 0
                 self.tolerated_mw[direction, position] = np.where(is_heard, tolerated_mw, np.inf)
                 self.noise_mw[direction, position] = channel.noise_mw
                 self.received_mw[direction, position] = from_db(cross_db + power_dbm[channel.tx])

@@ -20,8 +20,10 @@ LATENCY_COST = 0.3  # for waiting a whole slotframe until the next hop
 INTERFERENCE_COST = 2.0  # for interference at its limit, which a fade would turn into losses
 EVICTION_COST = 50.0  # for taking the slot of a previous cell, whose link is yet to be placed
 INFEASIBLE_COST = 1e9
-# A link's k-th cell earns this / k. That outweighs the costs, so first cells go before second ones.
+# A cell earns this / (0.01 + the link's cells before it), so a first cell beats any other link's second.
 CELL_REWARD = 1e3
+# Every cell also earns this, which outweighs the costs of any feasible slot.
+BASE_REWARD = 2 * EVICTION_COST
 
 # A further cell must raise fairness by this share of its sensor's weight, since a receiver wakes for each.
 MIN_CELL_GAIN = 0.02
@@ -46,9 +48,9 @@ class Placement:
         self._slots = np.arange(interference.slotframe.slots)
 
     def place(self, counts: Ints) -> None:
-        """Give each link as many of its `counts` as fit. Previous cells go first."""
+        """Give each link as many of its `counts` as fit. Previous cells are placed first."""
         flows = self._flows
-        outward = np.lexsort((-flows.carries.sum(axis=1), flows.hops))
+        outward = np.lexsort((-flows.routing_matrix.sum(axis=1), flows.hops))
         outward = outward[counts[outward] > 0]
         for link in outward:
             if (self._previous[link] != NO_CELL).any():
@@ -69,7 +71,7 @@ class Placement:
             self._reduce_to(int(link), needed[link])
 
     def fill(self, clock: Clock) -> None:
-        """Progressive filling: raise the lowest rate per weight with further cells, while any fit."""
+        """Greedy augmentation: raise the lowest rate per weight with further cells, while any fit."""
         flows = self._flows
         rate = flows.rates(self.cells.counts)
         saturated = ~flows.deliverable  # flows that can get no more
@@ -95,7 +97,7 @@ class Placement:
         link = flow
         while link >= 0:
             capacity = (self.cells.counts[link] - MIN_SPARE_CELLS) * flows.delivery[link]
-            if flows.carries[link] @ rate > capacity:
+            if flows.routing_matrix[link] @ rate > capacity:
                 slot = None if full[link] else self._add_cell(link)
                 if slot is None:
                     full[link] = True
@@ -117,7 +119,7 @@ class Placement:
             self.cells.add(link, int(slot), offset[slot])
 
     def _reduce_to(self, link: int, count: int) -> None:
-        """New cells go before previous ones, and those that leave the smallest gap go first."""
+        """Remove new cells before previous ones, and first those that leave the smallest gap."""
         while len(slots := self.cells.slots_of(link)) > count:
             gap = (np.roll(slots, -1) - np.roll(slots, 1) - 1) % len(self._slots)
             is_previous = self.cells.offset[link, slots] == self._previous[link, slots]
@@ -131,12 +133,12 @@ class Placement:
 
     def _assign(self, links: Ints, missing: Ints, *, evictable: Mask) -> None:
         """Place the `missing` cells of `links`, which share a node. Those of `evictable` links give way."""
-        first_phase = self._rng.random()
+        first_stagger = self._rng.random()
         costs = []
         rows: list[tuple[int, Ints]] = []  # for each cell: its link, and its best offset in each slot
         for rank, (link, count) in enumerate(zip(links[missing > 0], missing[missing > 0], strict=True)):
             ratio = self.cells.interference_ratio(link, ~self.cells.busy(self._share_node[link] & ~evictable))
-            costs.append(self._costs(link, count, ratio.min(axis=1), first_phase + rank / len(links)))
+            costs.append(self._costs(link, count, ratio.min(axis=1), first_stagger + rank / len(links)))
             rows += [(link, ratio.argmin(axis=1))] * count
         if not costs:
             return
@@ -148,7 +150,7 @@ class Placement:
                     self.cells.remove(int(other), slot)
                 self.cells.add(link, slot, offset[slot])
 
-    def _costs(self, link: int, count: int, interference_ratio: Floats, phase: float) -> Floats:
+    def _costs(self, link: int, count: int, interference_ratio: Floats, stagger: float) -> Floats:
         """(count, slots): the cost of each new cell of `link` in each slot. It is negative where feasible."""
         slot_cost = (
             INTERFERENCE_COST * np.sqrt(np.minimum(interference_ratio, 1))
@@ -157,17 +159,17 @@ class Placement:
         )
         cells_before = self.cells.counts[link] + np.arange(count)
         reward = CELL_REWARD / (cells_before + 0.01)[:, None]
-        cost = slot_cost + self._unevenness(link, count, phase) - reward - 2 * EVICTION_COST
+        cost = slot_cost + self._unevenness(link, count, stagger) - reward - BASE_REWARD
         return np.where(interference_ratio <= 1, cost, INFEASIBLE_COST)
 
-    def _unevenness(self, link: int, count: int, phase: float) -> Floats:
+    def _unevenness(self, link: int, count: int, stagger: float) -> Floats:
         """(count, slots): each slot's distance from where each new cell would best be, in spacings²."""
         length = len(self._slots)
         taken = self.cells.slots_of(link).astype(np.float64)
         spacing = length / (len(taken) + count)
         if spacing >= length:  # a single cell is as good anywhere
             return np.zeros((count, length))
-        ideal = [] if len(taken) else list((np.arange(count) + phase) * spacing)
+        ideal = [] if len(taken) else list((np.arange(count) + stagger) * spacing)
         while len(ideal) < count:  # the middle of the widest gap
             gaps = np.diff(taken, append=taken[0] + length)
             ideal.append((taken[gaps.argmax()] + gaps.max() / 2) % length)

@@ -42,7 +42,7 @@ class Cliques(NamedTuple):
     def extended(self, links: Mask, capacity: float) -> Cliques:
         return Cliques(np.vstack([self.links, links]), np.append(self.capacity, [capacity] * len(links)))
 
-    def admit(self, served: Mask) -> bool:
+    def fit_one_cell_each(self, served: Mask) -> bool:
         """Whether the `served` links can have one cell each."""
         return bool((self.links @ served.astype(np.int64) <= self.capacity).all())
 
@@ -51,7 +51,7 @@ class RateAllocation(NamedTuple):
     """A solution of the program, with its dual variables. A link that is not served has the rate 0."""
 
     rate: Floats
-    cells: Floats
+    cells: Floats  # that the rates require, which can be less than one
     link_price: Floats
     clique_price: Floats
 
@@ -60,10 +60,10 @@ def allocate_rates(flows: Flows, cliques: Cliques, served: Mask) -> RateAllocati
     """Solve the program for the `served` links. If every solver fails, each gets one cell and no price."""
     mean_weight = flows.weight[served].mean()
     weight = flows.weight[served] / mean_weight
-    carries = flows.carries[served][:, served]
+    routing_matrix = flows.routing_matrix[served][:, served]
     rate = cp.Variable(len(weight))
     cells = cp.Variable(len(weight))
-    link_capacity = sparse.csr_array(carries) @ rate <= cp.multiply(flows.delivery[served], cells)
+    link_capacity = sparse.csr_array(routing_matrix) @ rate <= cp.multiply(flows.delivery[served], cells)
     clique_capacity = sparse.csr_array(cliques.links[:, served]) @ cells <= cliques.capacity
     constraints = [link_capacity, clique_capacity, cells >= 1, rate <= flows.max_rate]
     problem = cp.Problem(cp.Maximize(weight @ cp.log(rate)), constraints)
@@ -78,7 +78,7 @@ def allocate_rates(flows: Flows, cliques: Cliques, served: Mask) -> RateAllocati
         call = conic.call(Compiled(problem, gp=False), solver, conic.options(solver, SOLVER_TOLERANCE))
         if call.has_point and (rate.value > 0).all():
             found.rate[served] = rate.value
-            found.cells[served] = carries @ rate.value / flows.delivery[served]
+            found.cells[served] = routing_matrix @ rate.value / flows.delivery[served]
             found.link_price[served] = mean_weight * np.maximum(link_capacity.dual_value, 0)
             found.clique_price[:] = mean_weight * np.maximum(clique_capacity.dual_value, 0)
             break
@@ -101,7 +101,7 @@ def with_clique_cuts(
         )
         violated = np.unique(grown[grown @ cells > MIN_VIOLATION * capacity], axis=0)
         cliques = cliques.extended(violated, capacity)
-        if not len(violated) or (violated @ served > capacity).any():
+        if not len(violated) or not cliques.fit_one_cell_each(served):
             return cliques, found._replace(clique_price=np.pad(found.clique_price, (0, len(violated))))
     return cliques, allocate_rates(flows, cliques, served)
 
@@ -143,7 +143,7 @@ def _dual_function(
     # A cell must not earn more than it costs, or the Lagrangian would be unbounded.
     break_even = cell_price / delivery
     link_price = np.where(prices.rate[able] > 0, np.minimum(prices.link_price[able], break_even), break_even)
-    path_price = link_price @ flows.carries[able][:, able]
+    path_price = link_price @ flows.routing_matrix[able][:, able]
     max_rate = np.minimum(flows.max_rate, (slots - 1) * delivery)
     rate = np.minimum(weight / np.maximum(path_price, 1e-300), max_rate)
     # Each flow's term, with the one cell that its link must have.

@@ -1,10 +1,10 @@
-"""From a network to its best schedule.
+"""From a network to a schedule.
 
-1. Under `sink`, choose the tree.
+1. If the scenario has a `sink`, choose the tree.
 2. Admit the greatest weight of flows, and find their proportionally fair rates with fractional cells.
 3. Round to whole cells, and place them. Where interference leaves cells out, ask for fewer and repeat.
 4. With a previous schedule, do step 3 at several rewards for a kept cell: the weighted-sum method for the
-   Pareto front of fairness and kept cells. Return the point at the least Chebyshev distance.
+   Pareto front of fairness and kept cells. Return the point nearest to the ideal, by Chebyshev distance.
 """
 
 from __future__ import annotations
@@ -96,7 +96,7 @@ def _pareto_front(candidates: list[CandidateSchedule], kept_weight: float) -> li
 
 
 def _routed(network: Network, slotframe: Slotframe, hysteresis: float, clock: Clock) -> Network:
-    """Step 1. Under `sink`, the network with a tree as its links, in which each sensor weighs 1."""
+    """Step 1. If there is a `sink`, the network with a tree as its links, in which each sensor weighs 1."""
     if network.tsch.sink is None:
         return network
     clock.report("choosing the tree")
@@ -128,7 +128,7 @@ class Scheduler:
         self._cliques, self._relaxed = self._admit_and_allocate()
 
     def candidates(self) -> list[CandidateSchedule]:
-        """Schedules from the fairest to the most stable."""
+        """Schedules that trade fairness against kept cells, in no order."""
         no_cells = np.full_like(self._previous, NO_CELL)
         if self._relaxed is None:
             return [CandidateSchedule(self, no_cells, np.zeros(len(no_cells)), Score(0.0, 0.0, 0))]
@@ -159,7 +159,7 @@ class Scheduler:
         return found
 
     def bound(self, served_weight: float) -> float:
-        """On the fairness of every schedule of these links that serves as much."""
+        """An upper bound on the fairness of every schedule of these links that serves as much."""
         if self._relaxed is None or not served_weight:
             return 0.0
         return rate_allocation.fairness_bound(
@@ -203,7 +203,7 @@ class Scheduler:
             cliques, relaxed = rate_allocation.with_clique_cuts(
                 self.flows, cliques, served, self._conflict, self.slotframe.offsets * dedicated_slots
             )
-            if cliques.admit(served):
+            if cliques.fit_one_cell_each(served):
                 break
         return cliques, relaxed
 
@@ -227,7 +227,7 @@ class Scheduler:
         return found
 
     def _tightened(self, cliques: Cliques, counts: Ints, placed: Ints) -> Cliques:
-        """Limit the cells around the links that lost most, to halfway between those asked for and placed.
+        """Heuristic cuts around the links that lost most: just under halfway from cells placed to asked for.
 
         These limits are guesses, and so no part of the bound.
         """

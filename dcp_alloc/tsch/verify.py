@@ -24,7 +24,7 @@ USUAL_DELIVERY = 0.8
 
 
 def verify_schedule(network: Network, slotframe: Slotframe, schedule: Cells) -> Verdict:
-    """Under `sink`, a schedule may use any links. Otherwise it must keep to the network's."""
+    """If the scenario has a `sink`, a schedule may use any links. Otherwise it must keep to the network's."""
     broken = []
     cells = []
     for cell in schedule:
@@ -80,7 +80,8 @@ def _radios(cells: Sequence[Cell]) -> Iterator[Violation]:
 def _powers(network: Network, cells: Sequence[Cell], power_dbm: Floats) -> Iterator[Violation]:
     """Rule 2: a node sends at full power. Each wrong power is told once, with the first slot that has it."""
     right = dict(zip(network.nodes, power_dbm, strict=True))
-    for cell in {(cell.tx, cell.power_dbm): cell for cell in reversed(cells)}.values():
+    first_cell_by_power = {(cell.tx, cell.power_dbm): cell for cell in reversed(cells)}
+    for cell in first_cell_by_power.values():
         if abs(off := cell.power_dbm - right[cell.tx]) > TOLERANCE_DB:
             cause = f"{cell.tx} sends at {cell.power_dbm:g} dBm, but its highest level within its budget is "
             off_db = float(off) if np.isfinite(off) else None
@@ -88,7 +89,7 @@ def _powers(network: Network, cells: Sequence[Cell], power_dbm: Floats) -> Itera
 
 
 def _sinr(network: Network, interference: Interference, cells: Sequence[Cell]) -> Iterator[Violation]:
-    """Rule 3: frames and acknowledgements meet their targets, on each cell's worst channel."""
+    """Rule 3: on each cell's worst channel, its frame and its acknowledgement tolerate the interference."""
     slotframe = interference.slotframe
     index = {link: i for i, link in enumerate(network.links)}
     by_slot = defaultdict(list)
@@ -122,15 +123,19 @@ def _overloaded(
     if schedule.rates is None:
         load = _implied_load(flows, slotframe, counts)
     else:
-        load = flows.carries @ np.array([schedule.rates.get(str(link), 0.0) for link in links])
+        load = flows.routing_matrix @ np.array([schedule.rates.get(str(link), 0.0) for link in links])
     for i in np.flatnonzero(counts * flows.delivery < MIN_CARRIED_SHARE * load * (1 - 1e-9)):
         yield Overload(*links[i], int(counts[i]), float(flows.delivery[i]), float(load[i]))
 
 
 def _implied_load(flows: Flows, slotframe: Slotframe, counts: Ints) -> Floats:
-    """What the cells would carry at a usual delivery, or what the children's cells bring, less one each."""
+    """A guess at each link's load, for a table with no rates. It is the greater of two:
+
+    - what the link would carry at the fair rates, if every link had the usual delivery ratio;
+    - Σ (cells - 1) × delivery over the links that it forwards for, unless `period_s` limits their traffic.
+    """
     usual = replace(flows, delivery=np.full(len(counts), USUAL_DELIVERY / MIN_CARRIED_SHARE))
-    load: Floats = flows.carries @ usual.rates(counts)
+    load: Floats = flows.routing_matrix @ usual.rates(counts)
     if slotframe.period_s is not None:
         return load
     brought = np.where(counts > 0, np.maximum((counts - 1) * flows.delivery, 1e-3), 0.0)

@@ -58,8 +58,8 @@ def optimum(network, gain, limit_mw):
         optimize.LinearConstraint(rows((power * gain[:, on]).sum(axis=0, keepdims=True) / limit_mw), ub=1),
     ]
     best = []
-    for worth in (network.weight[link], network.weight[link] * np.log(count)):
-        [objective] = rows(of_counts=worth[None])
+    for value in (network.weight[link], network.weight[link] * np.log(count)):
+        [objective] = rows(of_counts=value[None])
         found = optimize.milp(-objective, constraints=rules, integrality=1, bounds=(0, 1))
         assert found.success
         best.append(-found.fun)

@@ -75,11 +75,11 @@ def test_bad_values_name_the_remedy(keys, remedy):
 def test_fading_survives_every_change():
     plain = da.random_network(4, 6)
     sigma = np.random.default_rng(0).uniform(0, 2, plain.gain_db.shape)
-    network = plain.replace(fading_db=sigma, heard=1 - spread / 100, reliability=0.9)
+    network = plain.replace(fading_db=sigma, heard=1 - sigma / 100, reliability=0.9)
     odd = np.arange(6) % 2 == 1
     part = network.with_previous(None).replace(min_sinr_db=3).subset(np.ones(4, dtype=bool), odd)
     assert np.array_equal(part.fading_db, sigma[:, :, odd])
-    assert np.array_equal(part.heard, 1 - spread[:, :, odd] / 100)
+    assert np.array_equal(part.heard, 1 - sigma[:, :, odd] / 100)
     for result in da.simulate(network, 4, tradeoffs=[(1, 1)], dynamics=da.Dynamics(take=0.4)).results["1,1"]:
         assert np.array_equal(result.network.fading_db, sigma[:, :, result.network.channels])
         assert result.holds >= 0.9

@@ -41,7 +41,8 @@ def test_large_neighbourhoods_beat_whole_channels_on_large_sets(monkeypatch):
     network = short(320, 2, hold=0)
     by_clusters = da.solve(network, "greedy")
     assert [
-        len(each.signatures) for each in (branch_and_bound.best_sets, sweep.update_totals, sweep.pose_channel)
+        len(each.signatures)
+        for each in (branch_and_bound.best_sets, sweep.update_totals, sweep.build_set_problem)
     ] == [
         1,
         1,

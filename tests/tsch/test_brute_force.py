@@ -122,9 +122,9 @@ def test_the_rates_are_the_fairest_that_the_cells_allow(made, seed):
     cells = np.random.default_rng(seed).integers(0, 9, len(network.links))
     rate = flows.rates(cells)
     assume(rate.any())
-    assert (flows.carries @ rate <= cells * flows.delivery + 1e-9).all()
+    assert (flows.routing_matrix @ rate <= cells * flows.delivery + 1e-9).all()
     slope = np.divide(network.weight, rate, out=np.zeros(len(rate)), where=rate > 0)
-    best = optimize.linprog(-slope, flows.carries, cells * flows.delivery)
+    best = optimize.linprog(-slope, flows.routing_matrix, cells * flows.delivery)
     assert -best.fun == pytest.approx(network.weight[rate > 0].sum())
 
 

@@ -1,7 +1,7 @@
 """Algorithm 1: successive convex approximation, known in geometric programming as condensation.
 
 Replace the objective by its AM-GM lower bound at the present point, maximise that, and repeat. The bound
-touches the objective at the point, so no step lowers the objective. The limit is a local optimum.
+touches the objective at the point, so no step lowers the objective. The limit is a KKT point.
 """
 
 from dcp_alloc.convex.algorithms.step_solver import StepSolver

@@ -1,7 +1,8 @@
 """Power allocation for the least outage on fixed channels, as a geometric program.
 
-A row whose SINR is t times its target has an outage probability of about t^(-k / σ) / 2, where σ is the
-standard deviation of that SINR in dB. So the sum is a posynomial, and so is every constraint on the powers:
+A row of the plan is a link on a channel. One whose SINR is t times its target has an outage probability of
+about t^(-k / σ) / 2, where σ is the standard deviation of that SINR in dB. So the sum is a posynomial, and so
+is every constraint on the powers:
 
     minimise    Σ t^(-k / σ)
     subject to  t (F p + u) <= p,   Σ p <= 1 for each sender,   t >= 1
@@ -39,6 +40,7 @@ def program(
     """The problem, and its powers as shares of the budget. All vectors run over the rows of the plan.
 
     Args:
+        heard: The share of the time that each row's receiver hears its sender at all.
         worst_case, mean: The rows, with and without the fade margins of the network's `reliability`.
     """
     p = cp.Variable(mean.size, pos=True, name="p")
@@ -80,7 +82,7 @@ def min_outage_powers(scaled: Scaled, least: Floats, solver: str, clock: Clock) 
         for name in dict.fromkeys((solver, *conic.installed())):
             if clock.expired():
                 return best, notes
-            options = conic.options(name, conic.TOLERANCE, seconds=clock.remaining, cones=worst_case.terms)
+            options = conic.options(name, conic.TOLERANCE, seconds=clock.remaining, cones=worst_case.cones)
             call = conic.call(Compiled(problem, gp=True), name, options)
             if call.interrupted:
                 clock.interrupt()

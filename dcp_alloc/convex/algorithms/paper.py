@@ -26,7 +26,7 @@ class Paper(Pipeline):
             return self._rounded(MinInverseKept(), self._most_stable)
         if self._fairest is not None and tradeoff[1] and self.held.any() and self._most_stable is not None:
             both = Chebyshev(self.model(self._whole), self._fairest, self._most_stable, tradeoff)
-            if both.conflict and (x := self.relax(both, self._whole, self._fairest)) is not None:
+            if both.conflict and (x := self.solve_relaxation(both, self._whole, self._fairest)) is not None:
                 return self._rounded(both, x)
         return self._rounded(MaxFairness(), self._fairest)
 
@@ -36,11 +36,11 @@ class Paper(Pipeline):
 
     @cached_property
     def _fairest(self) -> Floats | None:
-        return self.relax(MaxFairness(), self._whole, self.start)
+        return self.solve_relaxation(MaxFairness(), self._whole, self.start)
 
     @cached_property
     def _most_stable(self) -> Floats | None:
-        return self.relax(MinInverseKept(), self._whole, self.start)
+        return self.solve_relaxation(MinInverseKept(), self._whole, self.start)
 
     def _rounded(self, subproblem: Subproblem, x: Floats | None) -> Outcome:
         use = self.scaled.empty()
@@ -57,5 +57,5 @@ class Paper(Pipeline):
                 self.step_solver.note(
                     f"{subproblem.stage}: the rounding serves nobody, since {conflict}. Try convex"
                 )
-        self.mark(subproblem.stage, "rounding", use)
+        self.record_milestone(subproblem.stage, "rounding", use)
         return replace(self.outcome(use, x), unserved_reason=None if x is None else "lost in rounding")

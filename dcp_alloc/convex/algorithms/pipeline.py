@@ -1,4 +1,4 @@
-"""What `paper` and `convex` do for each subproblem: build a model, relax it, and keep the record."""
+"""What `paper` and `convex` do for each subproblem: build a model, solve it, and keep the record."""
 
 import math
 from collections.abc import Callable
@@ -75,12 +75,12 @@ class Pipeline:
     def stepper(self, subproblem: Subproblem, model: Model) -> Stepper:
         return Stepper(subproblem, model, self.step_solver)
 
-    def relax(self, subproblem: Subproblem, pairs: Pairs, start: Floats) -> Floats | None:
+    def solve_relaxation(self, subproblem: Subproblem, pairs: Pairs, start: Floats) -> Floats | None:
         """Algorithm 1, as the first round of a stage."""
         self.step_solver.round = 1
         x = self._condense(subproblem, pairs, start)
         if x is not None:
-            self.mark(subproblem.stage, "relaxation", x)
+            self.record_milestone(subproblem.stage, "relaxation", x)
         return x
 
     def resolver(self, subproblem: Subproblem) -> Callable[[Pairs, Floats], Floats | None]:
@@ -95,7 +95,7 @@ class Pipeline:
         self.step_solver.round = 1
         return resolve
 
-    def mark(self, stage: str, after: str, x: Floats | Mask) -> None:
+    def record_milestone(self, stage: str, after: str, x: Floats | Mask) -> None:
         network = self.scaled.network
         served = None if after == "relaxation" else objectives.served_weight(network, x > 0)
         fairness = objectives.fairness(network, x)
@@ -110,6 +110,6 @@ class Pipeline:
 
     def _condense(self, subproblem: Subproblem, pairs: Pairs, start: Floats) -> Floats | None:
         require_memory(pairs)
-        if self.step_solver.out_of_time(pairs.terms):
+        if self.step_solver.out_of_time(pairs.cones):
             return None
         return condensation(self.stepper(subproblem, self.model(pairs)), start)

@@ -22,8 +22,8 @@ def rounding(
 ) -> Iterator[tuple[Mask, Floats]]:
     """Each round's valid choice of channels, with the relaxed x that it was rounded from.
 
-    A round only adds pairs, so the last is the best, and int_sol can move only if the pairs do. Comparing
-    them also notices a link's first channel, which adds ln 1 = 0 to f1.
+    A round only adds pairs, so the last is the best, and the integer solution can move only if the pairs do.
+    Comparing them also notices a link's first channel, which adds ln 1 = 0 to f1.
     """
     fixed = scaled.empty()  # step 1
     while True:

@@ -62,7 +62,7 @@ class StepSolver:
         taken = sum((step.stage, step.round) == (subproblem.stage, self.round) for step in self.history)
         self.clock.report(f"{subproblem.stage}: round {self.round}, step {taken + 1}")
         for attempt, solver in enumerate([first, *queue]):
-            if self.out_of_time(model.pairs.terms):
+            if self.out_of_time(model.pairs.cones):
                 return None
             x = self._attempt(subproblem, model, problem, last, solver, tolerance, careful=attempt > 0)
             if x is not None:
@@ -96,7 +96,7 @@ class StepSolver:
     ) -> Floats | None:
         seconds = max(self.clock.remaining - self.reserve, 1e-3)
         tolerance = min(tolerance, RETRY_TOLERANCE) if careful else tolerance
-        chosen = conic.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.terms)
+        chosen = conic.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.cones)
         call = conic.call(problem, solver, chosen, warm=not careful)
         if call.interrupted:
             self.clock.interrupt()

@@ -84,10 +84,10 @@ class MinInverseKept(Subproblem):
         """(13) is convex as it stands."""
 
     def condensed(self, model: Model, x: Floats) -> float:
-        return -log_of_13(model, x)
+        return -log_inverse_kept(model, x)
 
     def value(self, model: Model, x: Floats) -> float:
-        return -log_of_13(model, x)
+        return -log_inverse_kept(model, x)
 
 
 class Chebyshev(Subproblem):
@@ -101,7 +101,9 @@ class Chebyshev(Subproblem):
         self._fairest = fairest
         model.fairness.condense(fairest)
         self.fairness = ChebyshevTerm(tradeoff[0], model.fairness.at(fairest), model.fairness.at(most_stable))
-        self.kept = ChebyshevTerm(tradeoff[1], -log_of_13(model, most_stable), -log_of_13(model, fairest))
+        self.kept = ChebyshevTerm(
+            tradeoff[1], -log_inverse_kept(model, most_stable), -log_inverse_kept(model, fairest)
+        )
         self.conflict = (
             self.fairness.best - self.fairness.worst > NO_RANGE * model.fairness.objective.unit
             and self.kept.best - self.kept.worst > NO_RANGE
@@ -116,13 +118,15 @@ class Chebyshev(Subproblem):
         model.fairness.condense(self._fairest)
 
     def condensed(self, model: Model, x: Floats) -> float:
-        return -max(self.fairness.distance(model.fairness.at(x)), self.kept.distance(-log_of_13(model, x)))
+        return -max(
+            self.fairness.distance(model.fairness.at(x)), self.kept.distance(-log_inverse_kept(model, x))
+        )
 
     def value(self, model: Model, x: Floats) -> float:
         return self.condensed(model, x)
 
 
-def log_of_13(model: Model, x: Floats) -> float:
+def log_inverse_kept(model: Model, x: Floats) -> float:
     """ln Σ L / x over the model's pairs; 0 if none of them was held."""
     total = model.kept.objective.weight @ (1 / np.maximum(model.pairs.flat(x), TINY))
     return float(np.log(total)) if total else 0.0

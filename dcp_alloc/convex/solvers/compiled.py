@@ -104,9 +104,9 @@ class Compiled:
                 solver.upper(), gp=self._gp, ignore_dpp=True, solver_opts={}
             )
         locations = [
-            landing
+            location
             for minorant, sentinel in zip(self._minorants, sentinels, strict=True)
-            for landing in _locations(data, minorant, sentinel)
+            for location in _locations(data, minorant, sentinel)
         ]
         return Compilation(data, chain, inverse, locations)
 

@@ -14,11 +14,11 @@ BYTES_PER_CONE = 9_000
 
 def require_memory(pairs: Pairs) -> None:
     """Refuse a model that would not fit, since running out ends the process with no message."""
-    needed = BYTES_PER_CONE * pairs.terms
+    needed = BYTES_PER_CONE * pairs.cones
     free = free_bytes()
     if needed > free:
         raise InputError(
-            f"the convex model has {pairs.terms:,} exponential cones and needs about {needed / 1e9:.1f} GB, "
+            f"the convex model has {pairs.cones:,} exponential cones and needs about {needed / 1e9:.1f} GB, "
             f"but {free / 1e9:.1f} GB is free; use the method exact or greedy, or fewer channels"
         )
 

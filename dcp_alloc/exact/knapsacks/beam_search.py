@@ -11,7 +11,7 @@ import numpy as np
 
 from dcp_alloc.exact.knapsacks import kernels
 from dcp_alloc.exact.knapsacks.decomposition import KnapsackDecomposition
-from dcp_alloc.exact.knapsacks.kernels import Beam, Level
+from dcp_alloc.exact.knapsacks.kernels import Beam, Stage
 from dcp_alloc.exact.lagrangian import Measure
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.support.arrays import Floats, Ints, Mask
@@ -41,25 +41,25 @@ def beam_search(
         base=np.array([decomposition.best_value.sum() + BUDGET * pool.budget_price.sum()]),
         bound=np.array([decomposition.bound]),
     )
-    ancestry = []  # for each level: each plan's parent, and the set that it took
-    for level in _levels(decomposition, min_kept):
-        bound, parent, at = _best_children(decomposition, beam, level, width, cutoff)
+    ancestry = []  # for each stage: each plan's parent, and the set that it took
+    for stage in _stages(decomposition, min_kept):
+        bound, parent, at = _best_children(decomposition, beam, stage, width, cutoff)
         if not len(bound) or decomposition.clock.expired():
             break
-        power = pool.power[level.sets[at]].tocoo()
+        power = pool.power[stage.sets[at]].tocoo()
         counts = beam.counts[parent]
         counts[power.row, power.col] += 1
         budget_used = beam.budget_used[parent]
         budget_used[power.row, sender[power.col]] += power.data
-        kept = beam.kept[parent] + level.kept[at]
+        kept = beam.kept[parent] + stage.kept[at]
         beam = Beam(
             counts,
             budget_used,
             kept,
-            beam.base[parent] + level.base_change[at],
-            bound - level.kept_penalty[kept],
+            beam.base[parent] + stage.base_change[at],
+            bound - stage.kept_value_to_go[kept],
         )
-        ancestry.append((parent, level.sets[at]))
+        ancestry.append((parent, stage.sets[at]))
 
     value = beam.bound - (BUDGET - beam.budget_used) @ pool.budget_price  # budget that is left earns nothing
     best_first = np.argsort(-value, kind="stable")
@@ -71,7 +71,7 @@ def beam_search(
     return list(use)
 
 
-def _levels(decomposition: KnapsackDecomposition, min_kept: int) -> Iterator[Level]:
+def _stages(decomposition: KnapsackDecomposition, min_kept: int) -> Iterator[Stage]:
     pool = decomposition.pool
     knapsacks = decomposition.knapsacks
     sender = decomposition.arrays.sender
@@ -82,39 +82,41 @@ def _levels(decomposition: KnapsackDecomposition, min_kept: int) -> Iterator[Lev
         - decomposition.best_value[pool.channel]
     )
     first_set = decomposition.first_set
-    sets_by_level = [np.arange(first_set[s], first_set[s + 1]) for s in decomposition.order]
-    kept_penalty = _kept_penalties(decomposition, sets_by_level, min_kept)
+    sets_by_stage = [np.arange(first_set[s], first_set[s + 1]) for s in decomposition.order]
+    kept_value_to_go = _kept_value_to_go(decomposition, sets_by_stage, min_kept)
     counts = max(knapsack.table.shape[1] for knapsack in knapsacks)
     value_to_go = np.full((len(knapsacks), counts, decomposition.grid + 1), INFEASIBLE)
-    for position, sets in enumerate(sets_by_level):
+    for position, sets in enumerate(sets_by_stage):
         for link, knapsack in enumerate(knapsacks):
             if position == 0 or position in knapsack.positions:
                 layer = knapsack.table[np.searchsorted(knapsack.positions, position, side="right")]
                 value_to_go[link, : len(layer)] = np.maximum(layer, INFEASIBLE)
         sets = sets[np.argsort(reduced_cost[sets], kind="stable")]
-        yield Level(
+        yield Stage(
             sets,
             reduced_cost[sets],
             base_change[sets],
             decomposition.set_kept[sets],
             value_to_go,
             sender,
-            kept_penalty[position + 1],
+            kept_value_to_go[position + 1],
         )
 
 
-def _kept_penalties(decomposition: KnapsackDecomposition, sets_by_level: list[Ints], min_kept: int) -> Floats:
-    """(levels + 1, kept so far), by dynamic programming: minus the least reduced cost of reaching `min_kept`.
+def _kept_value_to_go(
+    decomposition: KnapsackDecomposition, sets_by_stage: list[Ints], min_kept: int
+) -> Floats:
+    """(stages + 1, kept so far), by dynamic programming: minus the least reduced cost of reaching `min_kept`.
 
     Kept pairs beyond `min_kept` earn nothing.
     """
     kept = np.arange(decomposition.arrays.held.sum() + 1)
     if not min_kept:
-        return np.zeros((len(sets_by_level) + 1, len(kept)))
+        return np.zeros((len(sets_by_stage) + 1, len(kept)))
     reduced_cost = decomposition.reduced_cost
-    penalty = np.full((len(sets_by_level) + 1, len(kept)), INFEASIBLE)
+    penalty = np.full((len(sets_by_stage) + 1, len(kept)), INFEASIBLE)
     penalty[-1, min_kept:] = decomposition.pool.weights[Measure.KEPT] * (min_kept - kept[min_kept:])
-    for position, sets in reversed(list(enumerate(sets_by_level))):
+    for position, sets in reversed(list(enumerate(sets_by_stage))):
         for added in np.unique(decomposition.set_kept[sets]):
             least_cost = reduced_cost[sets[decomposition.set_kept[sets] == added]].min()
             through = penalty[position + 1, added:] - least_cost
@@ -123,33 +125,33 @@ def _kept_penalties(decomposition: KnapsackDecomposition, sets_by_level: list[In
 
 
 def _best_children(
-    decomposition: KnapsackDecomposition, beam: Beam, level: Level, width: int, cutoff: float
+    decomposition: KnapsackDecomposition, beam: Beam, stage: Stage, width: int, cutoff: float
 ) -> tuple[Floats, Ints, Ints]:
-    """The bounds of the best `width` children, their parents, and the indices of their sets in `level`.
+    """The bounds of the best `width` children, their parents, and the indices of their sets in `stage`.
 
     No two have the same counts and kept pairs, which a random linear hash tells. Otherwise the beam would
     fill with plans that differ only in which link got which channel.
     """
-    coefficients = np.random.default_rng(0).integers(2**40, size=len(level.sender) + 1)
+    coefficients = np.random.default_rng(0).integers(2**40, size=len(stage.sender) + 1)
     plan_hash = beam.counts @ coefficients[1:] + beam.kept * coefficients[0]
-    set_hash = (decomposition.pool.power[level.sets] > 0) @ coefficients[1:] + level.kept * coefficients[0]
-    bounds = np.empty(BUFFER_WIDTHS * width + len(level.sets))
+    set_hash = (decomposition.pool.power[stage.sets] > 0) @ coefficients[1:] + stage.kept * coefficients[0]
+    bounds = np.empty(BUFFER_WIDTHS * width + len(stage.sets))
     children = np.empty(len(bounds), dtype=np.int64)
     size = 0
     next_plan = 0
     while next_plan < len(beam.bound):
         added, next_plan = kernels.expand(
-            decomposition.members, beam, level, next_plan, cutoff, bounds[size:], children[size:]
+            decomposition.members, beam, stage, next_plan, cutoff, bounds[size:], children[size:]
         )
         best = np.argsort(-bounds[: size + added], kind="stable")
-        parent, at = np.divmod(children[best], len(level.sets))
+        parent, at = np.divmod(children[best], len(stage.sets))
         best = best[_first_of_each(plan_hash[parent] + set_hash[at])[:width]]
         size = len(best)
         bounds[:size] = bounds[best]
         children[:size] = children[best]
         if size == width:
             cutoff = bounds[size - 1]
-    parent, at = np.divmod(children[:size], len(level.sets))
+    parent, at = np.divmod(children[:size], len(stage.sets))
     return bounds[:size], parent, at
 
 

@@ -38,7 +38,7 @@ TILT = 10.0
 class Knapsack(NamedTuple):
     """One link's. See `kernels.solve_knapsack`."""
 
-    positions: Ints  # in the order of the channels, of those on which it has items
+    positions: Ints  # in `order`, of the channels on which it has items
     first_item: Ints
     min_count: int
     table: Floats

@@ -111,16 +111,16 @@ def solve_knapsack(
 
 
 class Beam(NamedTuple):
-    """Partial plans, which have sets for the channels so far. The highest bound comes first."""
+    """Partial plans, which have sets for the channels so far."""
 
     counts: Ints  # (plans, links)
     budget_used: Floats  # (plans, nodes)
     kept: Ints  # (plans,)
     base: Floats  # (plans,): all of the bound but the links' value-to-go
-    bound: Floats  # (plans,): on the weighted value of any completion, before `Level.kept_penalty`
+    bound: Floats  # (plans,): on the weighted value of any completion, before `Stage.kept_value_to_go`
 
 
-class Level(NamedTuple):
+class Stage(NamedTuple):
     """One channel's sets, from the least reduced cost up, and what may follow them."""
 
     sets: Ints
@@ -129,22 +129,22 @@ class Level(NamedTuple):
     kept: Ints
     value_to_go: Floats  # (links, counts, grid + 1): by a link's count so far, and its capacity left
     sender: Ints  # (links,)
-    kept_penalty: Floats  # by kept pairs so far: minus the least cost of ending at the goal's limit
+    kept_value_to_go: Floats  # by kept pairs so far: minus the least cost of ending at the goal's limit
 
 
 @_compiled
 def expand(
-    members: SetMembers, beam: Beam, level: Level, start: int, cutoff: float, bounds: Floats, children: Ints
+    members: SetMembers, beam: Beam, stage: Stage, start: int, cutoff: float, bounds: Floats, children: Ints
 ) -> tuple[int, int]:
-    """Extend the plans from `start` on by each set of `level`, while there is room for the results.
+    """Extend the plans from `start` on by each set of `stage`, while there is room for the results.
 
     Those whose bound is above `cutoff` are written to `bounds`, and to `children` as plan × sets + set.
     Returns how many, and the plan to go on from.
     """
-    links, counts, cells = level.value_to_go.shape
+    links, counts, cells = stage.value_to_go.shape
     size = 0
     for plan in range(start, len(beam.bound)):
-        if size + len(level.sets) > len(bounds):
+        if size + len(stage.sets) > len(bounds):
             return size, plan
         if beam.bound[plan] <= cutoff:
             continue
@@ -152,25 +152,27 @@ def expand(
         used = beam.budget_used[plan]
         with_empty_set = beam.base[plan]
         for link in range(links):
-            with_empty_set += level.value_to_go[link, count[link], _capacity(used[level.sender[link]], cells)]
-        for at in range(len(level.sets)):
-            if beam.bound[plan] - level.reduced_cost[at] <= cutoff:
+            with_empty_set += stage.value_to_go[link, count[link], _capacity(used[stage.sender[link]], cells)]
+        for at in range(len(stage.sets)):
+            if beam.bound[plan] - stage.reduced_cost[at] <= cutoff:
                 break
             bound = (
-                with_empty_set + level.base_change[at] + level.kept_penalty[beam.kept[plan] + level.kept[at]]
+                with_empty_set
+                + stage.base_change[at]
+                + stage.kept_value_to_go[beam.kept[plan] + stage.kept[at]]
             )
-            for j in range(members.first[level.sets[at]], members.first[level.sets[at] + 1]):
+            for j in range(members.first[stage.sets[at]], members.first[stage.sets[at] + 1]):
                 link = members.link[j]
                 before = used[members.sender[j]]
                 after = before + members.power[j]
                 if after > SAFE_LIMIT or count[link] + 1 == counts:
                     bound = -math.inf
                     break
-                bound += level.value_to_go[link, count[link] + 1, _capacity(after, cells)]
-                bound -= level.value_to_go[link, count[link], _capacity(before, cells)]
+                bound += stage.value_to_go[link, count[link] + 1, _capacity(after, cells)]
+                bound -= stage.value_to_go[link, count[link], _capacity(before, cells)]
             if bound > cutoff:
                 bounds[size] = bound
-                children[size] = plan * len(level.sets) + at
+                children[size] = plan * len(stage.sets) + at
                 size += 1
     return size, len(beam.bound)
 

@@ -46,7 +46,7 @@ class Tuned(Pipeline):
             pairs = Pairs(
                 self.scaled, None if self.user_constraints and self.user_constraints.nonlinear else free
             )
-            x = self.relax(subproblem, pairs, start)
+            x = self.solve_relaxation(subproblem, pairs, start)
             use = archive.add(self._rounded(subproblem, x)).use
             self.clock.report(f"{subproblem.stage}: local search")
             return x, use
@@ -56,11 +56,11 @@ class Tuned(Pipeline):
         search.charge(self.step_solver.resource_duals)
         search.maximise_fairness(use)
         search.redistribute_resources()
-        self.mark("fairness", "local search", archive.best(FAIREST).use)
+        self.record_milestone("fairness", "local search", archive.best(FAIREST).use)
         if self.held.any():
             x, use = stage(MaxKept(), self.held, self.start)
             search.maximise_kept(use)
-            self.mark("stability", "local search", archive.best(MOST_STABLE).use)
+            self.record_milestone("stability", "local search", archive.best(MOST_STABLE).use)
             relaxed = relaxed if tradeoff[0] else x
 
             payoff = archive.payoff(archive.served_weight())
@@ -71,7 +71,7 @@ class Tuned(Pipeline):
                     CondensedChebyshev(payoff, tradeoff), ends[0] | ends[1] | self.held, start
                 )
                 search.minimise_distance(use, tradeoff)
-                self.mark("tradeoff", "local search", archive.best(tradeoff).use)
+                self.record_milestone("tradeoff", "local search", archive.best(tradeoff).use)
             search.limit_handoffs(tradeoff, min_kept)
         return self.outcome(archive.best(tradeoff, min_kept).use, relaxed)
 
@@ -98,5 +98,5 @@ class Tuned(Pipeline):
             *_, (use, x) = islice(rounding(scaled, x, round_up, resolve), MAX_ROUNDS)
             use = greedy_rounding(scaled, subproblem.priority(network, x), use)
             use = repaired(scaled, filled(scaled, use), x, self.clock)
-        self.mark(subproblem.stage, "rounding", use)
+        self.record_milestone(subproblem.stage, "rounding", use)
         return use

@@ -48,12 +48,12 @@ def repaired(scaled: Scaled, use: Mask, x: Floats, clock: Clock) -> Mask:
             if use[link].any() or clock.expired():
                 break
             counts = use.sum(axis=1)
-            emptied = use & (np.arange(use.shape[1]) != channel)
+            other_channels = use & (np.arange(use.shape[1]) != channel)
             priority = np.where(
-                use & ~emptied, 1 / np.maximum(counts, 1)[:, None], 0.0
+                use & ~other_channels, 1 / np.maximum(counts, 1)[:, None], 0.0
             )  # fewest channels first
             priority[link, channel] = 2.0
-            refilled = greedy_rounding(scaled, priority, emptied)
+            refilled = greedy_rounding(scaled, priority, other_channels)
             if refilled[link, channel] and refilled[counts > 0].any(axis=1).all():
                 use = refilled
     return use

@@ -23,10 +23,9 @@ def low_interference_start(scaled: Scaled, uniform: Floats) -> tuple[Floats, Mas
         conflict = scaled.conflict[s] & usable
         compatible = (~conflict & usable).astype(np.float64)
         np.fill_diagonal(compatible, 1.0)
-        triples = ((compatible @ compatible) * compatible).sum(
-            axis=1
-        )  # free of conflicts, with the link in them
-        start[:, s] *= triples**2
+        # The triangles of the compatibility graph that each link is in. Squaring sharpens the preference.
+        triangles = ((compatible @ compatible) * compatible).sum(axis=1)
+        start[:, s] *= triangles**2
         mean_degree += conflict.sum(axis=1) / channels
     rank = np.argsort(np.argsort(-start, axis=1, kind="stable"), axis=1)
     allowed = np.maximum(CHANNEL_SURPLUS * channels / (1 + mean_degree), MIN_CHANNELS)

@@ -65,6 +65,6 @@ class SharpenedStepper(Stepper):
         remaining = Pairs(
             pairs.scaled, pairs.free & (x >= PRUNE_BELOW * x.max(axis=1, keepdims=True)), pairs.fixed
         )
-        if remaining.free_size and pairs.terms - remaining.terms >= MIN_CONES_PRUNED:
+        if remaining.free_size and pairs.cones - remaining.cones >= MIN_CONES_PRUNED:
             self.model = self._build(remaining)
             self.problem = self.model.compiled(self.subproblem.pose(self.model))
