@@ -37,7 +37,7 @@ NAMES = (
     "growth",
     "reading",
 )
-RELEASE = "769ff34"
+RELEASE = "99cc169"
 ADDRESS_SPACE = 8 * 10**9
 PATIENCE_SECONDS = 600
 

@@ -6,7 +6,7 @@ equations. A pair is a link on a channel. It is used if x = 1, and then sends wi
 
     Ω(f1)   maximise f1 = Σ over links of w ln Σ x     proportional fairness, with the weights w
     Ω(f2)   maximise f2 = Σ L x                        kept pairs; L is 1 where the previous plan had the pair
-    c1      x (Σ F x p + u) <= p   for each pair       the SINR target; F is normalized gain, u normalized noise
+    c1      x (Σ F x p + u) <= p   for each pair       the SINR target; F and u are normalized gain and noise
     c2      Σ x p <= 1             for each sender     the budget, of which p is a share
 
 The relaxation lets x lie between 0 and 1. In β = ln x and γ = ln p, the constraints are then convex.

@@ -15,7 +15,6 @@ from dcp_alloc.exact.solver import ExactSolver
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.objectives import previous_pairs
-from dcp_alloc.model.ranking import FAIREST
 from dcp_alloc.support.clock import Clock
 from dcp_alloc.support.errors import NoPlanError
 
@@ -71,9 +70,7 @@ def _optimise(solver: ExactSolver, request: Request, effort: Effort) -> bool:
     elif not fairness_weight:
         proved &= solver.solve(Measure.KEPT, effort, min_served=served, gap=gap)
     elif gap and not solver.pricing_is_tractable(effort):
-        # The bounds are too loose to steer step 3. The local search does, by the scale of the fairest plan.
-        if effort != FIRST_EFFORT:
-            solver.search.maximise_fairness(archive.best(FAIREST).use, effort.sweeps // 2)
+        pass  # the bounds are too loose to steer step 3, so the plan of the local search stands
     elif gap:
         if effort == FIRST_EFFORT:  # the payoff table only sets the scales, so it need not be proved
             _payoff_table(solver, effort, served, gap)

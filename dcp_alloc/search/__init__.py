@@ -9,7 +9,6 @@ channel. Fairness is proportional fairness: Σ weight × ln(the link's number of
     local_search          the method `greedy`: sweeps under noise that dies away
     large_neighbourhood   the sweep for very large sets, which changes one cluster of links at a time
     clusters              overlapping clusters of links that interfere most
-    multipliers           Lagrange multipliers of user-defined linear constraints, for the local search
     kernel_data           the arrays that the compiled code works on
     compiling             numba, and its cache
 """

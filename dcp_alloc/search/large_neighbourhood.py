@@ -97,18 +97,16 @@ class LargeNeighbourhoodSearch:
                 weight = arrays.weight + objective.kept_price / 5
                 self._problem.power_price[:] += POWER_PENALTY * sigma * weight / arrays.noise[s]
                 changed += self._improve(
-                    s, state.power[s], self._random_clusters(s, state), min_kept - state.kept[0]
+                    s, state.power[s], self._random_clusters(s), min_kept - state.kept[0]
                 )
                 update_totals(arrays, state, s, 1)
         return changed
 
-    def _random_clusters(self, s: int, state: PlanState) -> Ints:
-        """Those with a link that has no channel come first."""
+    def _random_clusters(self, s: int) -> Ints:
         if s not in self._clusters:
             self._clusters[s] = overlapping_clusters(self._scaled, s, CLUSTER_SIZE)
         clusters = self._rng.permutation(self._clusters[s])
-        waiting = (state.counts == 0) & self._scaled.usable[:, s] & (state.power[s] == 0)
-        return clusters[np.argsort(~waiting[clusters].any(axis=1), kind="stable")[: len(clusters) // OVERLAP]]
+        return clusters[: len(clusters) // OVERLAP]
 
     def _improve(self, s: int, power: Floats, clusters: Ints, min_kept: int) -> bool:
         """Write a better set into `power`, if the clusters give one that keeps `min_kept` pairs."""

@@ -10,7 +10,7 @@ kept pair is a Lagrange multiplier, which is adapted until the plan keeps as man
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
 
 import numpy as np
@@ -20,7 +20,6 @@ from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack
 from dcp_alloc.search.large_neighbourhood import LargeNeighbourhoodSearch
-from dcp_alloc.search.multipliers import ResourceMultipliers
 from dcp_alloc.search.sweep import SAFE_LIMIT, PlanState, SweepObjective, sweep
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
@@ -29,6 +28,8 @@ from dcp_alloc.support.clock import Clock
 TIE_BREAK_PRICE = 1e-7  # for a measure that only breaks ties
 STABILITY_PRICE = 1e3  # for a kept pair, where kept outranks fairness
 ADMISSION_PRICE = 1e4  # for a unit of served weight, which outranks both
+RESOURCE_PRICE = 1.0  # for all of a resource. With none, the first channels would use it up for little gain
+MAX_RESOURCE_PRICE = 1e6  # above that of admission
 DEFAULT_KEPT_PRICE = 0.1  # a first guess for a kept pair, while the front has no slope
 
 # Effort.
@@ -66,8 +67,8 @@ URGENCY_STEP = 0.5
 
 # The Metropolis temperature of `redistribute_resources`, in fairness per unit of weight.
 METROPOLIS_TEMPERATURE = 0.01
-# The factors on the resources' prices that it tries in turn, until the other channels make room.
-PRICE_FACTORS = np.geomspace(1, 1e4, 12)
+# The prices of a resource that it tries in turn, until the other channels make room.
+RISING_PRICES = np.geomspace(1, 1e4, 12)
 
 
 class LocalSearch:
@@ -86,11 +87,12 @@ class LocalSearch:
         )
         self._effort = min(1.0, FULL_EFFORT_LINKS / links)
         self._scratch = SetProblem.blank(self.arrays), Stack.blank(links), np.zeros((1, links))
-        self._multipliers = ResourceMultipliers(self.arrays, scaled.resources)
+        # A resource that only one channel uses needs no price, since that channel's search enforces its
+        # limit.
+        rows = scaled.resources.rows if scaled.resources else 0
+        channels_using = np.bincount(self.arrays.resource_row.ravel(), minlength=rows + 1)[:rows]
+        self._is_shared = np.append(channels_using > 1, False)
         self._large_sets = LargeNeighbourhoodSearch(scaled, self.arrays, clock, self._rng)
-
-    def charge(self, prices: Floats) -> None:
-        self._multipliers.start(prices / self.scaled.network.weight.mean())
 
     def run(self, tradeoff: Tradeoff, min_kept: int = 0, sweeps: int = SWEEPS) -> None:
         """The method `greedy`, from the plans in the archive."""
@@ -126,7 +128,7 @@ class LocalSearch:
                 kept_price,
                 sigma=NOISE,
                 admission_price=ADMISSION_PRICE * urgency,
-                resource_factor=self._multipliers.eviction_factors(self._rng, waiting),
+                resource_price=self._eviction_prices(waiting),
             )
             climbed = self._climb(deepcopy(state), kept_price, sweeps=2)
             best = max(best, climbed, key=lambda plan: plan.score.served_weight)
@@ -140,9 +142,6 @@ class LocalSearch:
     def maximise_kept(self, use: Mask, sweeps: int = SWEEPS) -> Candidate:
         """Fairness breaks ties."""
         state = self._state(use)
-        # Links that are admitted early take channels that others could have kept, so kept goes first.
-        self._sweep(state, STABILITY_PRICE, admission_price=TIE_BREAK_PRICE)
-        self._record(state)
         self._noising(state, STABILITY_PRICE, sweeps)
         self._climb(self._state(self.archive.best(MOST_STABLE).use), STABILITY_PRICE)
 
@@ -167,9 +166,8 @@ class LocalSearch:
             return kept_distance > fairness_distance
 
         _, kept_price = self._noising(self._state(use), self.front_slope(), sweeps, keeps_too_few)
-        for step in (0, 1, -1)[: self._scaled_effort(3)]:
-            best = self.archive.best(tradeoff)
-            self.climb_with_kept(best.use, best.score.kept + step, kept_price)
+        best = self.archive.best(tradeoff)
+        self._climb_with_kept(best.use, best.score.kept, kept_price)
 
     def maximise_fairness_with_kept(
         self, use: Mask, min_kept: int, sweeps: int = SWEEPS, kept_price: float | None = None
@@ -178,7 +176,7 @@ class LocalSearch:
         plan, kept_price = self._noising(
             self._state(use), kept_price or self.front_slope(), sweeps, lambda score: score.kept < min_kept
         )
-        self.climb_with_kept(plan.use, min_kept, kept_price)
+        self._climb_with_kept(plan.use, min_kept, kept_price)
 
     def limit_handoffs(self, tradeoff: Tradeoff, min_kept: int, sweeps: int = SWEEPS) -> None:
         """If the best plan keeps less than `min_kept`, look for the best that does not."""
@@ -187,7 +185,7 @@ class LocalSearch:
             self._climb(self._state(archive.best(tradeoff, min_kept).use), STABILITY_PRICE, min_kept=min_kept)
             self.maximise_fairness_with_kept(archive.best(tradeoff, min_kept).use, min_kept, sweeps)
 
-    def climb_with_kept(self, use: Mask, min_kept: int, kept_price: float) -> None:
+    def _climb_with_kept(self, use: Mask, min_kept: int, kept_price: float) -> None:
         """With no noise: raise the price of a kept pair until `min_kept` is met, then climb within that."""
         state = self._state(use)
         kept_price = max(kept_price, TIE_BREAK_PRICE)
@@ -196,8 +194,6 @@ class LocalSearch:
                 break
             self._sweep(state, kept_price, min_kept=min_kept)
             kept_price *= KEPT_PRICE_GROWTH ** (tries / self._effort)
-        for share in (1.0, 0.9, 0.75, 0.5)[: self._scaled_effort(4)]:
-            self._climb(state, share * kept_price, min_kept=min_kept, sweeps=2)
         self._climb(state, TIE_BREAK_PRICE, min_kept=min_kept)
 
     def redistribute_resources(self, rounds: int = 2 * SWEEPS) -> None:
@@ -206,7 +202,7 @@ class LocalSearch:
         Each is a knapsack, whose duality gap hides some optima from every price. Here one random
         channel takes what it likes, and the others get rising prices until they have made room.
         """
-        if not self._multipliers.needed:
+        if not self._is_shared.any():
             return
         present = self.archive.best(FAIREST)
         for _ in range(self._scaled_effort(rounds)):
@@ -225,6 +221,13 @@ class LocalSearch:
             return DEFAULT_KEPT_PRICE
         return payoff.fairness_range / payoff.kept_range / float(self.scaled.network.weight.mean())
 
+    def _eviction_prices(self, waiting: Mask) -> Floats | float:
+        """(links,): prices of a resource that are at times so high that links give way to a `waiting` one."""
+        if not self._is_shared.any():
+            return 0.0
+        favoured = waiting & (self._rng.random(len(waiting)) < 0.5)
+        return np.where(favoured, RESOURCE_PRICE, MAX_RESOURCE_PRICE ** self._rng.random())
+
     def _perturb_resources(self, use: Mask) -> Candidate | None:
         """One round of `redistribute_resources`. None if the other channels did not make room."""
         state = self._state(use)
@@ -234,16 +237,16 @@ class LocalSearch:
             state.resource_usage * self._rng.random() ** 0.3
         )  # most often, most of what is in use
         state.resource_usage[:] -= limit_relaxation
-        self._sweep(state, TIE_BREAK_PRICE, sigma=2 * NOISE, resource_factor=0.0, channels=channels[favoured])
-        for price_factor in PRICE_FACTORS:
+        self._sweep(state, TIE_BREAK_PRICE, sigma=2 * NOISE, resource_price=0.0, channels=channels[favoured])
+        for price in RISING_PRICES:
             if (state.resource_usage + limit_relaxation <= SAFE_LIMIT).all():
                 state.resource_usage[:] += limit_relaxation
-                return self._climb(state, TIE_BREAK_PRICE, sweeps=3, resource_factors=(0.0,))
+                return self._climb(state, TIE_BREAK_PRICE, sweeps=3)
             self._sweep(
                 state,
                 TIE_BREAK_PRICE,
                 sigma=NOISE / 2,
-                resource_factor=price_factor,
+                resource_price=price,
                 channels=channels[~favoured],
             )
         return None
@@ -267,13 +270,12 @@ class LocalSearch:
         for temperature in np.linspace(1, 0, sweeps, endpoint=False):
             if self.clock.expired():
                 break
-            shaken = admission_price * self._rng.lognormal(0, NOISE * temperature, len(admission_price))
             self._sweep(
                 state,
                 kept_price,
                 sigma=first_sigma * temperature,
                 budget_penalty=BUDGET_PENALTY * math.sqrt(temperature),
-                admission_price=shaken,
+                admission_price=admission_price,
             )
             admission_price = np.maximum(
                 admission_price
@@ -281,7 +283,6 @@ class LocalSearch:
                 1,
             )
             score = self._record(state).score
-            self._multipliers.update(state.resource_usage, temperature)
             if keeps_too_few:
                 factor = 1 + FINAL_KEPT_STEP + EXTRA_KEPT_STEP_WHEN_HOT * temperature**2
                 kept_price = kept_price * factor if keeps_too_few(score) else kept_price / factor
@@ -296,17 +297,15 @@ class LocalSearch:
         *,
         min_kept: int = 0,
         sweeps: int = MAX_CLIMB_SWEEPS,
-        resource_factors: Sequence[float] = (),
     ) -> Candidate:
         """Hill climbing: sweeps with no noise, until none changes anything."""
         # Large sets always offer one more small gain, so there the cap ends a climb, and it falls as effort².
         max_sweeps = self._scaled_effort(self._scaled_effort(sweeps))
-        for resource_factor in resource_factors or self._multipliers.easing():
-            for _ in range(max_sweeps):
-                if self.clock.expired():
-                    break
-                if not self._sweep(state, kept_price, min_kept=min_kept, resource_factor=resource_factor):
-                    break
+        for _ in range(max_sweeps):
+            if self.clock.expired() or not self._sweep(
+                state, kept_price, min_kept=min_kept, resource_price=0.0
+            ):
+                break
         return self._record(state)
 
     def _sweep(
@@ -318,7 +317,7 @@ class LocalSearch:
         sigma: float = 0.0,
         budget_penalty: float = 0.0,
         admission_price: Floats | float = ADMISSION_PRICE,
-        resource_factor: Floats | float = 1.0,
+        resource_price: Floats | float = RESOURCE_PRICE,
         channels: Ints | None = None,
     ) -> int:
         """One sweep over `channels`, or all, in random order. Returns how many changed."""
@@ -336,8 +335,8 @@ class LocalSearch:
             kept_price=float(kept_price),
             min_kept=int(min_kept),
             power_price=arrays.weight * (TIE_BREAK_PRICE**2 + penalty),  # the last tie goes to less power
-            resource_price=scale * self._multipliers.prices,
-            resource_factor=resource_factor * self._multipliers.random_factors(rng, sigma),
+            is_priced=self._is_shared,
+            resource_price=scale * resource_price * np.ones(shape[1]),
             perturbation=np.exp(sigma * rng.standard_normal(shape)) if sigma else np.ones(shape),
             branch_first=branch_first,
         )

@@ -40,8 +40,8 @@ class SweepObjective(NamedTuple):
     kept_price: float  # earned for a kept pair
     min_kept: int  # no move may lower the kept pairs to less than this
     power_price: Floats  # (links,): paid for a whole budget
-    resource_price: Floats  # (resources + 1,): paid for the whole of a resource
-    resource_factor: Floats  # (links,): a factor on what a link pays for resources
+    is_priced: Mask  # (resources + 1,)
+    resource_price: Floats  # (links,): paid for the whole of any resource that is priced
     perturbation: Floats  # (channels, links): a factor on every reward but that for admission
     branch_first: Mask  # (channels, links): a search that is cut short changes only the other links
 
@@ -138,7 +138,7 @@ def _price_resources(
     for entry in range(len(problem.resource_left)):
         per_use = arrays.resource_per_use[s, entry, link]
         per_power = arrays.resource_per_power[s, entry, link]
-        price = objective.resource_price[arrays.resource_row[s, entry]] * objective.resource_factor[link]
+        price = objective.resource_price[link] if objective.is_priced[arrays.resource_row[s, entry]] else 0.0
         problem.reward[link] -= price * per_use
         problem.power_price[link] += price * per_power
         left = problem.resource_left[entry]

@@ -30,7 +30,6 @@ class StepSolver:
 
     Attributes:
         round: The iteration of Algorithm 2, for the history.
-        resource_duals: The dual variables of the linear resource constraints, at the last point of Ω(f1).
     """
 
     def __init__(self, solver: str, clock: Clock, reserve: float = 0.0) -> None:
@@ -40,7 +39,6 @@ class StepSolver:
         self.history: list[Step] = []
         self.notes: list[str] = []
         self.round = 1
-        self.resource_duals = np.zeros(0)
         self._failures = dict.fromkeys((solver, *conic.installed()), 0)
 
     def out_of_time(self, cones: int) -> bool:
@@ -68,8 +66,6 @@ class StepSolver:
             if x is not None:
                 self._failures[first] = 0 if solver == first else self._failures[first] + 1
                 self._note_trouble(subproblem, solver, attempt)
-                if (subproblem.stage, self.round) == ("fairness", 1):
-                    self.resource_duals = model.ration_prices()
                 return x
         if not self.out_of_time(0):
             self.note(f"{subproblem.stage}: every solver failed on a step, so the last good point was used")

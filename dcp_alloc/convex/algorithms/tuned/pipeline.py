@@ -53,7 +53,6 @@ class Tuned(Pipeline):
 
         start, free = low_interference_start(self.scaled, self.start)
         relaxed, use = stage(MaxFairness(), free, start)
-        search.charge(self.step_solver.resource_duals)
         search.maximise_fairness(use)
         search.redistribute_resources()
         self.record_milestone("fairness", "local search", archive.best(FAIREST).use)
