@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dcp_alloc.exact.column_generation import ColumnGeneration
-from dcp_alloc.exact.heuristic_prices import admission_price, record_bound
+from dcp_alloc.exact.heuristic_prices import admission_price, record_best_multiple
 from dcp_alloc.exact.lagrangian import Goal, LagrangianBound, Measure, Prices
 from dcp_alloc.search.clusters import overlapping_clusters
 from dcp_alloc.search.kernel_data import NetworkArrays
@@ -26,6 +26,9 @@ LAST_STEP = 0.05
 SHARE_RATE = 1.2
 LINK_PRICE_RATE = 0.12
 KEPT_PRICE_RATE = 3.0
+# The weight of the newest subgradient in the direction of a step, and of the newest choice in `activity`.
+DIRECTION_SMOOTHING = 0.4
+ACTIVITY_SMOOTHING = 0.15
 # A multiplicative step could never raise a share of 0.
 MIN_SHARE = 1e-6
 # The first shares fall from a cluster's centre, where most of a link's interferers are inside, to this⁴ at
@@ -36,18 +39,26 @@ SUPPLY_OFFSET = 0.3
 
 
 class ClusterDecomposition:
-    """The clusters of all channels, and their shares of the prices. They serve one goal after another."""
+    """The clusters of all channels, and their shares of the prices. The shares serve one goal after another.
 
-    def __init__(self, columns: ColumnGeneration, size: int) -> None:
+    Attributes:
+        activity: (channels, links), how often the clusters have chosen each link of late.
+    """
+
+    def __init__(self, columns: ColumnGeneration, size: int, activity: Floats | None = None) -> None:
         arrays = columns.arrays
         scaled = columns.scaled
         channels, links = arrays.held.shape
         self.size = size
+        self.activity = np.zeros((channels, links))
         self._arrays = arrays
         self._bounds = columns.bounds
         self._first_step = FIRST_STEP
 
-        by_channel = [overlapping_clusters(scaled, s, size) for s in range(channels)]
+        by_channel = [
+            overlapping_clusters(scaled, s, size, None if activity is None else activity[s])
+            for s in range(channels)
+        ]
         link = np.concatenate(by_channel)  # (clusters, size), like the shares
         self._channel = np.repeat(np.arange(channels), len(by_channel[0]))
         channel = self._channel[:, None]
@@ -69,17 +80,20 @@ class ClusterDecomposition:
         self, goal: Goal, prices: Prices, *, steps: int, node_limit: int, should_stop: Callable[[], bool]
     ) -> LagrangianBound:
         """The subgradient method. Every step's bound is recorded, and the last is returned."""
+        direction = np.zeros(self._share.shape)
         for step in np.geomspace(self._first_step, LAST_STEP, steps):
             self._share /= self._sum_by_pair(self._share).take(self._pair)
             reward, _ = prices.pricing_coefficients(self._arrays)
             found = self._bounds.at(prices, self._set_bounds(reward, node_limit))
-            record_bound(self._bounds, goal, prices, found.set_bounds)
+            record_best_multiple(self._bounds, goal, prices, found.set_bounds)
             if should_stop():
                 break
 
             supply = self._sum_by_pair(self._share * self._chosen) + self._uncovered
+            self.activity += ACTIVITY_SMOOTHING * (supply - self.activity)
             disagreement = self._chosen - supply.take(self._pair)
-            self._share = np.maximum(self._share * np.exp(-SHARE_RATE * step * disagreement), MIN_SHARE)
+            direction += DIRECTION_SMOOTHING * (disagreement - direction)
+            self._share = np.maximum(self._share * np.exp(-SHARE_RATE * step * direction), MIN_SHARE)
             if goal.measure == Measure.FAIRNESS:
                 prices = self._stepped_prices(goal, prices, supply, step)
         self._first_step = RESTART_STEP
@@ -108,5 +122,5 @@ class ClusterDecomposition:
 
     def _sum_by_pair(self, values: Floats) -> Floats:
         """(channels, links): the sum over each link's clusters."""
-        total = np.bincount(self._pair.ravel(), values.ravel(), self._arrays.held.size)
-        return np.asarray(total, float).reshape(self._arrays.held.shape)
+        total = np.bincount(self._pair.ravel(), values.ravel(), self.activity.size)
+        return np.asarray(total, float).reshape(self.activity.shape)

@@ -19,6 +19,8 @@ from dcp_alloc.search.pricing import Pricer, Sets
 from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.clock import Clock
 
+# The nodes of branch and bound for heuristic pricing. Exact pricing follows only once that finds nothing.
+HEURISTIC_NODES = 1000
 # A column must beat the linear program's own tolerance, or it would be added for ever.
 MIN_REDUCED_PROFIT = 1e-7
 # The master keeps this many sets for each of its channels and links, and is cut back at twice as many.
@@ -51,7 +53,8 @@ class ColumnGeneration:
         """Add columns until none is missing. Every round's bound is recorded, and the best is returned."""
         self.master.set_goal(goal)
         best = None
-        for _ in range(rounds):
+        nodes = HEURISTIC_NODES
+        for rounds_left in range(rounds, 0, -1):
             solution = None if self.clock.expired() else self.master.solve_relaxation(primal=True)
             if solution is None:
                 break
@@ -60,21 +63,27 @@ class ColumnGeneration:
                 self.master.drop_sets(max_sets)
 
             cutoff = solution.channel_price + MIN_REDUCED_PROFIT
-            added, set_bounds = self._price(solution, cutoff, node_limit)
+            added, set_bounds = self.price(solution, cutoff, nodes if rounds_left > 1 else node_limit)
             found = self.bounds.at(solution.prices, set_bounds)
             self.bounds.record_inequality(found.prices.measures, found.total)
             if not added and (set_bounds <= cutoff).all():
                 return found._replace(converged=True)
             if best is None or _bound_on(goal, found) < _bound_on(goal, best):
                 best = found
-            if should_stop() or not added:
+            if should_stop() or (not added and nodes == node_limit):
                 break
+            if not added:
+                nodes = node_limit
         return best
 
-    def _price(self, solution: MasterSolution, cutoff: Floats, node_limit: int) -> tuple[int, Floats]:
+    def price(
+        self, solution: MasterSolution, cutoff: Floats, node_limit: int, *, budget_used: Floats | float = 0.0
+    ) -> tuple[int, Floats]:
         """Add each channel's best set and each link's best count. Returns how many, and set bounds."""
         reward, power_price = solution.prices.pricing_coefficients(self.arrays)
-        sets, set_bounds = self.pricer.search(reward, power_price, cutoff, node_limit)
+        sets, set_bounds = self.pricer.search(
+            reward, power_price, cutoff, node_limit, budget_used=budget_used
+        )
         value = solution.prices.count_values(self.bounds.weight, self.bounds.max_count)
         best_counts = np.arange(value.shape[1]) == value.argmax(axis=1)[:, None]
         return self.master.add_sets(sets) + self.master.add_counts(best_counts), set_bounds

@@ -34,6 +34,12 @@ class Effort:
         """For sets that are too large to price in every round, but may still be priced once."""
         return self._channel_nodes(use, nodes=2_000_000, members=32)
 
+    # Heuristics.
+
+    @property
+    def dives(self) -> int:
+        return 1 + self.level
+
     @property
     def dive_steps(self) -> int:
         return 16 << min(self.level, 3)
@@ -69,11 +75,6 @@ class Effort:
     @property
     def knapsack_steps(self) -> int:
         return 100 << max(self.level, 1)
-
-    @property
-    def beam_searches(self) -> int:
-        """On each grid."""
-        return 1 + self.level
 
     @property
     def beam_width(self) -> int:

@@ -6,6 +6,8 @@ from dcp_alloc.exact.column_generation import ColumnGeneration
 from dcp_alloc.exact.lagrangian import Bounds, Goal, LagrangianBound, Measure, Prices
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 
+# Guessed prices have the right proportions sooner than the right size, so these multiples are tried.
+PRICE_MULTIPLES = np.geomspace(0.3, 1.5, 17)
 # Whether pricing can finish is tried on this many channels of median size.
 TRIAL_CHANNELS = 2
 
@@ -31,7 +33,7 @@ def bound_at_plan(columns: ColumnGeneration, goal: Goal, use: Mask, node_limit: 
     """Record a first bound: price the channels once, at the prices of a plan."""
     prices = prices_of_plan(columns, use)
     set_bounds, _ = _price_channels(columns, prices, use, np.arange(use.shape[1]), node_limit)
-    record_bound(columns.bounds, goal, prices, set_bounds)
+    record_best_multiple(columns.bounds, goal, prices, set_bounds)
 
 
 def tighten_by_pricing(
@@ -44,15 +46,21 @@ def tighten_by_pricing(
         others = np.setdiff1d(np.arange(use.shape[1]), trial)
         other_bounds, _ = _price_channels(columns, found.prices, use, others, node_limit)
         set_bounds = np.minimum(set_bounds, other_bounds)
-    record_bound(columns.bounds, goal, found.prices, np.minimum(set_bounds, found.set_bounds))
+    record_best_multiple(columns.bounds, goal, found.prices, np.minimum(set_bounds, found.set_bounds))
 
 
-def record_bound(bounds: Bounds, goal: Goal, prices: Prices, set_bounds: Floats) -> None:
-    """Record the bound at `prices`, with the best price of served weight. That does not affect the sets."""
-    weights = prices.measures.copy()
-    if goal.measure == Measure.FAIRNESS:
-        weights[Measure.SERVED_WEIGHT], _ = admission_price(bounds, goal, prices)
-    bounds.record_inequality(weights, bounds.at(prices._replace(measures=weights), set_bounds).total)
+def record_best_multiple(bounds: Bounds, goal: Goal, prices: Prices, set_bounds: Floats) -> None:
+    """A line search on the size of the prices. The sets' values scale with them, so it needs no pricing."""
+    if goal.measure != Measure.FAIRNESS:
+        bounds.record_inequality(prices.measures, bounds.at(prices, set_bounds).total)
+        return
+    inequalities = []
+    for multiple in PRICE_MULTIPLES:
+        weights = prices.measures * [1, 1, multiple]
+        scaled = prices._replace(link=multiple * prices.link, measures=weights)
+        weights[Measure.SERVED_WEIGHT], _ = admission_price(bounds, goal, scaled)
+        inequalities.append((weights, bounds.at(scaled, multiple * set_bounds).total))
+    bounds.record_inequality(*min(inequalities, key=lambda each: float(goal.bound_from(*each))))
 
 
 def admission_price(bounds: Bounds, goal: Goal, prices: Prices) -> tuple[float, Mask]:

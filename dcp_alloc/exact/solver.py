@@ -2,7 +2,7 @@
 
 1. Column generation gives a Lagrangian bound. Where pricing is intractable, the cluster decomposition does,
    but for served weight, which then keeps its trivial bound.
-2. A dive gives a plan, beside the first ones from the local search.
+2. Dives give plans, beside the first ones from the local search.
 3. Reduced-cost fixing leaves a pool of columns. Where budgets bind, the knapsack decomposition tightens the
    bound and shrinks the pool, and a beam search gives plans.
 4. An integer program over the pool closes the gap.
@@ -32,7 +32,8 @@ from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.generate import random_network
 from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.ranking import FAIREST, Archive, Candidate, Tradeoff
-from dcp_alloc.search.local_search import LocalSearch
+from dcp_alloc.search.local_search import STABILITY_PRICE, LocalSearch
+from dcp_alloc.support.arrays import Mask
 from dcp_alloc.support.clock import Clock
 
 # The first plans and their first bound must come early, so they get fewer sweeps and steps than any level.
@@ -115,14 +116,13 @@ class ExactSolver:
         attempt = state.goal, gap, effort
         if self._should_stop(state) or attempt in self._failed:
             return state.solved
-        if one_dive_only and not self.pricing_is_tractable(effort):
+        if one_dive_only:
+            if self.pricing_is_tractable(effort) and (relaxed := self._relax(state, effort)):
+                self._dive(state, relaxed, effort, dives=1)
             return state.solved
 
-        relaxed = self._relax(state, effort)
-        if relaxed and not self._should_stop(state):
-            self.archive.add(dive(self.columns, steps=effort.dive_steps))
-        if one_dive_only:
-            return state.solved
+        if relaxed := self._relax(state, effort):
+            self._dive(state, relaxed, effort, dives=effort.dives)
         if relaxed and relaxed.converged and not self._should_stop(state):
             self._close_the_gap(state, relaxed, effort)
         if not state.solved:
@@ -198,7 +198,8 @@ class ExactSolver:
         if goal.measure == Measure.KEPT:
             prices = Prices(Measure.KEPT.unit_vector, np.zeros(len(use)), prices.budget)
         if self._clusters is None or self._clusters.size < effort.cluster_size:
-            self._clusters = ClusterDecomposition(self.columns, effort.cluster_size)
+            activity = self._clusters.activity if self._clusters else None
+            self._clusters = ClusterDecomposition(self.columns, effort.cluster_size, activity)
         found = self._clusters.run(
             goal,
             prices,
@@ -211,6 +212,15 @@ class ExactSolver:
                 self.columns, goal, found, use, effort.single_pricing_nodes(use)
             )
 
+    def _dive(
+        self, state: IncumbentAndBound, relaxed: LagrangianBound, effort: Effort, *, dives: int
+    ) -> None:
+        """Step 2. Later levels dive at random, or they would repeat the first."""
+        rng = None if effort == FIRST_EFFORT else self._rng
+        for _ in range(dives):
+            if not self._should_stop(state):
+                self._polish(state, relaxed, dive(self.columns, steps=effort.dive_steps, rng=rng))
+
     def _close_the_gap(self, state: IncumbentAndBound, relaxed: LagrangianBound, effort: Effort) -> None:
         """Steps 3 and 4."""
         cutoff = state.weighted_cutoff(relaxed.prices.measures)
@@ -218,7 +228,7 @@ class ExactSolver:
             pool = enumerate_pool(self.columns, relaxed, cutoff, effort.knapsack_pool_sets)
             if pool is None:
                 return
-            pool = self._tighten_by_knapsacks(state, pool, effort)
+            pool = self._tighten_by_knapsacks(state, relaxed, pool, effort)
             if len(pool.channel) > effort.pool_sets_with_budgets:
                 return
         else:
@@ -226,11 +236,13 @@ class ExactSolver:
         if pool is None or self._should_stop(state):
             return
         if (use := solve_over_pool(self.columns, state, pool, effort.mip_nodes)) is not None:
-            self.archive.add(use)
+            self._polish(state, relaxed, use)
 
-    def _tighten_by_knapsacks(self, state: IncumbentAndBound, pool: Pool, effort: Effort) -> Pool:
+    def _tighten_by_knapsacks(
+        self, state: IncumbentAndBound, relaxed: LagrangianBound, pool: Pool, effort: Effort
+    ) -> Pool:
         """Bounds and plans on finer and finer grids. Returns what reduced-cost fixing leaves of the pool."""
-        channels = len(self.columns.arrays.held)
+        channels = len(relaxed.set_bounds)
         first_step = FIRST_GRID_STEP
         for grid in effort.knapsack_grids:
             pool = KnapsackDecomposition(self.columns, pool, grid, np.arange(channels)).optimise_prices(
@@ -240,20 +252,37 @@ class ExactSolver:
             )
             first_step = FINER_GRID_STEP
             self.bounds.record_inequality(pool.weights, max(pool.bound_inside, pool.bound_outside))
-            for _ in range(effort.beam_searches):
+            for _ in range(effort.dives):
                 if self._should_stop(state):
                     return pool
-                self._search_by_beam(state, pool, grid, effort.beam_width)
+                self._search_by_beam(state, relaxed, pool, grid, effort.beam_width)
             pool = pool.narrowed(state.weighted_cutoff(pool.weights))
         return pool
 
-    def _search_by_beam(self, state: IncumbentAndBound, pool: Pool, grid: int, width: int) -> None:
+    def _search_by_beam(
+        self, state: IncumbentAndBound, relaxed: LagrangianBound, pool: Pool, grid: int, width: int
+    ) -> None:
         """For a plan that beats the incumbent, with the channels in a random order."""
+        min_kept = state.goal.min_kept
         cutoff = state.goal.weighted_value(pool.weights, state.incumbent_value)
-        order = self._rng.permutation(len(self.columns.arrays.held))
+        order = self._rng.permutation(len(relaxed.set_bounds))
         decomposition = KnapsackDecomposition(self.columns, pool.narrowed(cutoff, BEAM_SETS), grid, order)
-        for use in beam_search(decomposition, min_kept=state.goal.min_kept, width=width, cutoff=cutoff):
+        plans = [
             self.archive.add(use)
+            for use in beam_search(decomposition, min_kept=min_kept, width=width, cutoff=cutoff)
+        ]
+        if plans:
+            best = next((plan for plan in plans if plan.score.kept >= min_kept), plans[0])
+            self._polish(state, relaxed, best.use)
+
+    def _polish(self, state: IncumbentAndBound, relaxed: LagrangianBound, use: Mask) -> None:
+        """Add a plan to the archive, and climb from it at the master's price for a kept pair."""
+        self.archive.add(use)
+        if state.goal.measure == Measure.KEPT:
+            kept_price = STABILITY_PRICE
+        else:
+            kept_price = float(relaxed.prices.measures[Measure.KEPT])
+        self.search.climb_with_kept(use, state.goal.min_kept, kept_price)
 
 
 def _budgets_bind(state: IncumbentAndBound, relaxed: LagrangianBound) -> bool:

@@ -167,7 +167,7 @@ class LocalSearch:
 
         _, kept_price = self._noising(self._state(use), self.front_slope(), sweeps, keeps_too_few)
         best = self.archive.best(tradeoff)
-        self._climb_with_kept(best.use, best.score.kept, kept_price)
+        self.climb_with_kept(best.use, best.score.kept, kept_price)
 
     def maximise_fairness_with_kept(
         self, use: Mask, min_kept: int, sweeps: int = SWEEPS, kept_price: float | None = None
@@ -176,7 +176,7 @@ class LocalSearch:
         plan, kept_price = self._noising(
             self._state(use), kept_price or self.front_slope(), sweeps, lambda score: score.kept < min_kept
         )
-        self._climb_with_kept(plan.use, min_kept, kept_price)
+        self.climb_with_kept(plan.use, min_kept, kept_price)
 
     def limit_handoffs(self, tradeoff: Tradeoff, min_kept: int, sweeps: int = SWEEPS) -> None:
         """If the best plan keeps less than `min_kept`, look for the best that does not."""
@@ -185,7 +185,7 @@ class LocalSearch:
             self._climb(self._state(archive.best(tradeoff, min_kept).use), STABILITY_PRICE, min_kept=min_kept)
             self.maximise_fairness_with_kept(archive.best(tradeoff, min_kept).use, min_kept, sweeps)
 
-    def _climb_with_kept(self, use: Mask, min_kept: int, kept_price: float) -> None:
+    def climb_with_kept(self, use: Mask, min_kept: int, kept_price: float) -> None:
         """With no noise: raise the price of a kept pair until `min_kept` is met, then climb within that."""
         state = self._state(use)
         kept_price = max(kept_price, TIE_BREAK_PRICE)

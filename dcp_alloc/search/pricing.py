@@ -63,6 +63,7 @@ class Pricer:
         node_limit: int,
         *,
         enumerate_up_to: int = 0,
+        budget_used: Floats | float = 0.0,
     ) -> tuple[Sets, Floats]:
         """On each channel, the best set whose value, Σ (reward - power_price × p), is above its cutoff.
 
@@ -71,6 +72,7 @@ class Pricer:
             power_price: (links,), for a whole budget.
             cutoff: (channels,). A channel with an infinite cutoff is passed over.
             enumerate_up_to: If not 0, list every set above the cutoff, up to this many for each channel.
+            budget_used: (links,), the share of each budget that is not to be had.
 
         Returns:
             The sets, and for each channel a bound on the value of all sets that were not enumerated.
@@ -79,7 +81,7 @@ class Pricer:
         problems = SetProblem(
             reward=reward,
             power_price=power_price,
-            max_power=np.full(links, BUDGET),
+            max_power=np.full(links, BUDGET) - budget_used,
             # Once the links that keep many others off are decided, the rest is soon bounded.
             priority=reward * np.sqrt(self._arrays.crowding),
             resource_left=np.full(self._arrays.resource_row.shape[1], BUDGET),

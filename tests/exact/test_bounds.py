@@ -87,10 +87,13 @@ def test_the_bounds_of_clusters_hold(network, kept, size, nodes, overlap):
     case = Case(network, kept)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(clustering, "OVERLAP", overlap)  # below 1, some links are in no cluster
-        clusters = ClusterDecomposition(case.columns, size)
-    goal = case.state.goal
-    prices = heuristic_prices.prices_of_plan(case.columns, case.empty, kept_price=0.3)
-    clusters.run(goal, prices, steps=10, node_limit=nodes, should_stop=lambda: False)
+        first = ClusterDecomposition(case.columns, size)
+        goal, prices = (
+            case.state.goal,
+            heuristic_prices.prices_of_plan(case.columns, case.empty, kept_price=0.3),
+        )
+        first.run(goal, prices, steps=10, node_limit=nodes, should_stop=lambda: False)
+        clusters = ClusterDecomposition(case.columns, size + 1, first.activity)
     found = clusters.run(goal, prices, steps=10, node_limit=nodes, should_stop=lambda: False)
     heuristic_prices.tighten_by_pricing(case.columns, goal, found, case.empty, nodes)
     only_kept = Prices(np.array([0.0, 0.0, 1.0]), 0 * prices.link, prices.budget)

@@ -27,7 +27,7 @@ def beam_search(
 ) -> list[Mask]:
     """Valid plans, one for each number of kept pairs, the best first. `cutoff` is a weighted value.
 
-    If the beam runs empty, they come back with their last channels unused.
+    If the beam runs empty, they come back with their last channels unused, for the local search to fill.
     """
     pool = decomposition.pool
     sender = decomposition.arrays.sender
