@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.harness import FIGURES, RELEASE, Row, isolated, planned, shown
+from benchmarks.harness import FIGURES, Row, isolated, planned, shown
 
 SIZES = {
     "random": ("15x60", "50x64", "100x64", "200x128", "500x32", "1000x16"),
@@ -18,10 +18,8 @@ def measure() -> Iterator[Row]:
         for size in sizes:
             for method in ("exact", "greedy"):
                 options = {"method": method, "time_limit": 60 if size == "1000x16" else 30}
-                for released in (False, True):
-                    name = f"{kind} {size}"
-                    row = isolated(planned, name, options, address_space=ADDRESS_SPACE, released=released)
-                    yield {"kind": kind, "size": size, "released": released, **options} | row
+                row = isolated(planned, f"{kind} {size}", options, address_space=ADDRESS_SPACE)
+                yield {"kind": kind, "size": size, **options} | row
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
@@ -29,7 +27,7 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
 
     figure, axes = style.panels(1, 2, (10, 3.6))
     for ((kind, method), runs), look in zip(
-        results[~results["released"]].groupby(["kind", "method"], sort=False), style.series(), strict=False
+        results.groupby(["kind", "method"], sort=False), style.series(), strict=False
     ):
         axes[0].plot(runs["links"], runs["seconds"], label=f"{method}, {kind} links", **look)
         axes[1].plot(runs["links"], runs["peak_mb"], **look)
@@ -43,15 +41,13 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
 
     def table(method: str) -> list[Row]:
         return [
-            {"network": f"{kind} {size.replace('x', ' × ')}", "links served, fairness, kept": plan(now)}
-            | ({"proved gap": shown(now.gap, ".2%")} if method == "exact" else {})
-            | {"seconds": shown(now.seconds), "MB": shown(now.peak_mb, ".0f")}
-            | {f"at {RELEASE}": shown(then.gap, ".2%") if method == "exact" else plan(then)}
-            | {"its seconds": shown(then.seconds)}
-            for (kind, size), runs in results[results["method"] == method].groupby(
-                ["kind", "size"], sort=False
-            )
-            for now, then in [(runs.iloc[0], runs.iloc[1])]
+            {
+                "network": f"{run.kind} {run['size'].replace('x', ' × ')}",
+                "links served, fairness, kept": plan(run),
+            }
+            | ({"proved gap": shown(run.gap, ".2%")} if method == "exact" else {})
+            | {"seconds": shown(run.seconds), "MB": shown(run.peak_mb, ".0f")}
+            for _, run in results[results["method"] == method].iterrows()
         ]
 
     return {"growth": table("exact"), "growth of greedy": table("greedy")}

@@ -31,6 +31,7 @@ NAMES = (
     "speed",
     "quality",
     "constraints",
+    "formulations",
     "solvers",
     "proofs",
     "anytime",

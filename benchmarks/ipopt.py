@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.amgm import Fairness
+from dcp_alloc.convex.base import TINY
 from dcp_alloc.convex.pairs import Block, Pairs
 from dcp_alloc.convex.solvers.conic import Call
 from dcp_alloc.support.arrays import Floats
@@ -39,7 +39,7 @@ class Ipopt:
         self, pairs: Pairs, tolerance: float, seconds: float, *, warm: bool = True, direct: bool = False
     ) -> None:
         started = time.perf_counter()
-        self.pairs, self._fairness = pairs, Fairness(pairs)
+        self.pairs = pairs
         size = pairs.size
         beta, gamma, alpha = (ca.MX.sym(name, size) for name in ("beta", "gamma", "alpha"))
         sent = ca.vertcat(ca.exp(beta + gamma), 1)
@@ -49,7 +49,7 @@ class Ipopt:
             _matrix(pairs.budgets, size) @ sent - 1,  # with a logarithm, its Hessian would be dense
             ca.log(ca.exp(beta[first]) + ca.exp(beta[second])) if first else ca.MX(0, 1),
         )
-        objective = ca.dot(self._fairness.weight * alpha, beta)
+        objective = ca.dot(pairs.scaled.network.weight[pairs.link] * alpha, beta)
         counts = ca.MX.sym("counts", 0)
         if direct:
             links, link = np.unique(pairs.link, return_inverse=True)
@@ -84,7 +84,8 @@ class Ipopt:
 
     def step(self, x: Floats) -> Call:
         """Condense at x, (links, channels), and solve. Set-up time is booked to the first step."""
-        alpha = self._fairness.alpha(self.pairs.flat(x))
+        share = np.maximum(self.pairs.flat(x), TINY)
+        alpha = share / np.bincount(self.pairs.link, share)[self.pairs.link]  # (11)
         solver, start = self._cold, self._start
         if self._warm and self._last:
             solver, start = (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
-from benchmarks.harness import RELEASE, Row, isolated, shown
+from benchmarks.harness import Row, isolated, shown
 
 NODES = 100
 FORMS = {
@@ -25,11 +25,9 @@ def read(folder: Path) -> Row:
     return {"seconds": time.perf_counter() - started}
 
 
-def beside_the_release(folder: Path) -> Row:
-    """The best of three each, taken in turns, since a shared machine's speed varies."""
-    turns = [(isolated(read, folder), isolated(read, folder, released=True)) for _ in range(3)]
-    ours, released = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
-    return ours | {"released_seconds": released["seconds"]}
+def best_of_three(folder: Path) -> Row:
+    """A shared machine's speed varies."""
+    return min((isolated(read, folder) for _ in range(3)), key=lambda run: run["seconds"])
 
 
 def measure() -> Iterator[Row]:
@@ -46,7 +44,7 @@ def measure() -> Iterator[Row]:
                 )
                 size = (folder / "gains").write_text(header + "".join(map(line.format, *columns)))
                 head = {"form": form, "rows": rows, "file_mb": size / 1e6}
-                yield head | (beside_the_release(folder) if rows == 1_000_000 else isolated(read, folder))
+                yield head | (best_of_three(folder) if rows == 1_000_000 else isolated(read, folder))
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
@@ -56,7 +54,6 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
             f"{run.rows:,} rows": f"{shown(run.seconds, '.2f')} s, {run.peak_mb} MB"
             for run in runs.itertuples()
         }
-        | {f"the last at {RELEASE}": f"{runs['released_seconds'].max():.2f} s"}
         for form, runs in results.groupby("form", sort=False)
     ]
     return {"reading": rows}

@@ -50,7 +50,7 @@ class ByCvxpy(Compiled):
         self._how = how
 
     def data(self, solver: str) -> Compilation:
-        return Compilation(*self.problem.get_problem_data(solver.upper(), solver_opts={}, **self._how), [])
+        return Compilation(*self.problem.get_problem_data(solver.upper(), solver_opts={}, **self._how), {})
 
 
 def stepper(pairs: Pairs, setup: str) -> Stepper:

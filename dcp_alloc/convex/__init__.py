@@ -13,14 +13,19 @@ The relaxation lets x lie between 0 and 1. In β = ln x and γ = ln p, the const
 
 The two models are public, to take apart and to step by hand.
 
-    relaxation    the relaxation as a disciplined convex program, with log-sum-exp constraints
-    geometric     the same as a geometric program, with posynomials
-    base          what the two have in common
-    amgm          the AM-GM bound, which makes the objective affine
-    pairs         the variables of a model, and the terms of its constraints
-    algorithms/   condensation, rounding, and the methods `paper` and `convex` that are made of them
-    user/         user-defined constraints
-    solvers/      compiling a problem, and calling a solver
+    relaxation     the relaxation as a disciplined convex program, with log-sum-exp constraints
+    geometric      the same as a geometric program, with posynomials
+    stepped        their public steps: start, condense, solve, round
+    base           what the two share: the expressions, the objectives, (13) and (20)
+    objective      f1, f2 or the user's, condensed
+    amgm           the AM-GM bound
+    pairs          the variables of a model, and the terms of its constraints
+    named          constraints by name, and their dual variables
+    sensitivity    what each limit costs, per dB
+    algorithms/    condensation, rounding, and the methods `paper` and `convex` that are made of them
+    expressions/   the change of variables and the condensation, for any cvxpy expression
+    user/          the user's objective and constraints
+    solvers/       compiling a problem, and calling a solver
 """
 
 from dcp_alloc.convex.geometric import GeometricRelaxation

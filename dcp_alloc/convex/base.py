@@ -1,32 +1,39 @@
-"""What the DCP and the GP form of the relaxation have in common. The algorithms use nothing else of them."""
+"""What the DCP and the GP form of the relaxation share: the expressions, the objectives, (13) and (20).
+
+The algorithms use nothing else of them. All here is stated in logarithms, and each form restates it as its
+own.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy import sparse
 
-from dcp_alloc.convex.amgm import Objective, Tangent
+from dcp_alloc.convex.expressions.log_space import LogSpace, log_sums
+from dcp_alloc.convex.expressions.trees import Values
+from dcp_alloc.convex.named import NamedConstraints, add_rows, duals
+from dcp_alloc.convex.objective import CondensedObjective, kept_pairs, proportional_fairness
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.solvers import conic
 from dcp_alloc.convex.solvers.compiled import Compiled
-from dcp_alloc.convex.solvers.memory import require_memory
-from dcp_alloc.model.feasibility import Scaled
-from dcp_alloc.model.network import Network
-from dcp_alloc.model.validation import checks
+from dcp_alloc.convex.user import functions
+from dcp_alloc.convex.user.functions import Function, Given
+from dcp_alloc.convex.user.restated import admission, side_constraints
+from dcp_alloc.convex.user.soft import FIRST_PENALTY, CondensedConstraints
 from dcp_alloc.support.arrays import Floats, Ints, Mask
-from dcp_alloc.support.errors import InputError, NoPlanError
+from dcp_alloc.support.errors import InputError
 
 # Stands in for x = 0, which has no logarithm. It is small enough to be nothing, and can still be squared.
 TINY = 1e-30
 # z is minimised in per cent. At its own size, beside thousands of cones, the solvers stall.
 PER_CENT = 100.0
+# Outside this range of an objective's unit, the solvers need it divided by that.
+USUAL_UNIT = (0.99, 1e4)
 
 
 class ChebyshevTerm(NamedTuple):
@@ -40,91 +47,89 @@ class ChebyshevTerm(NamedTuple):
         return self.delta * (self.best - value) / (self.best - self.worst)
 
 
-class Minorant(ABC):
-    """The condensed form (12) of an objective: a lower bound that touches it, with α in its parameters."""
+class Point(NamedTuple):
+    """An iterate of Algorithm 1. It can pass from one model of a network to another with other pairs."""
 
-    expression: cp.Expression
-    parameters: tuple[cp.Parameter, cp.Parameter]
-
-    def __init__(self, objective: Objective, pairs: Pairs) -> None:
-        self.objective = objective
-        self.pairs = pairs
-        self.condense(np.ones(pairs.free.shape))
-
-    def condense(self, x: Floats) -> None:
-        """Set α from x, (links, channels). The minorant then touches the objective there."""
-        self.tangent = self.objective.tangent(self._flat(x))
-        self._set_parameters(self.tangent)
-
-    def at(self, x: Floats) -> float:
-        """(12) at x, with the present α."""
-        return float(self.objective.weight * self.tangent.alpha @ np.log(self._flat(x))) + self.tangent.offset
-
-    def exact(self, x: Floats) -> float:
-        """The objective itself at x."""
-        return self.objective.value(self._flat(x))
-
-    def _flat(self, x: Floats) -> Floats:
-        return np.maximum(self.pairs.flat(x), TINY)
-
-    @contextmanager
-    def with_sentinel(self, sentinel: float) -> Iterator[None]:
-        """For the time of the block, `affine` has a slope of `sentinel` and no intercept."""
-        values = [parameter.value for parameter in self.parameters]
-        self._set_sentinel(sentinel)
-        try:
-            yield
-        finally:
-            for parameter, value in zip(self.parameters, values, strict=True):
-                parameter.value = value
-
-    @abstractmethod
-    def affine(self) -> tuple[Floats, float]:
-        """The slope in the β that it depends on, and the intercept, that the parameters stand for now."""
-
-    @abstractmethod
-    def _set_parameters(self, tangent: Tangent) -> None: ...
-
-    @abstractmethod
-    def _set_sentinel(self, sentinel: float) -> None: ...
+    x: Floats  # (links, channels)
+    gamma: Floats | None = None  # (links, channels); None for the powers with no interference
+    own: Values | None = None  # the user's own variables, in log space
+    penalty: float = FIRST_PENALTY  # on slack, for the next step
 
 
 class Model(ABC):
     """The relaxation of a network: x may lie anywhere between its floor and 1.
 
-    Variables are vectors over the pairs of link and channel that are in range. Power is a share of the
-    sender's budget.
-
     Attributes:
         link, channel: (pairs,): the index of each pair's link and channel in the network.
+        x, p, beta, gamma: The paper's variables and their logarithms. p is a share of the sender's budget.
         gp: What to pass as `gp` to `Problem.solve`.
     """
 
     gp: ClassVar[bool]
-    variables: tuple[cp.Variable, cp.Variable]  # of use and of power
-    fairness: Minorant
-    kept: Minorant
+    x: cp.Expression
+    p: cp.Expression
+    beta: cp.Expression
+    gamma: cp.Expression
 
-    def __init__(self, network: Network | Pairs) -> None:
-        self.pairs = Pairs(Scaled.of(network)) if isinstance(network, Network) else network
-        if not self.pairs.free_size:
+    def __init__(
+        self, pairs: Pairs, objective: Function | None = None, constraints: Function | None = None
+    ) -> None:
+        if not pairs.free_size:
             raise InputError("no link is in range on any channel, so there is nothing to relax")
-        if isinstance(network, Network):
-            require_memory(self.pairs)
-        self.link = self.pairs.link
-        self.channel = self.pairs.channel
-        self._resource_constraints: list[tuple[Ints, cp.Constraint]] = []
-        self._compiled_problem: Compiled | None = None
+        self.pairs = pairs
+        self.link = pairs.link
+        self.channel = pairs.channel
         self._declare()
+        self.variables = (self.x, self.p) if self.gp else (self.beta, self.gamma)
+        self._log_space = LogSpace()
+        self._beta = self._log_space.rewrite(self.beta)
+        self._gamma = self._log_space.rewrite(self.gamma)
+        self._soft = CondensedConstraints(self._log_space)
+        self._objective_variables: list[cp.Variable] = []
+        self._objective = functions.given_objective(objective, self) if objective else None
+        self._given = functions.given_constraints(constraints, self) if constraints else []
+
+    # What an objective or a constraint is written in. Each works in both forms.
 
     @cached_property
-    def constraints(self) -> list[cp.Constraint]:
-        """The bounds, (9) and half duplex, then those given to `add`."""
-        return self._constrain()
+    def log_use(self) -> cp.Expression:
+        """(pairs,): ln x, also of the pairs that rounding has fixed at 1."""
+        # Algorithm 2 fixes pairs by substituting β = 0. A constraint to that effect would leave no interior.
+        fixed = np.zeros(self.pairs.size - self.pairs.free_size)
+        return cp.hstack([self.beta, fixed]) if fixed.size else self.beta
+
+    @cached_property
+    def use(self) -> cp.Expression:
+        """(pairs,): x."""
+        fixed = np.ones(self.pairs.size - self.pairs.free_size)
+        return cp.hstack([self.x, fixed]) if fixed.size else self.x
+
+    @cached_property
+    def log_mw(self) -> cp.Expression:
+        """(pairs,): ln(x p), with p in mW."""
+        log_mw = self.log_use + self.gamma + np.log(self.pairs.scaled.budget_mw[self.link])
+        return log_mw[:]  # cvxpy merges a sum into any sum that holds it, where it could not be found again
+
+    @cached_property
+    def mw(self) -> cp.Expression:
+        """(pairs,): x p, with p in mW."""
+        if not self.gp:
+            return cp.exp(self.log_mw)
+        return cp.multiply(self.pairs.scaled.budget_mw[self.link], cp.multiply(self.use, self.p))
+
+    @cached_property
+    def log_channels(self) -> cp.Expression:
+        """(links,): ln Σ x. For a link with no pair in range, it is a very negative constant."""
+        return log_sums(self._pairs_of_links, cp.hstack([self.log_use, np.log([TINY])]))
+
+    @cached_property
+    def channels(self) -> cp.Expression:
+        """(links,): Σ x."""
+        return self._pairs_of_links @ cp.hstack([self.use, np.array([TINY])])
 
     @property
     def in_range(self) -> Mask:
-        """(links, channels): the pair has a variable. It has none if it is out of range, or avoided."""
+        """(links, channels): the pair has a variable. One out of range, avoided or banned has none."""
         return self.pairs.free
 
     @property
@@ -132,89 +137,245 @@ class Model(ABC):
         """(links, channels): where each pair stands in the variables; out of bounds unless `in_range`."""
         return np.where(self.in_range, self.pairs.index, self.pairs.size)
 
+    # The problems.
+
+    @cached_property
+    def fairness(self) -> CondensedObjective:
+        """The objective, condensed: (12) for f1, unless the user has defined another."""
+        objective = self._objective or proportional_fairness(self)
+        with functions.condensing("objective", objective, self, self._log_space):
+            condensed = CondensedObjective(objective, self._log_space, self._values_at)
+        self._objective_variables = condensed.variables
+        condensed.unit = (
+            self._unit_of(condensed) if self._objective else float(self.pairs.scaled.network.weight.sum())
+        )
+        condensed.condense(np.ones(self.in_range.shape))
+        return condensed
+
+    @cached_property
+    def kept(self) -> CondensedObjective:
+        """f2, condensed in the same way."""
+        condensed = CondensedObjective(kept_pairs(self), self._log_space, self._values_at, as_it_stands=True)
+        condensed.unit = max(1.0, float(len(self.pairs.held)))
+        condensed.condense(np.ones(self.in_range.shape))
+        return condensed
+
+    @property
+    def alpha(self) -> cp.Parameter:
+        """The α of the objective's first AM-GM bound: for f1, (pairs,), as in (11)."""
+        if not self.fairness.coefficients:
+            raise AttributeError("this objective is concave as it stands, so it has no alpha")
+        return self.fairness.coefficients[0].slope
+
+    @cached_property
+    def named(self) -> dict[str, NamedConstraints]:
+        """The constraints by name: the model's, such as "sinr" and "budget", and then the user's."""
+        named: dict[str, NamedConstraints] = {}
+        resources = self.pairs.scaled.resources
+        for name, subject, constraint in self._constrain():
+            if name != "resources":
+                add_rows(named, name, constraint, subject)
+                continue
+            assert resources is not None
+            names = np.array(resources.names)[subject]
+            for each in dict.fromkeys(names.tolist()):
+                add_rows(named, each, constraint, subject[names == each], chosen=names == each)
+        for name, rows, constraint, direction in side_constraints(self):
+            (condensed,) = self._soft.add(constraint)
+            add_rows(named, name, self._stated(condensed), rows, direction=direction)
+        if self._objective:
+            links, constraint, price = admission(self)
+            (condensed,) = self._soft.add(constraint, fixed_price=price)
+            add_rows(named, "admission", self._stated(condensed), links, direction=-1.0)
+        for given in self._given:
+            self._add_given(named, given)
+        return named
+
+    @cached_property
+    def constraints(self) -> list[cp.Constraint]:
+        """All of `named`: the bounds, (9) and half duplex, then the user's, as condensed."""
+        return list({id(each): each for group in self.named.values() for each in group}.values())
+
     @cached_property
     def problem(self) -> cp.Problem:
-        """Step 4 of Algorithm 1: maximise (12) subject to `constraints`. It is DPP."""
+        """Step 4 of Algorithm 1: maximise (12), or the user's objective, under `constraints`. It is DPP."""
         return self.maximise(self.fairness)
 
-    def add(self, *constraints: cp.Constraint) -> None:
-        """Add constraints of your own. `problem` is built again."""
-        self.constraints += constraints
-        vars(self).pop("problem", None)
+    def maximise(self, minorant: CondensedObjective) -> cp.Problem:
+        """For `fairness` or `kept`."""
+        constraints = self._with_definitions(minorant.constraints)
+        value = self._objective_scale(minorant) * self._penalised(minorant.expression, minorant.unit)
+        objective = cp.Maximize(value) if minorant.sense > 0 else cp.Minimize(-value)
+        return cp.Problem(self._stated(objective), constraints)
 
-    def condense(self, x: ArrayLike) -> None:
-        """Steps 2 and 3 of Algorithm 1: set the α of `problem` by (11) at x, (links, channels)."""
-        point = checks.numbers("x", x)
-        checks.require("x", point, np.isfinite(point) & (point >= 0), "zero or more")
-        self.fairness.condense(checks.broadcast("x", point, self.index.shape, "links and channels"))
+    def stability(self) -> cp.Problem:
+        """Ω(f2) in the paper's form (13)."""
+        constraints = self._with_definitions([])
+        return cp.Problem(
+            self._stated(cp.Minimize(-self._penalised(-self._log_inverse_kept(), 1.0))), constraints
+        )
 
-    def solve(self, solver: str = "clarabel") -> Floats:
-        """Step 4 of Algorithm 1: solve `problem` warm, with the options of `paper`. Returns `relaxed()`."""
-        solver = conic.require(solver)
-        if self._compiled_problem is None or self._compiled_problem.problem is not self.problem:
-            self._compiled_problem = self.compiled(self.problem)
-        call = conic.call(self._compiled_problem, solver, conic.options(solver, conic.TOLERANCE))
-        if call.interrupted:
-            raise KeyboardInterrupt
-        if not call.has_point:
-            raise NoPlanError(f"{solver} ended with the status {call.status}")
-        return self.relaxed()
+    def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
+        """(19) and (20). `kept` measures f2, `condensed`, or else minus the logarithm of (13)."""
+        z = cp.Variable(name="z")
+        f1, rows = _hypograph(self.fairness, "f1")
+        f2, rows_of_f2 = _hypograph(self.kept, "f2") if condensed else (-self._log_inverse_kept(), [])
+        c4 = fairness.distance(f1) <= z
+        c5 = kept.distance(f2) <= z
+        constraints = self._with_definitions([*rows, *rows_of_f2, c4, c5])
+        z_per_unit = fairness.distance(fairness.best - self.fairness.unit)
+        return cp.Problem(self._stated(cp.Minimize(-PER_CENT * self._penalised(-z, z_per_unit))), constraints)
+
+    def compiled(self, problem: cp.Problem) -> Compiled:
+        """A problem on this model. If a user's constraint holds α, it is compiled again for each α."""
+        used = {parameter.id for given in self._given for parameter in given.constraint.parameters()}
+        owners = [vars(self)[name] for name in ("fairness", "kept", "_soft") if name in vars(self)]
+        coefficients = [each for owner in owners for each in owner.coefficients if each.slope.id not in used]
+        return Compiled(problem, coefficients, gp=self.gp)
+
+    # The solution.
+
+    def point(self) -> tuple[Floats, Floats]:
+        """β and γ after the last solve, (pairs,) each."""
+        beta = self._solved_value(self._beta)
+        if beta is None:
+            raise InputError("the model has no solution yet: solve its problem, and check its status")
+        return np.pad(beta, (0, self.pairs.size - self.pairs.free_size)), self._solved_value(self._gamma)
 
     def relaxed(self) -> Floats:
         """(links, channels): x after the last solve."""
         return self.pairs.table(np.exp(np.minimum(self.point()[0], 0.0)))
 
     def feasible(self) -> tuple[Floats, float]:
-        """x after the last solve, lowered until it satisfies (9), and the worst violation before that."""
+        """x after the last solve, lowered until it satisfies (9), and the worst violation before that.
+
+        A fixed pair stays at 1, so its own row may remain violated. Rounding checks every pair again.
+        """
         beta, gamma = self.point()
         excess = self.pairs.excess(beta, gamma)
         x = self.pairs.table(np.maximum(np.exp(beta - excess), TINY))
         return np.where(self.pairs.fixed, 1.0, x), float(excess.max())
 
-    def compiled(self, problem: cp.Problem) -> Compiled:
-        """A problem on this model. If a user's constraint holds α, it is compiled again for each α."""
-        used = {parameter.id for constraint in self.constraints for parameter in constraint.parameters()}
-        minorants = [
-            each for each in (self.fairness, self.kept) if used.isdisjoint(p.id for p in each.parameters)
-        ]
-        return Compiled(problem, minorants, gp=self.gp)
-
     def ration_prices(self) -> Floats:
         """The dual variable of each linear resource constraint in `problem`, in units of fairness."""
         resources = self.pairs.scaled.resources
         prices = np.zeros(resources.rows if resources else 0)
-        for rows, constraint in self._resource_constraints:
-            prices[rows] = np.nan_to_num(np.asarray(constraint.dual_value, dtype=np.float64))
+        for name in set(resources.names if resources else ()) & self.named.keys():
+            rows, dual, _ = duals(self.named[name])
+            is_resource = rows < len(prices)
+            prices[rows[is_resource]] = np.nan_to_num(dual[is_resource])
         return np.maximum(prices, 0.0) / self._objective_scale(self.fairness)
 
-    def point(self) -> tuple[Floats, Floats]:
-        """β and γ after the last solve, (pairs,) each."""
-        values = self._log_values()
-        if values is None:
-            raise InputError("the model has no solution yet: solve its problem, and check its status")
-        return np.pad(values[0], (0, self.pairs.size - self.pairs.free_size)), values[1]
+    # For the algorithms of this package.
 
-    @abstractmethod
-    def maximise(self, minorant: Minorant) -> cp.Problem: ...
+    def _iterate(self, x: Floats) -> Point:
+        """x, with the other variables as the last solve left them."""
+        if self._solved_value(self._gamma) is None:
+            return Point(x)
+        own = {
+            id(each): value
+            for each in self._own_variables()
+            if (value := self._solved_value(each)) is not None
+        }
+        point = Point(x, self.pairs.table(self.point()[1]), own)
+        return point._replace(penalty=self._soft.next_penalty(self._values_at(point)))
 
-    @abstractmethod
-    def stability(self) -> cp.Problem:
-        """Ω(f2) in the paper's form (13)."""
+    def _condense_constraints(self, point: Point) -> None:
+        _ = self.named
+        self._soft.condense(self._values_at(point), point.penalty)
 
-    @abstractmethod
-    def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
-        """(19) and (20). `kept` measures f2, `condensed`, or else minus the logarithm of (13)."""
+    def _slack_cost(self, point: Point, *, exact: bool) -> float:
+        """In units of the objective, at the present penalty."""
+        return self._soft.cost_at(self._values_at(point), exact=exact)
+
+    def _own_variables(self) -> list[cp.Variable]:
+        variables = [*self._soft.variables, *self._objective_variables]
+        return [each for each in variables if each is not self._beta and each is not self._gamma]
+
+    def _objective_scale(self, minorant: CondensedObjective) -> float:
+        """What the solver's objective is multiplied by, to bring it to a size that suits it."""
+        return 1.0 if USUAL_UNIT[0] <= minorant.unit <= USUAL_UNIT[1] else 1 / minorant.unit
+
+    def _values_at(self, point: Point | Floats) -> Values:
+        point = point if isinstance(point, Point) else Point(point)
+        pairs = self.pairs
+        beta = np.log(np.maximum(pairs.flat(point.x), TINY))
+        gamma = (
+            np.log(pairs.flat(pairs.scaled.noise)) + beta if point.gamma is None else pairs.flat(point.gamma)
+        )
+        own = {id(each): np.zeros(each.shape) for each in self._own_variables()} | (point.own or {})
+        return own | {id(self._beta): beta[: pairs.free_size], id(self._gamma): gamma}
+
+    def _unit_of(self, objective: CondensedObjective) -> float:
+        """The most that it moves when one variable rises by 1, where each link has Σ x = 1."""
+        values = self._values_at(np.full(self.in_range.shape, 1 / self.in_range.shape[1]))
+        with np.errstate(all="ignore"):
+            moves = [
+                abs(objective.exact_at(values | {key: values[key] + 1}) - objective.exact_at(values))
+                for key in values
+            ]
+        return max((move for move in moves if 0 < move < np.inf), default=1.0)
+
+    def _add_given(self, named: dict[str, NamedConstraints], given: Given) -> None:
+        name, constraint = given
+        with functions.condensing(name, constraint, self, self._log_space):
+            restated = self._soft.add(constraint)
+        is_lower_limit = (
+            isinstance(constraint, cp.constraints.Inequality) and constraint.args[0].is_constant()
+        )
+        for condensed, direction in zip(restated, (-1.0 if is_lower_limit else 1.0, -1.0), strict=False):
+            add_rows(named, name, self._stated(condensed), direction=direction)
+
+    def _with_definitions(self, more: list[cp.Constraint]) -> list[cp.Constraint]:
+        """`constraints`, `more`, and what defines the variables that condensation has brought."""
+        constraints = list(self.constraints)
+        if not self._soft.is_condensed:
+            self._condense_constraints(Point(np.ones(self.in_range.shape)))
+        return constraints + [
+            self._stated(each) for each in (*more, *self._soft.definitions(), *self._log_space.epigraphs)
+        ]
+
+    def _penalised(self, value: cp.Expression, unit: float) -> cp.Expression:
+        return value if self._soft.cost.is_constant() else value - unit * self._soft.cost
+
+    def _log_inverse_kept(self) -> cp.Expression:
+        """(13): ln Σ L e^-β. The logarithm keeps the optimum, and spares the solver values near e^12."""
+        return cp.log_sum_exp(-self._log_space.rewrite(self.log_use)[self.pairs.held])
+
+    @cached_property
+    def _pairs_of_links(self) -> sparse.csr_array:
+        """(links, pairs + 1). A link with no pair has the last column."""
+        links = len(self.in_range)
+        without = np.setdiff1d(np.arange(links), self.link)
+        entries = (
+            np.append(self.link, without),
+            np.append(np.arange(self.pairs.size), np.full(len(without), self.pairs.size)),
+        )
+        return sparse.csr_array((np.ones(len(entries[0])), entries), shape=(links, self.pairs.size + 1))
+
+    # What each form has of its own.
 
     @abstractmethod
     def _declare(self) -> None:
-        """The variables, and the two minorants."""
+        """Set x, p, beta and gamma. Two of them are variables."""
 
     @abstractmethod
-    def _constrain(self) -> list[cp.Constraint]: ...
+    def _constrain(self) -> Iterator[tuple[str, Ints, cp.Constraint]]:
+        """Each constraint with its name, and the pair, node or row that each of its rows is about."""
 
     @abstractmethod
-    def _objective_scale(self, minorant: Minorant) -> float:
-        """What the solver's objective is multiplied by, to bring it to a size that suits it."""
+    def _stated(self, in_log_space: Any) -> Any:
+        """A constraint or an objective, as a problem of this form takes it."""
 
     @abstractmethod
-    def _log_values(self) -> tuple[Floats, Floats] | None: ...
+    def _solved_value(self, in_log_space: cp.Variable) -> Any:
+        """After the last solve, or None."""
+
+
+def _hypograph(objective: CondensedObjective, name: str) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """A stand-in for the objective's bound, so that its α has no other factor in the solver's data."""
+    in_units = cp.Variable(name=name)
+    return objective.unit * in_units, [
+        *objective.constraints,
+        objective.unit * in_units <= objective.expression,
+    ]

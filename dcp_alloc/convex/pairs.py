@@ -62,6 +62,11 @@ class Pairs:
         return table
 
     @cached_property
+    def held(self) -> Ints:
+        """The pairs that the previous plan had."""
+        return np.flatnonzero(self.scaled.network.held[self.link, self.channel])
+
+    @cached_property
     def cones(self) -> int:
         """The exponential cones in (9). It is cheap to ask before anything is built."""
         return 2 * self.size + sum(int(np.count_nonzero(block)) for _, block in self._couplings())

@@ -83,7 +83,7 @@ class ClusterDecomposition:
         direction = np.zeros(self._share.shape)
         for step in np.geomspace(self._first_step, LAST_STEP, steps):
             self._share /= self._sum_by_pair(self._share).take(self._pair)
-            reward, _ = prices.pricing_coefficients(self._arrays)
+            reward, _ = self._bounds.pricing_coefficients(prices)
             found = self._bounds.at(prices, self._set_bounds(reward, node_limit))
             record_best_multiple(self._bounds, goal, prices, found.set_bounds)
             if should_stop():
@@ -103,7 +103,7 @@ class ClusterDecomposition:
         """(channels,): a bound on the value of each one's sets. Each search starts from its last set."""
         shared = self._share * reward.take(self._pair)
         cutoff = (shared * self._chosen).sum(axis=1)
-        sets, cluster_bounds = self._pricer.search(shared, np.zeros(shared.shape[1]), cutoff, node_limit)
+        sets, cluster_bounds = self._pricer.search(shared, np.zeros(shared.shape), cutoff, node_limit)
         self._chosen[sets.channel] = sets.power > 0
         return np.asarray(np.bincount(self._channel, cluster_bounds) + (reward * self._uncovered).sum(axis=1))
 

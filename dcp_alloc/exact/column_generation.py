@@ -38,7 +38,7 @@ class ColumnGeneration:
         self.bounds = bounds
         self.clock = clock
         self.pricer = Pricer(arrays, clock)
-        self.master = Master(arrays, len(scaled.network.nodes), clock)
+        self.master = Master(arrays, len(scaled.network.nodes), clock, bounds.linear)
 
     def add_plan(self, use: Mask) -> None:
         """Add the columns of a valid plan."""
@@ -80,7 +80,7 @@ class ColumnGeneration:
         self, solution: MasterSolution, cutoff: Floats, node_limit: int, *, budget_used: Floats | float = 0.0
     ) -> tuple[int, Floats]:
         """Add each channel's best set and each link's best count. Returns how many, and set bounds."""
-        reward, power_price = solution.prices.pricing_coefficients(self.arrays)
+        reward, power_price = self.bounds.pricing_coefficients(solution.prices)
         sets, set_bounds = self.pricer.search(
             reward, power_price, cutoff, node_limit, budget_used=budget_used
         )

@@ -106,7 +106,7 @@ def _pool_within(
     if columns.clock.expired():
         return None
     prices = relaxed.prices
-    reward, power_price = prices.pricing_coefficients(columns.arrays)
+    reward, power_price = columns.bounds.pricing_coefficients(prices)
     channels, links = reward.shape
     per_channel = min(max_sets, min(CHANNEL_IMBALANCE * max_sets, MAX_ENTRIES // links) // channels + 1)
     cutoff = relaxed.set_bounds - limit
@@ -126,7 +126,7 @@ def _pool_within(
     power = power[order]
     which, link = power.nonzero()
     set_value = np.bincount(
-        which, reward[channel[which], link] - power_price[link] * power.data, len(channel)
+        which, reward[channel[which], link] - power_price[channel[which], link] * power.data, len(channel)
     )
     count_value = prices.count_values(columns.bounds.weight, columns.bounds.max_count)
     return Pool(
@@ -147,7 +147,7 @@ def solve_over_pool(
 ) -> Mask | None:
     """Look for the pool's best plan above the cutoff, and record the bound that this proves."""
     goal = state.goal
-    master = Master(columns.arrays, len(columns.scaled.network.nodes), columns.clock)
+    master = Master(columns.arrays, len(columns.scaled.network.nodes), columns.clock, columns.bounds.linear)
     master.set_goal(goal, allow_shortfall=False)
     master.add_sets(pool.sets)
     master.add_counts(pool.counts)

@@ -88,7 +88,7 @@ def _price_channels(
 
     The plan's own sets are the first incumbents. `prices` must have none on budgets.
     """
-    reward, power_price = prices.pricing_coefficients(columns.arrays)
+    reward, power_price = columns.bounds.pricing_coefficients(prices)
     incumbent = np.full(len(reward), np.inf)
     incumbent[channels] = (reward * use.T).sum(axis=1)[channels]
     sets, set_bounds = columns.pricer.search(reward, power_price, incumbent, node_limit)

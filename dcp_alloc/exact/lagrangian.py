@@ -5,7 +5,7 @@ and by link. For any weights m >= 0 on a plan's measures, and any prices, every 
 
     m @ measures  <=  Σ over channels of the greatest value of a feasible set
                     + Σ over links of the greatest value of a number of channels
-                    + Σ prices of the budgets
+                    + Σ price × limit of the budgets, and of any user-defined linear constraints
 
 The left side is the plan's weighted value. Weights of links are scaled to a mean of 1 throughout.
 """
@@ -17,12 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.search.kernel_data import NetworkArrays
 from dcp_alloc.support.arrays import Floats, Ints
 
 # Every bound is raised by this share of its terms, which covers floating-point rounding.
 ROUNDING = 1e-12
+# A linear constraint has the tolerance that a budget has.
+LINEAR_TOLERANCE = BUDGET - 1
 
 
 class Measure(IntEnum):
@@ -67,10 +70,7 @@ class Prices(NamedTuple):
     measures: Floats  # (3,): their weights
     link: Floats  # (links,): for each channel that a link gets
     budget: Floats  # (nodes,): for a whole budget
-
-    def pricing_coefficients(self, arrays: NetworkArrays) -> tuple[Floats, Floats]:
-        """The pricing problem: each member's reward, (channels, links), and its price of power, (links,)."""
-        return self.link + self.measures[Measure.KEPT] * arrays.held, self.budget[arrays.sender]
+    linear: Floats | None = None  # for each row of the user-defined linear constraints
 
     def count_values(self, weight: Floats, max_count: Ints) -> Floats:
         """(links, counts): the value of a link with 0, 1, 2 ... channels, once it has paid for them."""
@@ -102,6 +102,8 @@ class Bounds:
 
     def __init__(self, scaled: Scaled, arrays: NetworkArrays) -> None:
         self.weight = arrays.weight
+        self.linear = LinearConstraints.joined(scaled.resources, scaled.side_constraints)
+        self._arrays = arrays
         affordable = (np.cumsum(np.sort(scaled.power_alone, axis=1), axis=1) <= BUDGET).sum(axis=1)
         self.max_count: Ints = np.minimum(affordable, arrays.max_channels).astype(np.int64)
         servable = self.weight[self.max_count > 0]
@@ -115,11 +117,24 @@ class Bounds:
         self._totals = np.array([self._servable_weight, max_fairness, max_kept])
         self._goal_bounds: list[tuple[Goal, float]] = []
 
+    def pricing_coefficients(self, prices: Prices) -> tuple[Floats, Floats]:
+        """(channels, links): each member's reward in the pricing problem, and its price of power."""
+        held = self._arrays.held
+        reward = prices.link + prices.measures[Measure.KEPT] * held
+        power_price = np.tile(prices.budget[self._arrays.sender], (len(held), 1))
+        if self.linear is None or prices.linear is None:
+            return reward, power_price
+        for_use, for_power = self.linear.priced(prices.linear, (held.shape[1], held.shape[0]))
+        return np.ascontiguousarray(reward - for_use.T), np.ascontiguousarray(power_price + for_power.T)
+
     def at(self, prices: Prices, set_bounds: Floats) -> LagrangianBound:
         """The Lagrangian bound, given a bound on the value of each channel's sets. It is not recorded."""
         best_counts = prices.count_values(self.weight, self.max_count).max(axis=1)
         total = float(set_bounds.sum() + best_counts.sum() + BUDGET * prices.budget.sum())
-        return LagrangianBound(prices, set_bounds, total * (1 + ROUNDING))
+        total *= 1 + ROUNDING
+        if self.linear is not None and prices.linear is not None:
+            total += float(prices.linear @ (self.linear.limit + LINEAR_TOLERANCE))
+        return LagrangianBound(prices, set_bounds, total)
 
     def record_inequality(self, weights: Floats, total: float) -> None:
         self._weights = np.vstack([self._weights, weights])

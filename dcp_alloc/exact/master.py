@@ -8,6 +8,7 @@ concave objective, Σ weight × ln k, linear.
     supply      Σ sets with the link - Σ k × its counts >= 0,  or = 0 under max_channels
     choice      Σ counts of the link <= 1
     budget      Σ power of the sender in each set <= 1
+    linear      Σ usage of each set - shortfall <= limit, for each user-defined linear constraint
     measure     Σ served weight, fairness or kept of the columns - measure + shortfall >= 0
                 measure >= its lower limit
 """
@@ -20,7 +21,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from dcp_alloc.exact.lagrangian import Goal, Measure, Prices
+from dcp_alloc.exact.lagrangian import LINEAR_TOLERANCE, Goal, Measure, Prices
+from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.search.kernel_data import NetworkArrays
 from dcp_alloc.search.pricing import Sets
@@ -30,7 +32,7 @@ from dcp_alloc.support.clock import Clock
 # The big M of the artificial variables, for each unit by which a lower limit is missed. With them, the linear
 # program is feasible whatever columns it has.
 SHORTFALL_PENALTY = 1e3
-# The first columns are the measures, and then their shortfalls.
+# The first columns are the measures, then their shortfalls, and then those of the linear constraints.
 MEASURES = len(Measure)
 # HiGHS's values of simplex_strategy.
 DUAL_SIMPLEX = 1
@@ -52,7 +54,10 @@ class Master:
         capped: (links,): `max_channels` can bind, so the link's supply row is an equation.
     """
 
-    def __init__(self, arrays: NetworkArrays, nodes: int, clock: Clock) -> None:
+    def __init__(
+        self, arrays: NetworkArrays, nodes: int, clock: Clock, linear: LinearConstraints | None = None
+    ) -> None:
+        self._linear = linear
         self._arrays = arrays
         self._clock = clock
         channels, links = arrays.held.shape
@@ -63,8 +68,11 @@ class Master:
         self._has_count = np.zeros((links, channels + 1), dtype=np.bool_)
 
         sizes = [channels, links, links, nodes, MEASURES]
-        self._row_count = sum(sizes)
-        blocks = np.split(np.arange(self._row_count), np.cumsum(sizes)[:-1])
+        linear_rows = linear.rows if linear else 0
+        self._linear_rows = sum(sizes) + np.arange(linear_rows)
+        self._row_count = sum(sizes) + linear_rows
+        self._artificial_columns = 2 * MEASURES + linear_rows
+        blocks = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         self._channel_rows, self._supply_rows, self._choice_rows, self._budget_rows, self._measure_rows = (
             blocks
         )
@@ -75,6 +83,8 @@ class Master:
         upper[self._budget_rows] = BUDGET
         lower[self._measure_rows] = 0.0
         upper[self._measure_rows] = np.inf
+        if linear:
+            upper[self._linear_rows] = linear.limit + LINEAR_TOLERANCE
 
         self._highs: Any = highspy.Highs()
         # With more threads, HiGHS would wait for ever in a forked child, which has lost them.
@@ -83,13 +93,18 @@ class Master:
         self._highs.addRows(self._row_count, lower, upper, 0, [], [], [])
         for sign in (-1.0, 1.0):  # the measures, then their shortfalls
             self._add_columns(self._measure_rows, np.arange(MEASURES), np.full(MEASURES, sign), MEASURES)
+        self._add_columns(self._linear_rows, np.arange(linear_rows), -np.ones(linear_rows), linear_rows)
 
     def set_goal(self, goal: Goal, *, allow_shortfall: bool = True) -> None:
-        cost = np.concatenate([goal.measure.unit_vector, np.full(MEASURES, -SHORTFALL_PENALTY)])
-        max_shortfall = goal.lower_limits if allow_shortfall else np.zeros(MEASURES)
-        lower = np.concatenate([goal.lower_limits, np.zeros(MEASURES)])
-        upper = np.concatenate([np.full(MEASURES, np.inf), max_shortfall])
-        columns = np.arange(2 * MEASURES, dtype=np.int32)
+        columns = np.arange(self._artificial_columns, dtype=np.int32)
+        cost = np.full(len(columns), -SHORTFALL_PENALTY)
+        cost[:MEASURES] = goal.measure.unit_vector
+        lower = np.zeros(len(columns))
+        lower[:MEASURES] = goal.lower_limits
+        upper = np.full(len(columns), np.inf)
+        upper[MEASURES : 2 * MEASURES] = goal.lower_limits
+        if not allow_shortfall:
+            upper[MEASURES:] = 0.0
         self._highs.changeColsCost(len(columns), columns, cost)
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
@@ -125,6 +140,8 @@ class Master:
             (self._budget_rows[self._arrays.sender[link]], which, new.power[which, link]),
             (np.full(len(each), self._measure_rows[Measure.KEPT]), each, kept),
         ]
+        if self._linear:
+            entries.append(self._linear_entries(new))
         rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
         first_column = self._highs.getNumCol()
         self._add_columns(rows, columns, values, len(each))
@@ -164,6 +181,7 @@ class Master:
             measures=np.maximum(-dual[self._measure_rows], 0.0),
             link=np.maximum(-dual[self._supply_rows], np.where(self.capped, -np.inf, 0.0)),
             budget=np.maximum(dual[self._budget_rows], 0.0),
+            linear=np.maximum(dual[self._linear_rows], 0.0),
         )
         share = np.array(solution.col_value)[self._set_columns]
         return MasterSolution(share, prices, np.maximum(dual[self._channel_rows], 0.0))
@@ -177,7 +195,7 @@ class Master:
             The sets of the best plan, if it found one; and a bound on all plans of these columns, or inf.
         """
         highs = self._highs
-        columns = np.arange(2 * MEASURES, highs.getNumCol(), dtype=np.int32)
+        columns = np.arange(self._artificial_columns, highs.getNumCol(), dtype=np.int32)
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
         highs.changeColBounds(int(measure), max(cutoff, 0.0), np.inf)
         # The callback also lets Python see a Ctrl-C.
@@ -204,6 +222,26 @@ class Master:
             chosen = self.sets.take(np.flatnonzero(share > 0.5))
         has_bound = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
         return chosen, max(cutoff, info.mip_dual_bound) if has_bound else math.inf
+
+    def _linear_entries(self, sets: Sets) -> tuple[Ints, Ints, Floats]:
+        """The rows, columns and values of what `sets` add to the linear constraints."""
+        linear = self._linear
+        assert linear is not None
+        channels, links = self._arrays.held.shape
+        which, link = np.nonzero(sets.power)
+        members = sets.channel[which] * links + link, which
+        shape = channels * links, len(sets.channel)
+        terms = linear.row, linear.channel * links + linear.link
+        usage = sum(
+            sparse.csr_array((coefficients, terms), (linear.rows, shape[0]))
+            @ sparse.csr_array((amounts, members), shape)
+            for coefficients, amounts in (
+                (linear.per_use, np.ones(len(link))),
+                (linear.per_power, sets.power[which, link]),
+            )
+        )
+        entries = sparse.coo_array(usage)
+        return self._linear_rows[entries.row], entries.col.astype(np.int64), entries.data
 
     def _add_columns(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike, size: int) -> None:
         matrix = sparse.csc_array((values, (rows, columns)), shape=(self._row_count, size))

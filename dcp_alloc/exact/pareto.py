@@ -35,7 +35,7 @@ def whole_front(scaled: Scaled, request: Request, clock: Clock) -> tuple[list[Ou
         for kept in _coarse_to_fine(payoff.fairest.kept, payoff.most_stable.kept):
             proved &= solver.solve(Measure.FAIRNESS, effort, min_served=served, min_kept=kept, gap=gap)
         proved &= archive.served_weight() == served
-        if proved or clock.expired():
+        if proved or clock.expired() or (scaled.side_constraints and solver.proves_nobody_served()):
             break
     return [solver.outcome(plan) for plan in archive.front(archive.served_weight())], proved
 

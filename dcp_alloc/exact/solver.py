@@ -57,7 +57,7 @@ class ExactSolver:
         self, scaled: Scaled, clock: Clock, seed: int, answer: Callable[[Archive], list[Candidate]]
     ) -> None:
         self.clock = clock
-        self.archive = Archive(scaled.network)
+        self.archive = Archive(scaled)
         self.search = LocalSearch(scaled, self.archive, clock, seed)
         self.bounds = Bounds(scaled, self.search.arrays)
         self.columns = ColumnGeneration(scaled, self.search.arrays, self.bounds, clock)
@@ -67,9 +67,11 @@ class ExactSolver:
         self._failed: set[tuple[Goal, float, Effort]] = set()
         self._rng = np.random.default_rng(seed)
 
-    def find_first_plans(self, tradeoff: Tradeoff, min_kept: int) -> None:
+    def find_first_plans(self, tradeoff: Tradeoff, min_kept: int, start: Mask | None = None) -> None:
         """A short local search, with a bound as early as one can be had."""
         self.clock.report("exact: first plans")
+        if start is not None:
+            self.archive.add(start)
         plan = self.search.maximise_fairness(self.archive.best(FAIREST).use, FIRST_SWEEPS)
         state = self.state(Measure.FAIRNESS, min_served=plan.score.served_weight)
         if self.clock.expired():
@@ -152,6 +154,10 @@ class ExactSolver:
             fairness_bound=max(plan.score.fairness, self.fairness_bound(plan)),
             served_bound=max(plan.score.served_weight, self.bound(Measure.SERVED_WEIGHT, min_kept=min_kept)),
         )
+
+    def proves_nobody_served(self) -> bool:
+        """Whether no plan but the empty one can meet the user-defined constraints."""
+        return self.bound(Measure.SERVED_WEIGHT) < float(self.archive.network.weight.min())
 
     def pricing_is_tractable(self, effort: Effort) -> bool:
         """Whether a trial at this effort finds a channel's best set."""
@@ -287,6 +293,8 @@ class ExactSolver:
 
 def _budgets_bind(state: IncumbentAndBound, relaxed: LagrangianBound) -> bool:
     """Whether the budgets' prices are high enough for them to be the cause of the gap."""
+    if relaxed.prices.linear is not None and len(relaxed.prices.linear):  # which the knapsacks cannot price
+        return False
     open_gap = state.bound - state.target_bound
     return state.goal.measure == Measure.FAIRNESS and relaxed.prices.budget.sum() > open_gap / 2 > 0
 

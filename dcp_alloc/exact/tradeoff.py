@@ -15,6 +15,7 @@ from dcp_alloc.exact.solver import ExactSolver
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.objectives import previous_pairs
+from dcp_alloc.search.greedy_rounding import plan_from
 from dcp_alloc.support.clock import Clock
 from dcp_alloc.support.errors import NoPlanError
 
@@ -26,9 +27,9 @@ FIRST_LEVEL_WITH_GAP_ON_WEIGHT = 3
 
 def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
     """The method `exact`: the best plan, proved to the request's gap unless time runs out."""
-    tradeoff, min_kept, gap, seed = request
+    tradeoff, min_kept, gap, seed, start = request
     solver = ExactSolver(scaled, clock, seed, lambda archive: [archive.best(tradeoff, min_kept)])
-    solver.find_first_plans(tradeoff, min_kept)
+    solver.find_first_plans(tradeoff, min_kept, None if start is None else plan_from(scaled, start, clock))
     solver.find_root_bound(solver.archive.best(tradeoff, min_kept), gap)
     for effort in rising_efforts():
         requests = [request]
@@ -37,7 +38,7 @@ def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
         proved = _find_feasible(solver, min_kept, effort) and any(
             _optimise(solver, each, effort) for each in requests
         )
-        if proved or clock.expired():
+        if proved or clock.expired() or (scaled.side_constraints and solver.proves_nobody_served()):
             break
     return solver.outcome(solver.archive.best(tradeoff, min_kept), min_kept)
 
@@ -61,7 +62,7 @@ def _find_feasible(solver: ExactSolver, min_kept: int, effort: Effort) -> bool:
 def _optimise(solver: ExactSolver, request: Request, effort: Effort) -> bool:
     """One pass through the steps. Says whether the best plan is now proved."""
     archive = solver.archive
-    (fairness_weight, kept_weight), min_kept, gap, _ = request
+    (fairness_weight, kept_weight), min_kept, gap, *_ = request
     proved = maximise_served_weight(solver, effort, gap=gap, min_kept=min_kept)
     served = archive.served_weight(min_kept)
 
@@ -128,7 +129,7 @@ def _fairest(solver: ExactSolver, effort: Effort, served: float, *, min_kept: in
 def _nearest_to_ideal(solver: ExactSolver, effort: Effort, served: float, request: Request) -> bool:
     """Step 3, best bound first. With a gap it always counts as proved, since the plan gets its own proof."""
     archive = solver.archive
-    tradeoff, min_kept, gap, _ = request
+    tradeoff, min_kept, gap, *_ = request
     proved_at: dict[int, bool] = {}  # by kept pairs
     while not solver.clock.expired():
         payoff = archive.payoff(served)

@@ -6,20 +6,37 @@ a problem of power control. Budgets, `max_channels` and user-defined constraints
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.model.network import Network, interference_channel
 from dcp_alloc.model.plan import Assignment
 from dcp_alloc.model.radio.power_control import BUDGET, PowerControl
-from dcp_alloc.model.resources import ResourceConstraints
 from dcp_alloc.support.arrays import Floats, Ints, Mask, from_db, frozen, to_db
 
 # Entries of the linear systems that are solved at once: 32 MB.
 BATCH_ENTRIES = 2**22
+
+
+class BlackBox(Protocol):
+    """An objective and constraints that can only be evaluated, at the powers of a plan.
+
+    Values are in the unit of fairness, and a greater one is better.
+    """
+
+    has_objective: bool  # else it is fairness
+    depends_on_power: bool
+
+    def judge(self, power: Floats) -> tuple[bool, float | None]:
+        """Whether the plan meets the constraints, and its value if there is an objective."""
+
+    def guide(self, power: Floats) -> tuple[float, float]:
+        """For a search: how far the plan is from meeting the constraints, and a smoothed value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +44,16 @@ class Scaled(PowerControl):
     """A network in the normalized form that every method computes with.
 
     Attributes:
-        resources: The user-defined constraints that are linear.
-        admits: A check of a plan's powers against any others.
+        resources: User-defined upper limits on sums of use and power. A plan within them stays so as it
+            shrinks.
+        side_constraints: The other user-defined linear constraints, such as lower limits.
+        black_box: All that the user has defined, but for `resources`.
     """
 
     network: Network
-    resources: ResourceConstraints | None = None
-    admits: Callable[[Floats], bool] | None = None
+    resources: LinearConstraints | None = None
+    side_constraints: LinearConstraints | None = None
+    black_box: BlackBox | None = None
 
     @classmethod
     def of(cls, network: Network, *, fade_margin: bool = True) -> Scaled:
@@ -79,13 +99,11 @@ class Scaled(PowerControl):
         return total.astype(np.float64)
 
     def allows(self, power: Floats) -> bool:
-        """The constraints that span channels: budgets, `max_channels`, and the user-defined ones."""
+        """The constraints that span channels: budgets, `max_channels`, and `resources`."""
         counts = np.count_nonzero(power, axis=1)
         if not (self.budget_used(power) <= BUDGET).all() or (counts > self.network.max_channels).any():
             return False
-        if self.resources and not (self.resources.usage(power) <= BUDGET).all():
-            return False
-        return self.admits is None or not counts.any() or self.admits(power)
+        return self.resources is None or bool((self.resources.usage(power) <= BUDGET).all())
 
 
 def least_powers(scaled: Scaled, use: Mask) -> Floats | None:
@@ -135,6 +153,15 @@ def shareable(scaled: Scaled, use: Mask, pairs: Mask) -> Mask:
             channel = channels[which[batch]]
             fits[link[batch], channel] = scaled.set_powers(channel, sets)[:, 0] < np.inf
     return fits
+
+
+def addable_pairs(scaled: Scaled, fixed: Mask) -> Mask:
+    """The pairs that could each be added to `fixed`."""
+    power = powers_of_valid(scaled, fixed)
+    free = shareable(scaled, fixed, scaled.usable)
+    for link, channel in np.argwhere(free):
+        free[link, channel] = with_pair(scaled, power, link, channel) is not None
+    return free
 
 
 def assignments(scaled: Scaled, power: Floats) -> list[Assignment]:

@@ -14,6 +14,7 @@ class Request(NamedTuple):
     min_kept: int
     gap: float
     seed: int
+    start: Floats | None = None  # an x, (links, channels)
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Milestone:
-    """Where a stage stood after "relaxation", "rounding" or "local search", `seconds` into the run."""
+    """Where a stage stood after "relaxation", "rounding" or "local search", `seconds` into the run.
+
+    `objective` is the value of a user-defined one, at a plan.
+    """
 
     stage: str
     after: str
@@ -58,6 +62,7 @@ class Milestone:
     fairness: float
     kept: float
     seconds: float
+    objective: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

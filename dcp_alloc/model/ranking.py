@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from dcp_alloc.model.network import Network
+from dcp_alloc.model.feasibility import Scaled, powers_of_valid
 from dcp_alloc.model.objectives import Score, score
 from dcp_alloc.support.arrays import Mask
 
@@ -60,20 +60,28 @@ class Archive:
     always have a valid plan to hand when they are stopped.
     """
 
-    def __init__(self, network: Network, admits: Callable[[Mask], bool] | None = None) -> None:
-        """`admits` turns away plans that break a user's constraint. The empty plan is there regardless."""
+    def __init__(self, scaled: Scaled) -> None:
+        """The empty plan is there from the start, whether or not it meets the user's constraints."""
+        network = scaled.network
         self.network = network
-        self._admits = admits
+        self._scaled = scaled
         # Sums of the same terms in another order differ by far less, and different plans by far more.
         self.tolerance = 1e-11 * math.fsum(network.weight)
         empty = np.zeros(network.shape, dtype=np.bool_)
         self.plans = [Candidate(empty, score(network, empty))]
 
     def add(self, use: Mask) -> Candidate:
-        """Keep a copy of a valid plan unless it is dominated."""
+        """Keep a copy of a valid plan, unless it is dominated or breaks a user-defined constraint.
+
+        With a user-defined objective, the score has that in the place of fairness.
+        """
         new = Candidate(use.copy(), score(self.network, use))
-        dominated = any(self._dominates(old.score, new.score) for old in self.plans)
-        if not dominated and (self._admits is None or self._admits(use)):
+        feasible = True
+        if black_box := self._scaled.black_box:
+            feasible, value = black_box.judge(powers_of_valid(self._scaled, use))
+            if value is not None:
+                new = new._replace(score=new.score._replace(fairness=value))
+        if feasible and not any(self._dominates(old.score, new.score) for old in self.plans):
             self.plans = [old for old in self.plans if not self._dominates(new.score, old.score)] + [new]
         return new
 

@@ -21,8 +21,9 @@ class Violation:
     """One broken rule.
 
     Attributes:
-        rule: "sinr", "budget", "half_duplex", "one_link", "level", "avoid", "max_channels", or "row" for a
-            row that the network has no place for. In a schedule: "one_radio", "power", "sinr" or "row".
+        rule: "sinr", "budget", "half_duplex", "one_link", "level", "avoid", "max_channels", "row" for a
+            row that the network has no place for, or "constraint" for a user-defined one, whose `tx` is
+            empty. In a schedule: "one_radio", "power", "sinr" or "row".
         rx, channel: None where the rule concerns a whole sender or link.
         excess_db: How far an SINR falls short, or a budget is exceeded.
     """

@@ -3,7 +3,7 @@
 from dcp_alloc.plots.allocation import plan
 from dcp_alloc.plots.epochs import timeline
 from dcp_alloc.plots.holding import reliability
-from dcp_alloc.plots.relaxation import convergence, relaxed_values
+from dcp_alloc.plots.relaxation import convergence, relaxed_values, sensitivities
 from dcp_alloc.plots.slots import slotframe
 from dcp_alloc.plots.topology import network_map
 from dcp_alloc.plots.tradeoff import front
@@ -15,6 +15,7 @@ __all__ = [
     "plan",
     "relaxed_values",
     "reliability",
+    "sensitivities",
     "slotframe",
     "timeline",
 ]

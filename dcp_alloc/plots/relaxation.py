@@ -1,4 +1,8 @@
-"""The convex methods at work: Algorithm 1's climb, and the relaxed values that it ends with."""
+"""The convex methods at work: Algorithm 1's climb, the relaxed values that it ends with, and their duals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,6 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from dcp_alloc.plots import style
 from dcp_alloc.results.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.errors import InputError
 
@@ -41,6 +48,35 @@ def relaxed_values(result: Result, ax: Axes | None = None) -> Axes:
         raise InputError("this result has no relaxed values; the methods convex and paper make them")
     ax = ranked(style.axes(ax), result.relaxed.ravel(), result.use.ravel(), "the plan")
     ax.legend(frameon=False, markerscale=1.5)
+    return ax
+
+
+def sensitivities(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 12) -> Axes:
+    """The `most` rows of a model's `sensitivities()` that change the objective most, per dB."""
+    if not {"key", "node", "per_db"} <= set(getattr(table, "columns", ())):
+        raise InputError("a table with key, node and per_db is needed, such as model.sensitivities()")
+    rows = (
+        table.dropna(subset="per_db")
+        .sort_values("per_db", key=abs, ascending=False, kind="stable")
+        .head(most)
+    )
+    ax = style.axes(ax)
+    labels = [
+        f"{key} of {node}" if isinstance(node, str) else key
+        for key, node in zip(rows["key"], rows["node"], strict=True)
+    ]
+    bars = ax.barh(
+        range(len(rows)),
+        rows["per_db"],
+        color=[style.BLUE if gain > 0 else style.VERMILION for gain in rows["per_db"]],
+    )
+    ax.bar_label(bars, fmt="%+.3g", padding=3, fontsize=8)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.set_yticks(range(len(rows)), labels)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.15, y=0.03)
+    ax.invert_yaxis()
+    ax.set_xlabel("change in the relaxed objective if the limit rises by 1 dB")
     return ax
 
 

@@ -52,7 +52,7 @@ class Front(Sequence[Result], Displayed):
         import pandas as pd
 
         return pd.DataFrame([point.summary() for point in self]).drop(
-            columns=["method", "relaxed_fairness", "seconds"]
+            columns=["method", "relaxed_fairness", "seconds", "objective"]
         )
 
     def to_dict(self) -> dict[str, Any]:

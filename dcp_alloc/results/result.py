@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from dataclasses import asdict, dataclass, fields
 from itertools import groupby
@@ -15,7 +16,7 @@ from dcp_alloc.results.layout import Displayed, Section
 from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.words import abridged, counted, ranges, size
 from dcp_alloc.support.arrays import Floats, Mask, from_db, to_db
-from dcp_alloc.support.errors import check_choice
+from dcp_alloc.support.errors import check_choice, some
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,8 @@ class Result(Displayed):
     Attributes:
         status: "optimal", "within_gap", "time_limit", or "local" if no proof was sought.
         fairness, kept: f1 over the served links, and f2.
+        objective: The value of the user-defined objective at the plan; or else `fairness`.
+        constraints: The names of the user-defined constraints that the plan meets.
         handoffs: Previous pairs of sender and channel, of senders that still have a link, that are not kept.
         fairness_index, utilization: (21) and (22).
         fairness_bound: No valid plan with at least this served weight and this many kept is fairer.
@@ -64,12 +67,14 @@ class Result(Displayed):
     notes: tuple[str, ...]
     holds: float | None = None
     connected: int | None = None
+    objective: float | None = None
+    constraints: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """The method, the status and the measures: one row of a table of results."""
         names = (
             "method status served_weight fairness kept handoffs fairness_index utilization "
-            "fairness_bound gap relaxed_fairness seconds holds connected"
+            "fairness_bound gap relaxed_fairness seconds holds connected objective"
         )
         return {name: getattr(self, name) for name in names.split()}
 
@@ -90,6 +95,9 @@ class Result(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return self.summary() | {
+            "objective": self.objective
+            if self.objective is not None and math.isfinite(self.objective)
+            else None,
             "unserved": [asdict(link) for link in self.unserved],
             "cut_off": list(self.network.cut_off),
             "plan": [row._asdict() for row in self.plan],
@@ -139,6 +147,10 @@ def _measures(result: Result) -> Section:
     ]
     if levels := network.power_levels_dbm:
         rows.append(("radio", f"{counted(len(levels), 'level')}, from {levels[0]:g} to {levels[-1]:g} dBm"))
+    if result.constraints:
+        rows.append(("meets", some(result.constraints)))
+    if result.objective not in (None, result.fairness):
+        rows.insert(2, ("objective", f"{result.objective:.6g}"))
     if network.previous:
         rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
     if result.connected is not None:

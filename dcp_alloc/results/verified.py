@@ -74,6 +74,7 @@ def verified(
         milestones=tuple(outcome.milestones),
         notes=tuple(notes),
         holds=verdict.holds,
+        objective=score.fairness,
         connected=connected(network, use),
         seconds=clock.elapsed,
     )

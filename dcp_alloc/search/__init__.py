@@ -8,6 +8,8 @@ channel. Fairness is proportional fairness: Σ weight × ln(the link's number of
     sweep                 block coordinate ascent: each channel in turn gets its best set
     local_search          the method `greedy`: sweeps under noise that dies away
     large_neighbourhood   the sweep for very large sets, which changes one cluster of links at a time
+    black_box             the sweep for a user-defined objective or constraints, by finite differences
+    greedy_rounding       from a fractional x to a plan
     clusters              overlapping clusters of links that interfere most
     kernel_data           the arrays that the compiled code works on
     compiling             numba, and its cache

@@ -109,14 +109,14 @@ def best_sets_of_channels(
 ) -> None:
     """`best_sets` on the channels from `first` on, one for each layer of `found`.
 
-    `problems` has a row of rewards and of priorities for each channel. `bound` holds the cutoffs, and is
-    overwritten. A channel whose cutoff is inf is passed over.
+    `problems` has a row of rewards, of power prices and of priorities for each channel. `bound` holds the
+    cutoffs, and is overwritten. A channel whose cutoff is inf is passed over.
     """
     for s in range(first, first + len(found)):
         if bound[s] < math.inf:
             problem = SetProblem(
                 problems.reward[s],
-                problems.power_price,
+                problems.power_price[s],
                 problems.max_power,
                 problems.priority[s],
                 problems.resource_left,

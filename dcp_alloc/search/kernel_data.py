@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.model.radio.power_control import PowerControl
-from dcp_alloc.model.resources import ResourceConstraints
 from dcp_alloc.support.arrays import Floats, Ints, Mask, frozen
 
 Bits = NDArray[np.uint64]
@@ -137,7 +137,7 @@ def interference_graph(power_control: PowerControl, channel: int) -> Floats:
 
 
 def _by_channel(
-    resources: ResourceConstraints | None, links: int, channels: int
+    resources: LinearConstraints | None, links: int, channels: int
 ) -> tuple[Ints, Floats, Floats]:
     if resources is None:
         no_terms = np.zeros((channels, 0, links))

@@ -18,6 +18,7 @@ import numpy as np
 from dcp_alloc.model.feasibility import Scaled, powers_of_valid
 from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
+from dcp_alloc.search.black_box import VIOLATION_PRICE, BlackBoxSweep
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack
 from dcp_alloc.search.large_neighbourhood import LargeNeighbourhoodSearch
 from dcp_alloc.search.sweep import SAFE_LIMIT, PlanState, SweepObjective, sweep
@@ -37,6 +38,10 @@ SWEEPS = 100  # with noise; the default
 MAX_CLIMB_SWEEPS = 30  # with none; a climb takes about five
 NODE_LIMIT = 300  # of one channel's branch and bound, plus one for every four links
 FULL_EFFORT_LINKS = 250  # above this, sweeps are fewer in proportion
+# A sweep by finite differences evaluates the black box for every pair, and an evaluation reads every pair.
+# So above this many pairs, such sweeps are fewer by the square.
+FULL_EFFORT_PAIRS = 106
+BLACK_BOX_CLIMB_SWEEPS = 6
 
 # The standard deviation of the log rewards in the first sweep.
 NOISE = 0.2
@@ -61,6 +66,11 @@ KEPT_PRICE_GROWTH = 1.03
 # that.
 ADMISSION_RISE = 8
 ADMISSION_FALL = 2
+# With a user-defined objective, every this many sweeps, this share of the links with one channel lose it.
+RUIN_PERIOD = 3
+RUIN_SHARE = 0.3
+# `repair` gives up after this many sweeps.
+REPAIR_SWEEPS = 10
 # In `admit`, a link's extra urgency decays by this factor in each sweep, and grows by up to this if it waits.
 URGENCY_DECAY = 0.9
 URGENCY_STEP = 0.5
@@ -93,6 +103,10 @@ class LocalSearch:
         channels_using = np.bincount(self.arrays.resource_row.ravel(), minlength=rows + 1)[:rows]
         self._is_shared = np.append(channels_using > 1, False)
         self._large_sets = LargeNeighbourhoodSearch(scaled, self.arrays, clock, self._rng)
+        self._black_box = BlackBoxSweep(scaled, self.arrays, clock, self._rng) if scaled.black_box else None
+        self._has_user_objective = scaled.black_box is not None and scaled.black_box.has_objective
+        if self._black_box:
+            self._effort = min(self._effort, (FULL_EFFORT_PAIRS / scaled.noise.size) ** 2)
 
     def run(self, tradeoff: Tradeoff, min_kept: int = 0, sweeps: int = SWEEPS) -> None:
         """The method `greedy`, from the plans in the archive."""
@@ -205,6 +219,8 @@ class LocalSearch:
         if not self._is_shared.any():
             return
         present = self.archive.best(FAIREST)
+        if self._black_box:  # a round takes several sweeps
+            rounds = self._scaled_effort(rounds / len(RISING_PRICES))
         for _ in range(self._scaled_effort(rounds)):
             if self.clock.expired():
                 break
@@ -221,6 +237,24 @@ class LocalSearch:
             return DEFAULT_KEPT_PRICE
         return payoff.fairness_range / payoff.kept_range / float(self.scaled.network.weight.mean())
 
+    def repair(self, use: Mask) -> Mask:
+        """Change one channel after another, only until the plan meets the user's constraints. It may fail."""
+        assert self.scaled.black_box is not None
+        state = self._state(use)
+        for tries in range(REPAIR_SWEEPS):
+            for channel in self._rng.permutation(use.shape[1]):
+                if self.scaled.black_box.judge(state.power.T)[0]:
+                    return state.power.T > 0
+                self._sweep(
+                    state, TIE_BREAK_PRICE, sigma=NOISE if tries else 0.0, channels=np.array([channel])
+                )
+        return state.power.T > 0
+
+    def _ruined(self, state: PlanState) -> PlanState:
+        """Ruin and recreate: a link's only channel is pinned by admission, so take some of those away."""
+        ruined = (state.counts == 1) & (self._rng.random(len(state.counts)) < RUIN_SHARE)
+        return self._state((state.power.T > 0) & ~ruined[:, None])
+
     def _eviction_prices(self, waiting: Mask) -> Floats | float:
         """(links,): prices of a resource that are at times so high that links give way to a `waiting` one."""
         if not self._is_shared.any():
@@ -233,9 +267,8 @@ class LocalSearch:
         state = self._state(use)
         channels = np.arange(use.shape[1])
         favoured = channels == self._rng.choice(channels)
-        limit_relaxation = (
-            state.resource_usage * self._rng.random() ** 0.3
-        )  # most often, most of what is in use
+        # Most often, this is most of what is in use.
+        limit_relaxation = state.resource_usage * self._rng.random() ** 0.3
         state.resource_usage[:] -= limit_relaxation
         self._sweep(state, TIE_BREAK_PRICE, sigma=2 * NOISE, resource_price=0.0, channels=channels[favoured])
         for price in RISING_PRICES:
@@ -267,9 +300,14 @@ class LocalSearch:
         admission_price = np.ones(len(state.counts))
         tight_share = float(np.mean(state.budget_used[self.arrays.sender] > TIGHT_BUDGET))
         first_sigma = NOISE * (1 + EXTRA_NOISE_FOR_BUDGETS * tight_share)
-        for temperature in np.linspace(1, 0, sweeps, endpoint=False):
+        for done, temperature in enumerate(np.linspace(1, 0, sweeps, endpoint=False)):
             if self.clock.expired():
                 break
+            # A user-defined objective may prefer to serve nobody, so admission keeps its full price.
+            if self._has_user_objective:
+                admission_price = np.full(len(state.counts), ADMISSION_PRICE)
+                if done % RUIN_PERIOD == 0:
+                    state = self._ruined(state)
             self._sweep(
                 state,
                 kept_price,
@@ -301,6 +339,8 @@ class LocalSearch:
         """Hill climbing: sweeps with no noise, until none changes anything."""
         # Large sets always offer one more small gain, so there the cap ends a climb, and it falls as effort².
         max_sweeps = self._scaled_effort(self._scaled_effort(sweeps))
+        if self._black_box:
+            max_sweeps = min(sweeps, self._scaled_effort(BLACK_BOX_CLIMB_SWEEPS))
         for _ in range(max_sweeps):
             if self.clock.expired() or not self._sweep(
                 state, kept_price, min_kept=min_kept, resource_price=0.0
@@ -329,6 +369,11 @@ class LocalSearch:
         expected_free = np.maximum(FREE_MEMBERS, FREE_SHARE * size)
         branch_first = members & (rng.random(shape) * size > expected_free)
         scale = max(kept_price, 1.0)  # admission and resources stay above a high price for kept pairs
+        is_noisy = sigma > 0
+        if self._black_box and self._is_shared.any() and self._black_box.is_violated(state):
+            # A lower limit may need resources that other links hold, so those must give way.
+            resource_price = VIOLATION_PRICE ** rng.random()
+            is_noisy = True
         penalty = budget_penalty * state.budget_used[arrays.sender] ** 4
         objective = SweepObjective(
             admission_price=admission_price * scale * self._admission_weight,
@@ -341,9 +386,11 @@ class LocalSearch:
             branch_first=branch_first,
         )
         order = rng.permutation(shape[0] if channels is None else channels)
+        node_limit = NODE_LIMIT + shape[1] // 4
+        if self._black_box:
+            return self._black_box.sweep(state, objective, order, node_limit, noisy=is_noisy)
         if self._large_sets.applies(state):
             return self._large_sets.sweep(state, objective, order, sigma)
-        node_limit = NODE_LIMIT + shape[1] // 4
         return sweep(arrays, state, objective, order, node_limit, self.clock.stop_flag, *self._scratch)
 
     def _scaled_effort(self, sweeps: float) -> int:

@@ -68,8 +68,7 @@ class Pricer:
         """On each channel, the best set whose value, Σ (reward - power_price × p), is above its cutoff.
 
         Args:
-            reward: (channels, links).
-            power_price: (links,), for a whole budget.
+            reward, power_price: (channels, links). The latter is for a whole budget.
             cutoff: (channels,). A channel with an infinite cutoff is passed over.
             enumerate_up_to: If not 0, list every set above the cutoff, up to this many for each channel.
             budget_used: (links,), the share of each budget that is not to be had.
@@ -129,7 +128,7 @@ def _usable_cores() -> int:
 @cache
 def warm_up() -> None:
     """Compile the kernels, or load them from disk, so that no time limit has to pay for it."""
-    network = random_network(2, 1)
-    search = LocalSearch(Scaled.of(network), Archive(network), Clock(), 0)
+    scaled = Scaled.of(random_network(2, 1))
+    search = LocalSearch(scaled, Archive(scaled), Clock(), 0)
     search.admit(search.scaled.empty())
-    Pricer(search.arrays, search.clock).search(np.ones((1, 2)), np.zeros(2), np.zeros(1), 1)
+    Pricer(search.arrays, search.clock).search(np.ones((1, 2)), np.zeros((1, 2)), np.zeros(1), 1)

@@ -1,8 +1,10 @@
 """`verify`, `safest_powers` and `judge`: checking what is given, making it hold, and counting what did."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dcp_alloc.formats.holdout import judged
 from dcp_alloc.formats.plans import Plan
@@ -12,34 +14,66 @@ from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.tables.files import PathLike
 from dcp_alloc.model.feasibility import Scaled, assignments, least_powers
 from dcp_alloc.model.network import Network
-from dcp_alloc.model.plan import Assignment, Link
+from dcp_alloc.model.plan import Assignment, Link, assignments_of
+from dcp_alloc.model.radio.sinr import TOLERANCE_DB
 from dcp_alloc.model.schedule import as_cells
-from dcp_alloc.model.verify import Verdict, powers_mw
+from dcp_alloc.model.verify import Verdict, Violation, powers_mw
 from dcp_alloc.model.verify import verify as verify_plan
 from dcp_alloc.results.result import Result
+from dcp_alloc.solve.formulation import formulation_of
 from dcp_alloc.solve.options import check_network, require_solver
-from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.arrays import Floats, from_db
 from dcp_alloc.support.clock import Clock
 from dcp_alloc.support.errors import InputError
 from dcp_alloc.tsch.slotframe import Slotframe
 from dcp_alloc.tsch.verify import verify_schedule
 
+if TYPE_CHECKING:
+    from dcp_alloc.convex.user.formulation import Formulation
+
 ASSUMED_FADING_DB = 2.0
 
 
-def verify(network: Network, plan: Any) -> Verdict:
+def verify(network: Network, plan: Any, *, constraints: Callable[[Any], Any] | None = None) -> Verdict:
     """Every rule that a plan or a schedule breaks. No solver's numbers are used.
 
     A schedule is checked in the slotframe that it was made for, unless the network's scenario sets one.
+
+    Args:
+        constraints: As for `solve`. A plan must also meet these, at its own powers.
     """
     check_network(network)
     if (cells := as_cells(plan)) is None:
-        return verify_plan(network, plan)
+        formulation = (
+            None if constraints is None else formulation_of(Scaled.of(network), constraints=constraints)
+        )
+        return verify_under(network, plan, formulation)
+    if constraints is not None:
+        raise InputError("constraints are about channels, so they are for plans, and this is a schedule")
     made_for = {key: getattr(network.tsch, key) or getattr(cells, key) for key in ("slots", "hopping")}
     slotframe = getattr(plan, "frame", None) or Slotframe.of(
         network.channels, network.tsch._replace(**made_for)
     )
     return verify_schedule(network, slotframe, cells)
+
+
+def verify_under(network: Network, plan: Any, formulation: Formulation | None) -> Verdict:
+    """A user-defined constraint has the same tolerance on power as the others, in either direction."""
+    rows = assignments_of(plan)
+    verdict = verify_plan(network, rows)
+    if formulation is None:
+        return verdict
+    power = powers_mw(network, rows)[0] / formulation.scaled.budget_mw[:, None]
+    exactly, *nearly = (
+        dict(formulation.evaluator.violations(power * from_db(change_db)))
+        for change_db in (0, -TOLERANCE_DB, TOLERANCE_DB)
+    )
+    broken = [
+        Violation("constraint", "", None, None, None, message)
+        for name, message in exactly.items()
+        if all(name in each for each in nearly)
+    ]
+    return replace(verdict, violations=(*verdict.violations, *broken))
 
 
 def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solver: str = "clarabel") -> Plan:

@@ -17,19 +17,21 @@ from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment
 from dcp_alloc.model.ranking import Archive
-from dcp_alloc.model.verify import powers_mw, verify
+from dcp_alloc.model.verify import powers_mw
 from dcp_alloc.results.front import Front
 from dcp_alloc.results.result import Result
 from dcp_alloc.results.verified import verified
-from dcp_alloc.solve.holding import safest_of
+from dcp_alloc.solve.formulation import formulation_of, model_class, require_linear, start_of
+from dcp_alloc.solve.holding import safest_of, verify_under
 from dcp_alloc.solve.options import EXACT_SECONDS, limit_of, request_of, require_solver
+from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock, Progress, running
-from dcp_alloc.support.errors import InputError, Interrupted, NoPlanError, check_choice
+from dcp_alloc.support.errors import InputError, Interrupted, NoPlanError, check_choice, some
 
 if TYPE_CHECKING:
-    from dcp_alloc.convex.user.constraints import UserConstraints
+    from dcp_alloc.convex.user.formulation import Formulation
 
-Method = Callable[[Scaled, Request, Clock, "UserConstraints | None"], Outcome]
+Method = Callable[[Scaled, Request, Clock, "Formulation | None"], Outcome]
 
 
 def solve(
@@ -46,6 +48,8 @@ def solve(
     progress: Progress | None = None,
     powers: str = "least",
     constraints: Callable[[Any], Any] | None = None,
+    objective: Callable[[Any], Any] | None = None,
+    start: Any = None,
 ) -> Result:
     """Give each link its channels and powers. The plan has passed `verify`.
 
@@ -62,8 +66,13 @@ def solve(
         seed: A run that ends before its time limit repeats exactly.
         progress: Called now and then with a few words on what is being done.
         powers: "least"; or "safest", to spend spare budget on margin by `safest_powers`, on `solver`.
-        constraints: For `convex` and `paper`: a function from a model to a list of cvxpy constraints, which
-            the plan meets at its own powers. See docs/constraints.md.
+        constraints: A function from a model to a list of cvxpy constraints, or a dict that names them. The
+            plan
+            meets them at its own powers. `exact` and `greedy` take only linear ones. See docs/formulation.md.
+        objective: For `convex` and `paper`: a function from a model to `cp.Maximize` or `cp.Minimize`. It
+            takes
+            the place of fairness, also in the trade-off. Served weight still ranks first.
+        start: A plan to start from, or an x of shape (links, channels).
 
     Raises:
         InputError: An option cannot be used.
@@ -79,10 +88,10 @@ def solve(
         raise InputError("previous is a schedule, which has cells; solve needs a plan, which has channels")
     if method == "paper" and max_handoffs is not None:
         raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
-    if constraints is not None and method not in ("convex", "paper"):
-        raise InputError(f"{method} takes no user-defined constraints; the methods convex and paper do")
-    if constraints is not None and not callable(constraints):
-        raise InputError("constraints must be a function that takes a model, and returns a list of them")
+    if objective is not None and method not in ("convex", "paper"):
+        raise InputError(f"{method} takes no objective but fairness; the methods convex and paper do")
+    start_x, notes = start_of(network, start)
+    request = request._replace(start=start_x)
     limit = limit_of(time_limit, EXACT_SECONDS if method == "exact" else math.inf)
     run = _load(method, solver, mode, progress)
     if powers == "safest":
@@ -90,21 +99,25 @@ def solve(
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
-        user = _user_constraints(constraints, mode, scaled)
-        constrained = user.scaled if user else scaled
-        outcome = run(constrained, request, clock, user)
+        formulation = formulation_of(scaled, objective=objective, constraints=constraints, mode=mode)
+        if method in ("exact", "greedy"):
+            require_linear(formulation, method)
+        constrained = formulation.scaled if formulation else scaled
+        outcome = run(constrained, request, clock, formulation)
         power = powers_of_valid(scaled, outcome.use)
-        if user:
-            outcome = user.checked(outcome, power, method)
+        if formulation:
+            outcome = _within_constraints(formulation, outcome, power, method)
         if powers == "safest":
             with clock.unlimited() as unlimited_clock:
-                safest, notes = safest_of(constrained, power, solver, unlimited_clock)
-            if user and user.violated(safest):
-                notes = ["the safest powers break your constraints, so these are the least"]
+                safest, safest_notes = safest_of(constrained, power, solver, unlimited_clock)
+            if formulation and formulation.evaluator.violations(safest):
+                notes.append("the safest powers break your constraints, so these are the least")
             else:
                 power = safest
-            outcome = replace(outcome, notes=[*outcome.notes, *notes])
+                notes += safest_notes
+        outcome = replace(outcome, notes=[*outcome.notes, *notes])
         result = verified(scaled, outcome, method, request.gap, clock, Plan(assignments(scaled, power)))
+        result = _with_formulation(result, formulation, power)
     if result.kept < request.min_kept:
         raise NoPlanError(
             f"{method} found no plan with at most {max_handoffs} handoffs, though one may exist; "
@@ -122,6 +135,7 @@ def pareto(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    constraints: Callable[[Any], Any] | None = None,
 ) -> Front:
     """Every non-dominated point of fairness and kept at the greatest served weight, each with its plan.
 
@@ -134,9 +148,18 @@ def pareto(
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
-        outcomes, complete = whole_front(scaled, request, clock)
-        points = tuple(verified(scaled, outcome, "exact", request.gap, clock) for outcome in outcomes)
-    front = Front(points, bool(complete), clock.elapsed)
+        formulation = formulation_of(scaled, constraints=constraints)
+        require_linear(formulation, "pareto")
+        outcomes, complete = whole_front(formulation.scaled if formulation else scaled, request, clock)
+        points = []
+        for outcome in outcomes:
+            power = powers_of_valid(scaled, outcome.use)
+            if formulation:
+                outcome = _within_constraints(formulation, outcome, power, "pareto")
+            points.append(
+                _with_formulation(verified(scaled, outcome, "exact", request.gap, clock), formulation, power)
+            )
+    front = Front(tuple(points), bool(complete), clock.elapsed)
     if clock.interrupted:
         raise Interrupted(front)
     return front
@@ -150,6 +173,7 @@ def certify(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    constraints: Callable[[Any], Any] | None = None,
 ) -> Result:
     """The `fairness_bound` and `gap` of a valid plan from anywhere. The plan is not changed.
 
@@ -157,19 +181,25 @@ def certify(
         plan: A plan; or a result, which comes back with its bound filled in.
         gap: The search stops once the bound is this near to the best comparable plan that it knows.
         time_limit: Seconds; the default is 30.
+        constraints: As for `solve`. The bound is then that of the plans that meet the linear ones.
     """
     request = request_of(network, gap, seed)
     limit = limit_of(time_limit, EXACT_SECONDS)
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
-    if not (verdict := verify(network, given)):
+    scaled = Scaled.of(network)
+    formulation = formulation_of(scaled, constraints=constraints)
+    if not (verdict := verify_under(network, given, formulation)):
         raise InputError(f"only a valid plan has a bound. {verdict}")
     _compile(progress)
     from dcp_alloc.exact.pareto import bound_for
 
     with running(limit, progress) as clock:
-        scaled = Scaled.of(network)
-        outcome = bound_for(scaled, powers_mw(network, given)[0] > 0, request, clock)
+        use = powers_mw(network, given)[0] > 0
+        outcome = bound_for(formulation.linear_scaled if formulation else scaled, use, request, clock)
+        made_under = plan.constraints if isinstance(plan, Result) else ()
+        outcome = replace(outcome, notes=[*outcome.notes, *_ignored_constraints(formulation, made_under)])
         result = verified(scaled, outcome, "given", request.gap, clock, given)
+        result = replace(result, constraints=formulation.names if formulation else ())
     if isinstance(plan, Result) and plan.network is network:
         notes = tuple(dict.fromkeys((*plan.notes, *result.notes)))
         result = replace(
@@ -178,6 +208,39 @@ def certify(
     if clock.interrupted:
         raise Interrupted(result)
     return result
+
+
+def _within_constraints(formulation: Formulation, outcome: Outcome, power: Floats, who: str) -> Outcome:
+    """The outcome, if its plan meets the user's constraints at the least powers `power`."""
+    least_weight = formulation.scaled.network.weight.min()
+    nobody_can_be_served = outcome.served_bound is not None and outcome.served_bound < least_weight
+    formulation.require_met(power, who, proved=nobody_can_be_served)
+    if not formulation.names:
+        return outcome
+    reasons = filter(None, ("no room was found within your constraints", outcome.unserved_reason))
+    return replace(outcome, unserved_reason=", or ".join(reasons))
+
+
+def _with_formulation(result: Result, formulation: Formulation | None, power: Floats) -> Result:
+    if formulation is None:
+        return result
+    result = replace(result, constraints=formulation.names)
+    if (value := formulation.evaluator.objective(power)) is None:
+        return result
+    note = f"the objective is {value} at this plan, since it takes the logarithm of something unused"
+    return replace(
+        result, objective=value, notes=result.notes if math.isfinite(value) else (*result.notes, note)
+    )
+
+
+def _ignored_constraints(formulation: Formulation | None, made_under: Sequence[str]) -> list[str]:
+    """Notes on the constraints that a bound is not about."""
+    if formulation and formulation.nonlinear:
+        names = some(list(dict.fromkeys(each.name for each in formulation.nonlinear)))
+        return [f"the bound ignores the constraints that are not linear: {names}"]
+    if made_under and formulation is None:
+        return [f"the plan was made under {some(made_under)}, which the bound ignores; give certify the same"]
+    return []
 
 
 def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Method:
@@ -193,24 +256,14 @@ def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Met
     from dcp_alloc.convex.algorithms.paper import Paper
     from dcp_alloc.convex.algorithms.tuned.pipeline import Tuned
 
-    def run(scaled: Scaled, request: Request, clock: Clock, user: UserConstraints | None) -> Outcome:
+    def run(scaled: Scaled, request: Request, clock: Clock, formulation: Formulation | None) -> Outcome:
+        arguments = scaled, solver, model_class(mode), clock, request.seed, formulation, request.start
         if method == "paper":
-            return Paper(scaled, solver, mode, clock, request.seed, user).run(request.tradeoff)
-        return Tuned(scaled, solver, mode, clock, request.seed, user).run(request.tradeoff, request.min_kept)
+            return Paper(*arguments).run(request.tradeoff)
+        return Tuned(*arguments).run(request.tradeoff, request.min_kept)
 
     require_solver(solver)
     return run
-
-
-def _user_constraints(
-    constraints: Callable[[Any], Any] | None, mode: str, scaled: Scaled
-) -> UserConstraints | None:
-    if constraints is None or not scaled.usable.any():
-        return None
-    from dcp_alloc.convex.algorithms.pipeline import MODES
-    from dcp_alloc.convex.user.constraints import UserConstraints
-
-    return UserConstraints(constraints, MODES[mode], scaled)
 
 
 def _compile(progress: Progress | None, *, exact: bool = True) -> None:
@@ -226,8 +279,11 @@ def _compile(progress: Progress | None, *, exact: bool = True) -> None:
 
 
 def _greedy(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
+    from dcp_alloc.search.greedy_rounding import plan_from
     from dcp_alloc.search.local_search import LocalSearch
 
-    archive = Archive(scaled.network)
+    archive = Archive(scaled)
+    if request.start is not None:
+        archive.add(plan_from(scaled, request.start, clock))
     LocalSearch(scaled, archive, clock, request.seed).run(request.tradeoff, request.min_kept)
     return Outcome(archive.best(request.tradeoff, request.min_kept).use)

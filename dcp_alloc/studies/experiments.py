@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dcp_alloc.convex import Relaxation
 from dcp_alloc.convex.algorithms.paper import Paper
 from dcp_alloc.model import objectives
 from dcp_alloc.model.feasibility import Scaled
@@ -36,7 +37,7 @@ def paper_experiment(
     network = random_network(sensors, channels, seed, min_sinr_db=min_sinr_db)
     scaled = Scaled.of(network)
     clock = Clock()
-    pipeline = Paper(scaled, solver, "dcp", clock, 0)
+    pipeline = Paper(scaled, solver, Relaxation, clock, 0)
     seen = 0
     for tradeoff in (*ALONE, *(TABLE_2 if min_sinr_db == TABLE_1_SINR_DB else [BALANCED])):
         result = verified(scaled, pipeline.run(checks.tradeoff(tradeoff)), "paper", 0.0, clock)

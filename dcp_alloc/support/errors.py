@@ -38,6 +38,11 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     return value.lower()
 
 
+def check_function(name: str, function: object) -> None:
+    if not callable(function):
+        raise InputError(f"{name} must be a function that takes a model, such as lambda model: ...")
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a search. `result` is what the call would have returned, had its time run out."""
 

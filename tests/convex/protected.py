@@ -2,10 +2,9 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy import optimize
 
 import dcp_alloc as da
-from tests import brute_force
+from benchmarks.integer_program import IntegerProgram
 
 
 def heard_mw(network, plan, gain):
@@ -34,34 +33,6 @@ def protect(gain, limit_mw):
 
 def optimum(network, gain, limit_mw):
     """The greatest served weight, and the greatest fairness with it."""
-    links, channels = network.shape
-    sets = [(s, *found) for s in range(channels) for found in brute_force.channel_sets(network, s)[1:]]
-    power = np.zeros((links, len(sets)))
-    for column, (_, members, power_mw) in enumerate(sets):
-        power[list(members), column] = power_mw
-    on = np.array([s for s, _, _ in sets])
-    # One more variable for each link and count of channels.
-    link, count = np.repeat(np.arange(links), channels), np.tile(np.arange(1, channels + 1), links)
-    own = link == np.arange(links)[:, None]
-
-    def rows(of_sets=None, of_counts=None):
-        size = len(of_counts if of_sets is None else of_sets)
-        parts = (of_sets, len(sets)), (of_counts, len(link))
-        return np.hstack([np.zeros((size, width)) if part is None else part for part, width in parts])
-
-    budget_mw = 10 ** (network.max_power_dbm[network.sender] / 10)
-    rules = [
-        optimize.LinearConstraint(rows(on == np.arange(channels)[:, None]), ub=1),
-        optimize.LinearConstraint(rows(of_counts=own), ub=1),
-        optimize.LinearConstraint(rows(power > 0, -1 * own * count), 0, 0),
-        optimize.LinearConstraint(rows(power / budget_mw[:, None]), ub=1),
-        optimize.LinearConstraint(rows((power * gain[:, on]).sum(axis=0, keepdims=True) / limit_mw), ub=1),
-    ]
-    best = []
-    for value in (network.weight[link], network.weight[link] * np.log(count)):
-        [objective] = rows(of_counts=value[None])
-        found = optimize.milp(-objective, constraints=rules, integrality=1, bounds=(0, 1))
-        assert found.success
-        best.append(-found.fun)
-        rules.append(optimize.LinearConstraint(objective, lb=best[0] - 1e-6))
-    return best
+    program = IntegerProgram(network)
+    program.require(np.tensordot(gain, program.mw) / limit_mw, at_most=1)
+    return program.maximise(program.served_weight), program.maximise(program.fairness)

@@ -9,18 +9,17 @@ from scipy import sparse
 
 import dcp_alloc as da
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
-from dcp_alloc.convex.algorithms.rounding import addable_pairs
 from dcp_alloc.convex.base import ChebyshevTerm
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.solvers.conic import installed
-from dcp_alloc.convex.user.constraints import UserConstraints
-from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.convex.user.formulation import Formulation
+from dcp_alloc.model.feasibility import Scaled, addable_pairs
 from tests.networks import examples
 from tests.properties.equations import generators, relaxable
 
 
 def scales(model):
-    unit = model.fairness.objective.unit
+    unit = model.fairness.unit
     return ChebyshevTerm(1.0, 3 * unit, -2 * unit), ChebyshevTerm(0.3, 5.0, 1.0)
 
 
@@ -50,13 +49,12 @@ def test_rewritten_data_are_cvxpys_own(solver, kind, name, network, rng, with_us
         [(link.tx, channel) for link in network.links for channel in network.channels if rng.random() < 0.7]
     )
     scaled = Scaled.of(network)
-    constrained = UserConstraints(user_constraints, kind, scaled) if with_user else None
+    constrained = Formulation(kind, scaled, None, user_constraints) if with_user else None
     scaled, fixed = constrained.scaled if with_user else scaled, scaled.empty()
     fixed[tuple(np.argwhere(scaled.usable)[0])] = fix
     pairs = Pairs(scaled, addable_pairs(scaled, fixed), fixed)
     assume((pairs.free & network.held).any())
-    model = kind(pairs)
-    model.add(*(constrained.nonlinear_for(model) if with_user else ()))
+    model = kind(pairs, constraints=constrained.nonlinear_for if with_user else None)
     program = model.compiled(PROBLEMS[name](model))
 
     for _ in range(2):
@@ -114,4 +112,4 @@ def test_no_parameter_reaches_cvxpys_matrices(kind):
     """One that did would cost memory for every variable times every entry of α."""
     model = kind(da.random_network(4, 6))
     assert model.compiled(model.problem).data("clarabel").data["param_prob"].total_param_size == 0
-    assert set(model.problem.parameters()) == set(model.fairness.parameters)
+    assert set(model.problem.parameters()) == {model.alpha, model.fairness.coefficients[0].offset}

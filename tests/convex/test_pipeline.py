@@ -4,10 +4,10 @@ import pytest
 import dcp_alloc as da
 from dcp_alloc.convex import Relaxation
 from dcp_alloc.convex.algorithms import condensation, rounding
-from dcp_alloc.convex.algorithms.tuned.rounding import greedy_rounding
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.solvers.conic import installed
-from dcp_alloc.model.feasibility import Scaled, least_powers
+from dcp_alloc.model.feasibility import Scaled, addable_pairs, least_powers
+from dcp_alloc.search.greedy_rounding import greedy_rounding
 from tests import networks
 
 NETWORK = da.random_network(5, 10, seed=1, hold=0.3)
@@ -96,7 +96,7 @@ def test_rounding_in_order_passes_over_a_conflict():
 def test_a_fixed_pair_is_substituted_and_what_it_rules_out_is_dropped():
     scaled = Scaled.of(networks.clash(2))
     fixed = np.array([[True, False], [False, False]])
-    model = Relaxation(Pairs(scaled, rounding.addable_pairs(scaled, fixed), fixed))
+    model = Relaxation(Pairs(scaled, addable_pairs(scaled, fixed), fixed))
     model.problem.solve(solver="CLARABEL")
     assert (model.beta.size, model.gamma.size) == (2, 3)
     assert model.relaxed()[:, 0].tolist() == [1, 0]

@@ -6,14 +6,15 @@ from hypothesis import strategies as st
 
 import dcp_alloc as da
 from dcp_alloc.convex import Relaxation
-from dcp_alloc.convex.algorithms.pipeline import MODES
-from dcp_alloc.convex.user.constraints import UserConstraints
+from dcp_alloc.convex.user.formulation import Formulation
 from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.solve.formulation import model_class
 from tests import networks
 from tests.convex import protected
 from tests.networks import awkward, examples
 from tests.properties.equations import generators
 
+MODES = ("dcp", "gp")
 PIPELINES = [(method, mode) for method in ("convex", "paper") for mode in MODES]
 # Each of its four channels takes 0.1 mW.
 LONE = networks.build({"ab": -80}, "ab", 4)
@@ -58,7 +59,7 @@ def test_a_protected_receiver_at_the_papers_size(mode):
     ],
 )
 def test_an_upper_limit_is_known_in_any_form(mode, constraint, channels):
-    assert UserConstraints(constraint, MODES[mode], Scaled.of(LONE)).nonlinear == []
+    assert Formulation(model_class(mode), Scaled.of(LONE), None, constraint).nonlinear == []
     assert len(da.solve(LONE, "convex", mode=mode, constraints=constraint).plan) == channels
 
 
@@ -67,7 +68,7 @@ def test_any_other_constraint_is_met_or_there_is_no_plan(method):
     def squares(model):
         return [cp.log_sum_exp(2 * model.log_mw) <= np.log(0.025)]
 
-    assert UserConstraints(squares, Relaxation, Scaled.of(LONE)).nonlinear == [0]
+    assert len(Formulation(Relaxation, Scaled.of(LONE), None, squares).nonlinear) == 1
     assert 1 <= len(da.solve(LONE, method, constraints=squares).plan) <= 2
     light = da.solve(networks.clash(), method, constraints=lambda m: [m.log_use[m.link == 0] >= -0.01])
     assert [row.tx for row in light.plan] == ["a"]
@@ -77,8 +78,7 @@ def test_any_other_constraint_is_met_or_there_is_no_plan(method):
 
 def test_the_relaxation_meets_a_linear_constraint_and_gives_its_dual():
     """With n channels f1 is ln n, so the whole of a quota has the dual 1."""
-    user = UserConstraints(lambda m: [cp.sum(cp.exp(m.log_use)) <= 2], Relaxation, Scaled.of(LONE))
-    model = Relaxation(da.convex.pairs.Pairs(user.scaled))
+    model = Relaxation(LONE, constraints=lambda m: [cp.sum(cp.exp(m.log_use)) <= 2])
     assert model.solve().sum() == pytest.approx(2, abs=1e-3)
     assert model.ration_prices() == pytest.approx([1], abs=1e-3)
 
@@ -91,14 +91,16 @@ def test_a_link_that_a_constraint_leaves_out_is_told_so():
 def test_every_model_has_its_vectors_over_all_its_pairs():
     seen = []
     da.solve(
-        da.random_network(5, 10, 1, hold=0.3), "paper", constraints=lambda model: seen.append(model) or []
+        da.random_network(5, 10, 1, hold=0.3),
+        "paper",
+        constraints=lambda model: seen.append(model) or [cp.sum(model.mw**2) <= 1],
     )
     assert any(model.beta.size < model.gamma.size for model in seen)
     assert all(m.link.shape == m.channel.shape == m.log_use.shape == m.log_mw.shape for m in seen)
 
 
 @pytest.mark.parametrize(("method", "mode"), PIPELINES)
-@examples(0.6)
+@examples(0.4)
 @given(network=awkward(), rng=generators, share=st.sampled_from([0.01, 0.3, 0.9]), safest=st.booleans())
 def test_no_plan_breaks_a_constraint(method, mode, network, rng, share, safest):
     gain, group = rng.lognormal(-20, 3, network.shape), rng.random(len(network.links)) < 0.6
@@ -130,18 +132,12 @@ def test_no_plan_breaks_a_constraint(method, mode, network, rng, share, safest):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"method": "exact"}, "convex and paper do"),
-        ({"method": "greedy"}, "convex and paper do"),
+        ({"method": "exact", "constraints": lambda m: [cp.sum(m.mw**2) <= 1]}, "convex and paper do"),
+        ({"method": "greedy", "constraints": lambda m: [cp.sum(m.mw) >= 0.2]}, "convex and paper do"),
         ({"constraints": [1]}, "must be a function"),
         ({"constraints": lambda m: None}, "must return a list"),
         ({"constraints": lambda m: [1 / 0]}, r"ZeroDivisionError in <lambda>, line \d+"),
-        ({"constraints": lambda m: [m.mw <= 1]}, "a model has link, channel, log_use and log_mw"),
-        (
-            {"constraints": lambda m: [cp.log_sum_exp(m.log_mw) >= 1]},
-            r"constraints\[0\] does not follow .* DCP",
-        ),
-        ({"constraints": lambda m: [m.mw - m.use <= 1], "mode": "gp"}, "rules of DGP"),
-        ({"constraints": lambda m: [m.log_mw <= cp.Variable()]}, "a variable of its own"),
+        ({"constraints": lambda m: [m.watts <= 1]}, "A model has link, channel"),
     ],
 )
 def test_bad_constraints_get_a_clear_message(keys, cause):

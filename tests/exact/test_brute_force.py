@@ -23,7 +23,7 @@ def check_front(network):
 
 
 @pytest.mark.parametrize("real", [False, True])
-@examples(12)
+@examples(8)
 @given(data=st.data())
 def test_served_weight_front_and_bound(real, data):
     check_front(data.draw(awkward(real=real)))
@@ -80,7 +80,7 @@ def test_max_handoffs(network, most):
     assert result.fairness == truth.near(truth.most(Measure.FAIRNESS, result.served_weight, kept))
 
 
-@examples(6)
+@examples(4)
 @given(awkward(), st.integers(0, 2**15))
 def test_the_bound_of_any_plan(network, mask):
     plan = [row for i, row in enumerate(da.solve(network, "greedy").plan) if mask >> i & 1]

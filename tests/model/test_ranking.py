@@ -17,7 +17,7 @@ def split(first):
     ("tradeoff", "kept"), [((1, 0), 2), ((1, 0.01), 2), ((1, 1), 3), ((0.01, 1), 4), ((0, 1), 4)]
 )
 def test_served_weight_comes_first_and_then_the_tradeoff(tradeoff, kept):
-    archive = Archive(networks.relay())
+    archive = Archive(Scaled.of(networks.relay()))
     for first in range(5):  # 0 is the fairest of all, but leaves a out
         archive.add(split(first))
     assert archive.best(tradeoff).score[::2] == (4, kept)

@@ -15,23 +15,21 @@ from dcp_alloc.convex.algorithms.pipeline import uniform_start
 from dcp_alloc.convex.algorithms.step_solver import StepSolver
 from dcp_alloc.convex.algorithms.subproblems import MaxFairness
 from dcp_alloc.convex.algorithms.tuned import steps as tuned
+from dcp_alloc.convex.base import Point
 from dcp_alloc.support.clock import Clock
 from tests.networks import examples
 from tests.properties.equations import (
     MODELS,
     generators,
-    log_value,
     printed_fairness,
     printed_slack,
     relaxable,
-    set_point,
 )
 
 
 def condensed(model, minorant, beta):
-    """The model's own cvxpy expression for (12)."""
-    set_point(model, beta, beta)
-    return log_value(model, minorant.expression)[0] * (minorant.objective.unit if model.gp else 1)
+    """The model's own cvxpy expression for (12), with the present α."""
+    return minorant.at(model.pairs.table(np.exp(beta)))
 
 
 def objectives(model, network):
@@ -48,7 +46,7 @@ def test_the_bound_holds_for_any_alpha_on_the_simplex(kind, network, rng, sharpn
     for minorant, exact in objectives(model, network):
         minorant.condense(anywhere**sharpness)
         for beta in rng.uniform(-rng.uniform(0, 12), 0, (5, model.pairs.size)):
-            assert condensed(model, minorant, beta) <= exact(beta) + 1e-9 * minorant.objective.unit
+            assert condensed(model, minorant, beta) <= exact(beta) + 1e-9 * minorant.unit
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -58,7 +56,7 @@ def test_at_11_the_bound_is_tight_and_has_the_same_gradient(kind, network, rng):
     beta = rng.uniform(-6, 0, model.pairs.size)
     for minorant, exact in objectives(model, network):
         minorant.condense(model.pairs.table(np.exp(beta)))
-        unit = minorant.objective.unit
+        unit = minorant.unit
         assert condensed(model, minorant, beta) == pytest.approx(exact(beta), abs=1e-9 * unit)
         slope = approx_fprime(beta, lambda beta, minorant=minorant: condensed(model, minorant, beta), 1e-6)
         assert slope == pytest.approx(approx_fprime(beta, exact, 1e-6), abs=1e-5 * unit)
@@ -78,7 +76,7 @@ def test_a_sharpened_step_is_guarded(network, sharpness):
     model, runner = Relaxation(network), StepSolver("clarabel", Clock())
     with mock.patch.object(tuned, "SHARPNESS", sharpness):
         steps = tuned.SharpenedStepper(MaxFairness(), model, runner, Relaxation)
-    x = condensation(steps, uniform_start(model.pairs.scaled, 0))
+    x = condensation(steps, Point(uniform_start(model.pairs.scaled, 0))).x
     assert printed_fairness(network, x) == pytest.approx(
         max(step.fairness for step in runner.history if step.accepted)
     )
@@ -91,7 +89,7 @@ def test_algorithm_1_ends_near_a_kkt_point(network):
     with mock.patch.multiple(printed, OMEGA=1e-6, MAX_STEPS=200, TOLERANCE=1e-8):
         condensation(
             Stepper(MaxFairness(), model, StepSolver("clarabel", Clock())),
-            uniform_start(model.pairs.scaled, 0),
+            Point(uniform_start(model.pairs.scaled, 0)),
         )
     pairs, point = model.pairs, np.concatenate(model.point())
 

@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from dcp_alloc.convex.algorithms import rounding
 from dcp_alloc.convex.base import ChebyshevTerm
 from dcp_alloc.convex.pairs import Pairs
-from tests.properties.equations import MODELS, generators, log_slack, log_value, relaxable, set_point
+from dcp_alloc.model.feasibility import addable_pairs
+from tests.properties.equations import MODELS, generators, log_slack, relaxable, set_point
 
 pytestmark = pytest.mark.parametrize("kind", MODELS)
 
 
 def problems(model):
-    unit = model.fairness.objective.unit
+    unit = model.fairness.unit
     scales = ChebyshevTerm(1.0, unit, 0.5 * unit), ChebyshevTerm(0.3, 3.0, 1.0)
     yield from (model.problem, model.maximise(model.kept), model.chebyshev(*scales, condensed=True))
-    if model.kept.objective.weight.any():
+    if len(model.pairs.held):
         yield from (model.stability(), model.chebyshev(*scales, condensed=False))
 
 
@@ -23,7 +23,7 @@ def test_every_problem_is_disciplined_and_parametrized(kind, network):
     models = [kind(network)]
     scaled = models[0].pairs.scaled
     fixed = models[0].index == 0
-    if (free := rounding.addable_pairs(scaled, fixed)).any():
+    if (free := addable_pairs(scaled, fixed)).any():
         models.append(kind(Pairs(scaled, free, fixed)))
     for model in models:
         for problem in problems(model):
@@ -32,17 +32,19 @@ def test_every_problem_is_disciplined_and_parametrized(kind, network):
 
 @given(network=relaxable(real=None), rng=generators)
 def test_jensens_inequality(kind, network, rng):
+    network = network.replace(weight=network.weight / network.weight.mean())  # or a monomial overflows
     model = kind(network)
     model.condense(rng.random(network.shape))
     constraints = model.constraints
-    if model.kept.objective.weight.any():
+    if len(model.pairs.held):
         chebyshev = list(problems(model))[-1]
         constraints = chebyshev.constraints
-        chebyshev.objective.variables()[0].value = 1.0
+        for variable in chebyshev.variables():
+            variable.value = np.ones(variable.shape)
 
     def at(point):
         set_point(model, *point)
-        return log_slack(model, constraints), log_value(model, model.fairness.expression)
+        return log_slack(model, constraints), model.fairness.at(model.pairs.table(np.exp(point[0])))
 
     a, b = rng.uniform(-12, 0, (2, 2, model.pairs.size))
     share = rng.random()

@@ -56,9 +56,11 @@ class TestReproduction:
         from dcp_alloc.convex.algorithms.paper import Paper
         from dcp_alloc.studies.experiments import paper_experiment
 
-        stages, real = [], Paper.relax
+        stages, real = [], Paper.solve_relaxation
         monkeypatch.setattr(
-            Paper, "relax", lambda self, goal, *rest: stages.append(goal.stage) or real(self, goal, *rest)
+            Paper,
+            "solve_relaxation",
+            lambda self, goal, *rest: stages.append(goal.stage) or real(self, goal, *rest),
         )
         rows = [row for row in paper_experiment(0, 10, 6, 16, "clarabel") if row["table"] == "plans"]
         assert stages == ["fairness", "stability", *["tradeoff"] * 7]

@@ -12,7 +12,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.geometric import Posynomials, sums
+from dcp_alloc.convex.expressions.gp_atoms import Posynomials
+from dcp_alloc.convex.geometric import sums
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.solvers import conic
 from dcp_alloc.convex.solvers.compiled import Compiled

@@ -6,7 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.model.feasibility import Scaled, least_powers, powers_of_valid, shareable, with_pair
+from dcp_alloc.model.feasibility import (
+    Scaled,
+    addable_pairs,
+    least_powers,
+    shareable,
+    with_pair,
+)
 from dcp_alloc.support.arrays import Floats, Mask
 
 # Table 1: the first threshold ξ, and the step ζ by which it falls.
@@ -50,15 +56,6 @@ def by_threshold(scaled: Scaled, x: Floats, fixed: Mask) -> Mask:
 
     first = bisect.bisect_left(steps, True, key=lambda step: least_powers(scaled, rounded(step)) is not None)
     return rounded(first) if first in steps else fixed
-
-
-def addable_pairs(scaled: Scaled, fixed: Mask) -> Mask:
-    """The pairs that could each be added to `fixed`. The rest are ruled out, and leave the problem."""
-    power = powers_of_valid(scaled, fixed)
-    free = shareable(scaled, fixed, scaled.usable)
-    for link, channel in np.argwhere(free):
-        free[link, channel] = with_pair(scaled, power, link, channel) is not None
-    return free
 
 
 def first_conflict(scaled: Scaled, x: Floats) -> str | None:

@@ -6,12 +6,12 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.algorithms.subproblems import Subproblem
-from dcp_alloc.convex.base import Model
+from dcp_alloc.convex.base import Model, Point
 from dcp_alloc.convex.solvers import conic
 from dcp_alloc.convex.solvers.compiled import Compiled
+from dcp_alloc.convex.user.own_variables import unbounded
 from dcp_alloc.model import objectives
 from dcp_alloc.model.method import Step
-from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock
 
 # A point is refused if making it feasible costs more than this share of the objective's unit, or if it
@@ -46,9 +46,9 @@ class StepSolver:
         return self.clock.expired(self.reserve + SECONDS_TO_SET_UP * cones * (1 + cones / 1e5))
 
     def solve(
-        self, subproblem: Subproblem, model: Model, problem: Compiled, last: Floats | None, tolerance: float
-    ) -> Floats | None:
-        """Step 4 of Algorithm 1. Returns a feasible x, or None if time is up or every attempt failed.
+        self, subproblem: Subproblem, model: Model, problem: Compiled, last: Point | None, tolerance: float
+    ) -> Point | None:
+        """Step 4 of Algorithm 1. Returns a feasible point, or None if time is up or every attempt failed.
 
         A failed step is tried again cold and carefully, then on each other solver.
 
@@ -62,11 +62,11 @@ class StepSolver:
         for attempt, solver in enumerate([first, *queue]):
             if self.out_of_time(model.pairs.cones):
                 return None
-            x = self._attempt(subproblem, model, problem, last, solver, tolerance, careful=attempt > 0)
-            if x is not None:
+            point = self._attempt(subproblem, model, problem, last, solver, tolerance, careful=attempt > 0)
+            if point is not None:
                 self._failures[first] = 0 if solver == first else self._failures[first] + 1
                 self._note_trouble(subproblem, solver, attempt)
-                return x
+                return point
         if not self.out_of_time(0):
             self.note(f"{subproblem.stage}: every solver failed on a step, so the last good point was used")
         return None
@@ -84,12 +84,12 @@ class StepSolver:
         subproblem: Subproblem,
         model: Model,
         problem: Compiled,
-        last: Floats | None,
+        last: Point | None,
         solver: str,
         tolerance: float,
         *,
         careful: bool,
-    ) -> Floats | None:
+    ) -> Point | None:
         seconds = max(self.clock.remaining - self.reserve, 1e-3)
         tolerance = min(tolerance, RETRY_TOLERANCE) if careful else tolerance
         chosen = conic.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.cones)
@@ -99,18 +99,23 @@ class StepSolver:
         if call.status == cp.USER_LIMIT and (call.iterations or 0) < 100 and self.clock.limit < np.inf:
             self.clock.cut_short = True  # the time left had capped ECOS's iterations
 
-        x = None
+        if call.is_unbounded and model._objective and subproblem.stage == "fairness":
+            raise unbounded(model._objective, model)
+
+        point = None
         violation = None
         accepted = False
         if call.has_point and np.isfinite(np.concatenate(model.point())).all():
             x, violation = model.feasible()
-            known = max(
-                subproblem.condensed(model, point) for point in (model.relaxed(), last) if point is not None
-            )
-            accepted = subproblem.condensed(model, x) >= known - MAX_LOSS * subproblem.unit(model)
+            point = model._iterate(x)
+            others = [point._replace(x=model.relaxed()), *([last] if last else [])]
+            known = max(subproblem.penalised(model, other, exact=False) for other in others)
+            value = subproblem.penalised(model, point, exact=False)
+            accepted = value >= known - MAX_LOSS * subproblem.unit(model)
             # An interior point that ran out of iterations is feasible, but may be far from the optimum.
             if call.status == cp.USER_LIMIT and last is None and not self.clock.cut_short:
                 accepted = False
+        sign = subproblem.sign * (model.fairness.sense if subproblem.stage == "fairness" else 1)
         network = model.pairs.scaled.network
         self.history.append(
             Step(
@@ -119,9 +124,9 @@ class StepSolver:
                 solver=solver,
                 status=call.status,
                 accepted=accepted,
-                objective=None if x is None else subproblem.sign * subproblem.condensed(model, x),
-                fairness=None if x is None else objectives.fairness(network, x),
-                kept=None if x is None else objectives.kept(network, x),
+                objective=None if point is None else sign * subproblem.condensed(model, point),
+                fairness=None if point is None else objectives.fairness(network, point.x),
+                kept=None if point is None else objectives.kept(network, point.x),
                 violation=violation,
                 iterations=call.iterations,
                 compile_seconds=call.compile_seconds,
@@ -130,10 +135,12 @@ class StepSolver:
                 compiled=call.compiled,
             )
         )
-        return x if accepted else None
+        return point if accepted else None
 
     def _note_trouble(self, subproblem: Subproblem, solver: str, attempt: int) -> None:
-        if solver != self.solver:
+        if solver != self.solver and any(step.status == conic.UNSUPPORTED for step in self.history):
+            self.note(f"{conic.lacks_a_cone('ecos')}, so {solver} took over")
+        elif solver != self.solver:
             self.note(f"{subproblem.stage}: {self.solver} failed, and {solver} took over")
         elif attempt:
             self.note(f"{subproblem.stage}: {solver} failed on a step, and solved it on a careful retry")

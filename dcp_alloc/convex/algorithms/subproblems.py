@@ -10,9 +10,8 @@ from typing import ClassVar
 import cvxpy as cp
 import numpy as np
 
-from dcp_alloc.convex.base import TINY, ChebyshevTerm, Model
+from dcp_alloc.convex.base import TINY, ChebyshevTerm, Model, Point
 from dcp_alloc.model.ranking import Tradeoff
-from dcp_alloc.support.arrays import Floats
 
 # A smaller range than this share of an objective's unit is the solver's error, not a conflict.
 NO_RANGE = 1e-5
@@ -33,41 +32,50 @@ class Subproblem(ABC):
     def pose(self, model: Model) -> cp.Problem: ...
 
     @abstractmethod
-    def condense(self, model: Model, x: Floats) -> None:
+    def condense(self, model: Model, point: Point) -> None:
         """Steps 2 and 3 of Algorithm 1."""
 
     @abstractmethod
-    def condensed(self, model: Model, x: Floats) -> float:
-        """What the solver maximises, at x."""
+    def condensed(self, model: Model, point: Point) -> float:
+        """What the solver maximises, at the point."""
 
     @abstractmethod
-    def value(self, model: Model, x: Floats) -> float:
-        """What the condensation is meant to raise, at x."""
+    def value(self, model: Model, point: Point) -> float:
+        """What the condensation is meant to raise, at the point."""
 
     def unit(self, model: Model) -> float:
         """The size of the value, which relative tolerances refer to."""
         return 1.0
 
+    def penalised(self, model: Model, point: Point, *, exact: bool) -> float:
+        """`value` if `exact`, or else `condensed`, less the price of the slack that the point needs."""
+        value = self.value(model, point) if exact else self.condensed(model, point)
+        return value - self.slack_unit(model) * model._slack_cost(point, exact=exact)
+
+    def slack_unit(self, model: Model) -> float:
+        """What the model's problem multiplies the price of slack by."""
+        return self.unit(model)
+
 
 class MaxFairness(Subproblem):
-    """Ω(f1): maximise (12)."""
+    """Ω(f1): maximise (12), or the user's objective in its place."""
 
     stage = "fairness"
 
     def pose(self, model: Model) -> cp.Problem:
         return model.problem
 
-    def condense(self, model: Model, x: Floats) -> None:
-        model.fairness.condense(x)
+    def condense(self, model: Model, point: Point) -> None:
+        model.fairness.condense(point)
 
-    def condensed(self, model: Model, x: Floats) -> float:
-        return model.fairness.at(x)
+    def condensed(self, model: Model, point: Point) -> float:
+        return model.fairness.at(point)
 
-    def value(self, model: Model, x: Floats) -> float:
-        return model.fairness.exact(x)
+    def value(self, model: Model, point: Point) -> float:
+        return model.fairness.exact(point)
 
     def unit(self, model: Model) -> float:
-        return model.fairness.objective.unit
+        return model.fairness.unit
 
 
 class MinInverseKept(Subproblem):
@@ -80,14 +88,14 @@ class MinInverseKept(Subproblem):
     def pose(self, model: Model) -> cp.Problem:
         return model.stability()
 
-    def condense(self, model: Model, x: Floats) -> None:
+    def condense(self, model: Model, point: Point) -> None:
         """(13) is convex as it stands."""
 
-    def condensed(self, model: Model, x: Floats) -> float:
-        return -log_inverse_kept(model, x)
+    def condensed(self, model: Model, point: Point) -> float:
+        return -log_inverse_kept(model, point)
 
-    def value(self, model: Model, x: Floats) -> float:
-        return -log_inverse_kept(model, x)
+    def value(self, model: Model, point: Point) -> float:
+        return -log_inverse_kept(model, point)
 
 
 class Chebyshev(Subproblem):
@@ -97,7 +105,7 @@ class Chebyshev(Subproblem):
     sign = -1.0
     iterated = False
 
-    def __init__(self, model: Model, fairest: Floats, most_stable: Floats, tradeoff: Tradeoff) -> None:
+    def __init__(self, model: Model, fairest: Point, most_stable: Point, tradeoff: Tradeoff) -> None:
         self._fairest = fairest
         model.fairness.condense(fairest)
         self.fairness = ChebyshevTerm(tradeoff[0], model.fairness.at(fairest), model.fairness.at(most_stable))
@@ -105,28 +113,32 @@ class Chebyshev(Subproblem):
             tradeoff[1], -log_inverse_kept(model, most_stable), -log_inverse_kept(model, fairest)
         )
         self.conflict = (
-            self.fairness.best - self.fairness.worst > NO_RANGE * model.fairness.objective.unit
+            self.fairness.best - self.fairness.worst > NO_RANGE * model.fairness.unit
             and self.kept.best - self.kept.worst > NO_RANGE
         )
 
+    def slack_unit(self, model: Model) -> float:
+        return float(self.fairness.distance(self.fairness.best - model.fairness.unit))
+
     def pose(self, model: Model) -> cp.Problem:
-        if not model.kept.objective.weight.any():  # rounding has ruled out every held pair
+        if not len(model.pairs.held):  # rounding has ruled out every held pair
             return model.problem
         return model.chebyshev(self.fairness, self.kept, condensed=False)
 
-    def condense(self, model: Model, x: Floats) -> None:
+    def condense(self, model: Model, point: Point) -> None:
         model.fairness.condense(self._fairest)
 
-    def condensed(self, model: Model, x: Floats) -> float:
+    def condensed(self, model: Model, point: Point) -> float:
         return -max(
-            self.fairness.distance(model.fairness.at(x)), self.kept.distance(-log_inverse_kept(model, x))
+            self.fairness.distance(model.fairness.at(point)),
+            self.kept.distance(-log_inverse_kept(model, point)),
         )
 
-    def value(self, model: Model, x: Floats) -> float:
-        return self.condensed(model, x)
+    def value(self, model: Model, point: Point) -> float:
+        return self.condensed(model, point)
 
 
-def log_inverse_kept(model: Model, x: Floats) -> float:
+def log_inverse_kept(model: Model, point: Point) -> float:
     """ln Σ L / x over the model's pairs; 0 if none of them was held."""
-    total = model.kept.objective.weight @ (1 / np.maximum(model.pairs.flat(x), TINY))
+    total = (1 / np.maximum(model.pairs.flat(point.x)[model.pairs.held], TINY)).sum()
     return float(np.log(total)) if total else 0.0

@@ -1,70 +1,76 @@
-"""A parameterized problem that is compiled once, and solved again and again with a new α.
+"""A parameterized problem that is compiled once, and solved again and again with new parameters.
 
 cvxpy's own way, disciplined parametrized programming (DPP), takes memory for every variable times every
-parameter. But α reaches the solver only through (12): as the cost vector, or in (20) as a row. So the problem
-is compiled with a huge sentinel value in the place of α, which shows its indices in the solver's data, and
-the factor that cvxpy gave it. A step writes the true values there.
+parameter. But each α reaches the solver as one entry of its cost vector or of its matrix. So the problem is
+compiled with a huge, distinct sentinel value in the place of each α, which shows its index in the solver's
+data. A step writes the true values there.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Sequence
 from copy import copy
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
+from dcp_alloc.convex.expressions.trees import substitute
 from dcp_alloc.support.arrays import Floats, Ints
 
-# The n-th minorant's sentinel is this to the power n. A power of two divides out with no rounding.
+# The n-th slope's sentinel is n times this, from 1. No true coefficient comes near its square root.
 SENTINEL = 2.0**300
 # The solvers' matrices, each with its right side.
 RIGHT_SIDES = {"A": "b", "G": "h"}
 
 
-class Minorant(Protocol):
-    """What is needed here of `base.Minorant`."""
+class Coefficients(NamedTuple):
+    """The parameters of some affine functions, weight × (Σ slope × variable + offset), one for each row.
 
-    parameters: tuple[cp.Parameter, cp.Parameter]
+    A constraint must hold them with a factor of ±1, and on variables that have no other coefficient there.
+    The objective may hold one such set, with any factor.
+    """
 
-    def with_sentinel(self, sentinel: float) -> AbstractContextManager[None]: ...
+    slope: cp.Parameter
+    offset: cp.Parameter
+    row: Ints  # of each slope
+    weight: Floats  # (rows,)
 
-    def affine(self) -> tuple[Floats, float]: ...
 
+class Locations(NamedTuple):
+    """Where slopes stand in one array of a solver's data. Slopes and rows are numbered throughout."""
 
-class Location(NamedTuple):
-    """Where `factor` times a minorant stands in a solver's data: in the cost "c", or in a row of a matrix."""
-
-    minorant: Minorant
-    factor: float
-    key: str
-    entries: Ints
-    row: int | None
+    entry: Ints
+    slope: Ints
+    factor: Floats
+    # For a matrix, where their offsets go in its right side.
+    data_row: Ints
+    row: Ints
+    sign: Floats
 
 
 class Compilation(NamedTuple):
     data: dict[str, Any]
     chain: Any
     inverse: Any
-    locations: list[Location]
+    locations: dict[str, Locations]
 
 
 class Compiled:
     """`problem`, with its data for each solver that has been asked for.
 
     Args:
-        minorants: Those that the problem may hold. If any other parameter changes, it is compiled again.
+        coefficients: Those that the problem may hold. If any other parameter changes, it is compiled again.
     """
 
-    def __init__(self, problem: cp.Problem, minorants: Sequence[Minorant] = (), *, gp: bool) -> None:
+    def __init__(self, problem: cp.Problem, coefficients: Sequence[Coefficients] = (), *, gp: bool) -> None:
         self.problem = problem
         self._gp = gp
         present = {parameter.id: parameter for parameter in problem.parameters()}
-        self._minorants = [minorant for minorant in minorants if minorant.parameters[0].id in present]
-        for parameter in (parameter for minorant in self._minorants for parameter in minorant.parameters):
-            del present[parameter.id]
+        self._coefficients = [each for each in coefficients if each.slope.id in present]
+        for each in self._coefficients:
+            del present[each.slope.id]
+            present.pop(each.offset.id, None)
         self._others = list(present.values())
         self._seen: list[Any] = []  # their values at the last compilation
         self._compilations: dict[str, Compilation] = {}
@@ -83,45 +89,77 @@ class Compiled:
                 self._compilations.clear()
             self._compilations[solver] = self._compile(solver)
         compilation = self._compilations[solver]
-        data = compilation.data | {
-            key: copy(compilation.data[key]) for key in compilation.data.keys() & {"c", "b", "h"}
-        }
-        for minorant, factor, key, entries, row in compilation.locations:
-            slope, intercept = minorant.affine()
-            if row is None:
-                data[key][entries] = factor * slope
+        if not compilation.locations:
+            return compilation
+        vectors = compilation.data.keys() & {"c", *RIGHT_SIDES.values()}
+        data = compilation.data | {key: copy(compilation.data[key]) for key in vectors}
+        slopes = np.concatenate([each.weight[each.row] * each.slope.value for each in self._coefficients])
+        offsets = np.concatenate([each.weight * each.offset.value for each in self._coefficients])
+        for key, at in compilation.locations.items():
+            if key == "c":
+                data[key][at.entry] = at.factor * slopes[at.slope]
             else:
-                data[key].data[entries] = factor * slope
-                data[RIGHT_SIDES[key]][row] -= factor * intercept
+                data[key].data[at.entry] = at.factor * slopes[at.slope]
+                np.subtract.at(data[RIGHT_SIDES[key]], at.data_row, at.sign * offsets[at.row])
         return compilation._replace(data=data)
 
     def _compile(self, solver: str) -> Compilation:
-        sentinels = [SENTINEL**n for n in range(1, len(self._minorants) + 1)]
-        with ExitStack() as stack:
-            for minorant, sentinel in zip(self._minorants, sentinels, strict=True):
-                stack.enter_context(minorant.with_sentinel(sentinel))
-            data, chain, inverse = self.problem.get_problem_data(
-                solver.upper(), gp=self._gp, ignore_dpp=True, solver_opts={}
+        constants = {id(parameter): cp.Constant(parameter.value) for parameter in self._others}
+        in_objective = {parameter.id for parameter in self.problem.objective.parameters()}
+        row_of_slope = np.zeros(0, dtype=np.int64)
+        rows = 0
+        sentinels_in_objective = 0.0
+        for slope, offset, row, weight in self._coefficients:
+            counts = weight[row] != 0
+            sentinel = SENTINEL * (1 + len(row_of_slope) + np.arange(len(row))) * counts
+            constants[id(slope)] = cp.Constant(sentinel / np.where(counts, weight[row], 1.0))
+            # A row with no slope cannot be found in the data, but its offset never changes.
+            constants[id(offset)] = cp.Constant(
+                np.where(np.isin(np.arange(len(weight)), row), 0.0, offset.value)
             )
-        locations = [
-            location
-            for minorant, sentinel in zip(self._minorants, sentinels, strict=True)
-            for location in _locations(data, minorant, sentinel)
+            row_of_slope = np.append(row_of_slope, rows + row)
+            rows += len(weight)
+            if slope.id in in_objective:
+                sentinels_in_objective += sentinel.sum()
+
+        constraints = [
+            substitute(each, constants) if each.parameters() else each for each in self.problem.constraints
         ]
-        return Compilation(data, chain, inverse, locations)
-
-
-def _locations(data: dict[str, Any], minorant: Minorant, sentinel: float) -> Iterator[Location]:
-    def marked(values: Any) -> Ints:
-        return np.flatnonzero(
-            (abs(values) > sentinel / SENTINEL**0.5) & (abs(values) < sentinel * SENTINEL**0.5)
+        frozen = cp.Problem(substitute(self.problem.objective, constants), constraints)
+        data, chain, inverse = frozen.get_problem_data(
+            solver.upper(), gp=self._gp, ignore_dpp=True, solver_opts={}
+        )
+        return Compilation(
+            data, chain, inverse, _locations(data, row_of_slope, sentinels_in_objective) if rows else {}
         )
 
-    if len(entries := marked(data["c"])):
-        yield Location(minorant, data["c"][entries[0]] / sentinel, "c", entries, None)
+
+def _locations(
+    data: dict[str, Any], row_of_slope: Ints, sentinels_in_objective: float
+) -> dict[str, Locations]:
+    found = {}
+    none = np.zeros(0, dtype=np.int64)
+    if len(entry := _sentinels(data["c"])):
+        factor = data["c"][entry].sum() / sentinels_in_objective
+        slope = _slope_numbers(data["c"][entry] / factor)
+        found["c"] = Locations(entry, slope, np.full(len(entry), factor), none, none, np.zeros(0))
     for key in RIGHT_SIDES:
-        if (matrix := data.get(key)) is not None:  # by columns, so a row's entries are in the order of β
-            entries = marked(matrix.data)
-            for row in np.unique(matrix.indices[entries]):
-                in_row = entries[matrix.indices[entries] == row]
-                yield Location(minorant, matrix.data[in_row[0]] / sentinel, key, in_row, int(row))
+        if (matrix := data.get(key)) is not None and len(entry := _sentinels(matrix.data)):
+            slope = _slope_numbers(matrix.data[entry])
+            sign = np.sign(matrix.data[entry])
+            places = np.array([matrix.indices[entry], row_of_slope[slope]])  # the matrix is stored by columns
+            (data_row, row), first = np.unique(places, axis=1, return_index=True)
+            found[key] = Locations(entry, slope, sign, data_row, row, sign[first])
+    return found
+
+
+def _sentinels(values: Floats) -> Ints:
+    return np.flatnonzero(abs(values) > SENTINEL**0.5)
+
+
+def _slope_numbers(sentinels: Floats) -> Ints:
+    multiples = abs(sentinels) / SENTINEL
+    assert np.allclose(multiples, np.rint(multiples), rtol=1e-9), (
+        "coefficients were scaled, or added together"
+    )
+    return np.asarray(np.rint(multiples) - 1, dtype=np.int64)

@@ -24,6 +24,8 @@ SCS_TOLERANCE = 1e-4
 # above.
 SCS_ITERATIONS = 1500
 SCS_ROUGH_ITERATIONS = 400
+# The status of a solver that lacks a cone of the problem.
+UNSUPPORTED = "unsupported"
 
 
 class Call(NamedTuple):
@@ -39,6 +41,10 @@ class Call(NamedTuple):
     @property
     def has_point(self) -> bool:
         return self.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE)
 
 
 @cache
@@ -56,6 +62,11 @@ def require(solver: str) -> str:
             message += " It has no wheel for Python 3.13 or later, where pip needs a C compiler."
         raise InputError(message)
     return solver
+
+
+def lacks_a_cone(solver: str) -> str:
+    """Of the three, only ECOS lacks any."""
+    return f"{solver} has no power cone and no semidefinite cone, and your objective or constraints need one"
 
 
 def options(
@@ -98,7 +109,10 @@ def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool =
     started = time.perf_counter()
     problem = program.problem
     ready = program.is_ready(solver)
-    data, chain, inverse, _ = program.data(solver)
+    try:
+        data, chain, inverse, _ = program.data(solver)
+    except cp.SolverError:
+        return Call(UNSUPPORTED, None, time.perf_counter() - started, 0.0, interrupted=False, compiled=False)
     compiled = time.perf_counter()
     status = cp.SOLVER_ERROR
     iterations = None

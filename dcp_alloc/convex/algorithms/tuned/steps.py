@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dcp_alloc.convex.algorithms.condensation import Stepper
 from dcp_alloc.convex.algorithms.step_solver import RETRY_TOLERANCE, StepSolver
 from dcp_alloc.convex.algorithms.subproblems import Subproblem
-from dcp_alloc.convex.base import Model
+from dcp_alloc.convex.base import Model, Point
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.support.arrays import Floats
 
@@ -22,37 +22,42 @@ MIN_CONES_PRUNED = 700
 
 
 class SharpenedStepper(Stepper):
-    """`build` makes the model for fewer pairs."""
+    """`build` makes the model for fewer pairs, if it can."""
 
     def __init__(
-        self, subproblem: Subproblem, model: Model, step_solver: StepSolver, build: Callable[[Pairs], Model]
+        self,
+        subproblem: Subproblem,
+        model: Model,
+        step_solver: StepSolver,
+        build: Callable[[Pairs], Model | None],
     ) -> None:
         super().__init__(subproblem, model, step_solver)
         self.omega = OMEGA * subproblem.unit(model)
         self._build = build
         self._sharpness = SHARPNESS
         self._taken = 0
+        self._has_pruned = False
 
-    def first(self, start: Floats) -> Floats | None:
-        return self._step(start, None)
+    def first(self, start: Point) -> Point | None:
+        return self._step(start, None, self._tolerance())
 
-    def after(self, x: Floats) -> Floats | None:
-        self._prune(x)
-        new = self._step(self._sharpened(x), x)
-        if new is not None and self._sharpness != 1.0 and (loss := self.value(x) - self.value(new)) > 0:
+    def after(self, point: Point) -> Point | None:
+        self._prune(point.x)
+        new = self._step(point._replace(x=self._sharpened(point.x)), point, self._tolerance())
+        if new is not None and self._sharpness != 1.0 and (loss := self.value(point) - self.value(new)) > 0:
             self.step_solver.reject_last()
             if loss > self.omega:  # only (11) guarantees ascent
                 self._sharpness = 1.0
-                return self._step(x, x)
+                return self._step(point, point, self._tolerance())
         return new
 
-    def _step(self, at: Floats, last: Floats | None) -> Floats | None:
-        tolerance = TOLERANCES[min(self._taken, len(TOLERANCES) - 1)]
-        if self.model.pairs.resources:  # a rough point breaks them by more than can be mended
-            tolerance = RETRY_TOLERANCE
+    def _tolerance(self) -> float:
+        """For the next step."""
         self._taken += 1
-        self.subproblem.condense(self.model, at)
-        return self.step_solver.solve(self.subproblem, self.model, self.problem, last, tolerance)
+        # A rough point breaks a user-defined constraint by more than can be mended.
+        if self.model.pairs.resources or not self.model._soft.cost.is_constant():
+            return RETRY_TOLERANCE
+        return TOLERANCES[min(self._taken, len(TOLERANCES)) - 1]
 
     def _sharpened(self, x: Floats) -> Floats:
         """x to the power of the sharpness, scaled so that f2 stays the same."""
@@ -65,6 +70,12 @@ class SharpenedStepper(Stepper):
         remaining = Pairs(
             pairs.scaled, pairs.free & (x >= PRUNE_BELOW * x.max(axis=1, keepdims=True)), pairs.fixed
         )
-        if remaining.free_size and pairs.cones - remaining.cones >= MIN_CONES_PRUNED:
-            self.model = self._build(remaining)
-            self.problem = self.model.compiled(self.subproblem.pose(self.model))
+        pays = remaining.free_size and pairs.cones - remaining.cones >= MIN_CONES_PRUNED
+        # A user-defined problem takes more steps, each of which could prune, and is slower to compile.
+        if pairs.scaled.black_box and (self._has_pruned or self.subproblem.stage != "fairness"):
+            return
+        # The user's own variables would be new ones in a new model, with no values.
+        if pays and not self.model._own_variables() and (model := self._build(remaining)):
+            self._has_pruned = True
+            self.model = model
+            self.problem = model.compiled(self.subproblem.pose(model))

@@ -6,23 +6,25 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.algorithms import subproblems
-from dcp_alloc.convex.base import TINY, ChebyshevTerm, Model
-from dcp_alloc.model.network import Network
+from dcp_alloc.convex.base import TINY, ChebyshevTerm, Model, Point
+from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.ranking import Payoff, Tradeoff
 from dcp_alloc.support.arrays import Floats
 
 
 class RoundedSubproblem(subproblems.Subproblem):
     @abstractmethod
-    def priority(self, network: Network, x: Floats) -> Floats:
+    def priority(self, scaled: Scaled, x: Floats) -> Floats:
         """(links, channels): x times the gradient of the objective. Rounding takes the greatest first."""
 
 
 class MaxFairness(subproblems.MaxFairness, RoundedSubproblem):
     """Ω(f1), as printed."""
 
-    def priority(self, network: Network, x: Floats) -> Floats:
-        return np.asarray(network.weight[:, None] * x / np.maximum(x.sum(axis=1, keepdims=True), TINY))
+    def priority(self, scaled: Scaled, x: Floats) -> Floats:
+        if scaled.black_box and scaled.black_box.has_objective:  # whose weights are in x already
+            return x
+        return np.asarray(scaled.network.weight[:, None] * x / np.maximum(x.sum(axis=1, keepdims=True), TINY))
 
 
 class MaxKept(RoundedSubproblem):
@@ -33,20 +35,20 @@ class MaxKept(RoundedSubproblem):
     def pose(self, model: Model) -> cp.Problem:
         return model.maximise(model.kept)
 
-    def condense(self, model: Model, x: Floats) -> None:
-        model.kept.condense(x)
+    def condense(self, model: Model, point: Point) -> None:
+        model.kept.condense(point)
 
-    def condensed(self, model: Model, x: Floats) -> float:
-        return model.kept.at(x)
+    def condensed(self, model: Model, point: Point) -> float:
+        return model.kept.at(point)
 
-    def value(self, model: Model, x: Floats) -> float:
-        return model.kept.exact(x)
+    def value(self, model: Model, point: Point) -> float:
+        return model.kept.exact(point)
 
     def unit(self, model: Model) -> float:
-        return model.kept.objective.unit
+        return model.kept.unit
 
-    def priority(self, network: Network, x: Floats) -> Floats:
-        return np.asarray(network.held * x)
+    def priority(self, scaled: Scaled, x: Floats) -> Floats:
+        return np.asarray(scaled.network.held * x)
 
 
 class CondensedChebyshev(RoundedSubproblem):
@@ -65,20 +67,24 @@ class CondensedChebyshev(RoundedSubproblem):
     def pose(self, model: Model) -> cp.Problem:
         return model.chebyshev(self.fairness, self.kept, condensed=True)
 
-    def condense(self, model: Model, x: Floats) -> None:
-        model.fairness.condense(x)
-        model.kept.condense(x)
+    def condense(self, model: Model, point: Point) -> None:
+        model.fairness.condense(point)
+        model.kept.condense(point)
 
-    def condensed(self, model: Model, x: Floats) -> float:
-        return -max(self.fairness.distance(model.fairness.at(x)), self.kept.distance(model.kept.at(x)))
+    def condensed(self, model: Model, point: Point) -> float:
+        return -max(
+            self.fairness.distance(model.fairness.at(point)), self.kept.distance(model.kept.at(point))
+        )
 
-    def value(self, model: Model, x: Floats) -> float:
-        return -max(self.fairness.distance(model.fairness.exact(x)), self.kept.distance(model.kept.exact(x)))
+    def value(self, model: Model, point: Point) -> float:
+        return -max(
+            self.fairness.distance(model.fairness.exact(point)), self.kept.distance(model.kept.exact(point))
+        )
 
     def unit(self, model: Model) -> float:
         """The change in z when fairness changes by its own unit."""
-        return self.fairness.distance(self.fairness.best - model.fairness.objective.unit)
+        return self.fairness.distance(self.fairness.best - model.fairness.unit)
 
-    def priority(self, network: Network, x: Floats) -> Floats:
+    def priority(self, scaled: Scaled, x: Floats) -> Floats:
         fairness, kept = (scale.distance(scale.best - 1) for scale in (self.fairness, self.kept))
-        return fairness * MaxFairness().priority(network, x) + kept * network.held * x
+        return fairness * MaxFairness().priority(scaled, x) + kept * scaled.network.held * x

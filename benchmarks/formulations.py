@@ -1,0 +1,206 @@
+"""Other objectives and a lower limit: quality against an integer program, and cost against the default."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from unittest import mock
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+import dcp_alloc as da
+from benchmarks.harness import Row, isolated, shown
+from benchmarks.integer_program import IntegerProgram
+from dcp_alloc.convex import Relaxation
+
+QUALITY_SEEDS = 10
+COST_SEEDS = 3
+DCCP_SEEDS = 3
+# Both get this many steps, and are timed until they are within this share of the lower of their last values.
+DCCP_STEPS = 30
+SAME_VALUE = 0.005
+OBJECTIVES = {
+    "max-min": lambda model: cp.Maximize(cp.min(model.log_channels)),
+    "total channels": lambda model: cp.Maximize(cp.log_sum_exp(model.log_use)),
+    "least power": lambda model: cp.Minimize(cp.log_sum_exp(model.log_mw)),
+}
+LOWER_LIMIT = "fairness under a lower limit"
+NAMES = (*OBJECTIVES, LOWER_LIMIT)
+DEFAULT = "fairness, the default"
+
+
+def lower_limit(network: da.Network) -> tuple[int, int]:
+    """The lightest link, and three channels more than the fairest plan gives it."""
+    link = int(network.weight.argmin())
+    return link, int(da.solve(network, "greedy", tradeoff=(1, 0)).use[link].sum()) + 3
+
+
+def arguments(name: str, network: da.Network) -> Row:
+    if name in OBJECTIVES:
+        return {"objective": OBJECTIVES[name]}
+    if name == DEFAULT:
+        return {}
+    link, least = lower_limit(network)
+    return {"constraints": lambda model: [cp.log_sum_exp(model.log_use[model.link == link]) >= np.log(least)]}
+
+
+def optimum(name: str, network: da.Network) -> float:
+    """In the units of `Result.objective`, with the greatest served weight."""
+    program = IntegerProgram(network)
+    if name == LOWER_LIMIT:
+        link, least = lower_limit(network)
+        program.require(program.channels[link], at_least=least)
+    program.maximise(program.served_weight)
+    if name == "max-min":
+        program.require(program.channels - program.t, at_least=0)
+        return math.log(program.maximise(program.t))
+    if name == "total channels":
+        return math.log(program.maximise(program.channels.sum(axis=0)))
+    if name == "least power":
+        unit_mw = program.mw[program.mw > 0].min()
+        return math.log(-unit_mw * program.maximise(-program.mw.sum(axis=(0, 1)) / unit_mw))
+    return program.maximise(program.fairness)
+
+
+def quality(name: str, seed: int) -> Row:
+    network = da.random_network(8, 20, seed, hold=0)
+    best = optimum(name, network)
+    result = da.solve(network, "convex", **arguments(name, network))
+    assert da.verify(network, result.plan, constraints=arguments(name, network).get("constraints"))
+    rounded = next(mark for mark in result.milestones if mark.after == "rounding")
+    before = rounded.fairness if name == LOWER_LIMIT else rounded.objective
+
+    def share(value: float | None) -> float:
+        """A plan that leaves a link out has a max-min of nothing."""
+        if value is None:
+            return 0.0
+        loss = (best - value) / network.weight.sum() if name == LOWER_LIMIT else abs(best - value)
+        return math.exp(-loss)
+
+    return {"before": share(before), "after": share(result.objective), "all_served": not result.unserved}
+
+
+def cost(name: str, seed: int, tradeoff: tuple[int, int]) -> Row:
+    small = da.random_network(4, 12)
+    da.solve(small, "convex", **arguments(name, small))  # so that no library's first call is timed
+    network = da.random_network(seed=seed, hold=0.1 * tradeoff[1])
+    result = da.solve(network, "convex", **arguments(name, network))
+    return {"seconds": result.seconds, "compilations": sum(step.compiled for step in result.history)}
+
+
+def against_dccp(name: str, seed: int) -> Row:
+    """The same relaxation from the same start, on Clarabel. Each step's value is taken outside the timing."""
+    import dccp  # noqa: F401  It registers its method with cvxpy.
+
+    network = da.random_network(8, 20, seed, hold=0)
+    keys = arguments(name, network)
+    model = Relaxation(network)
+    objective = keys.get("objective", lambda m: cp.Maximize(network.weight @ m.log_channels))
+    limits = keys["constraints"](model) if "constraints" in keys else [model.log_channels >= 0]
+    unit = (network.weight.sum() if name == LOWER_LIMIT else 1.0) * (-1 if name == "least power" else 1)
+
+    def value_of(model: Relaxation, limits: list[cp.Constraint]) -> float:
+        feasible = all(np.max(limit.violation()) < 1e-2 for limit in limits)
+        return float(objective(model).value / unit) if feasible else -math.inf
+
+    started = time.perf_counter()
+    ours = Relaxation(network, **keys)
+    elapsed = time.perf_counter() - started
+    our_limits = keys["constraints"](ours) if "constraints" in keys else [ours.log_channels >= 0]
+    our_path = []
+    for _ in range(DCCP_STEPS):
+        started = time.perf_counter()
+        ours.condense(ours.solve())
+        elapsed += time.perf_counter() - started
+        our_path.append((elapsed, value_of(ours, our_limits)))
+
+    # dccp takes no objective of unknown curvature, so max-min is given to it as an epigraph.
+    t = cp.Variable(value=0.0)
+    epigraph = [t <= model.log_channels] if name == "max-min" else []
+    problem = cp.Problem(
+        cp.Maximize(t) if epigraph else objective(model), [*model.constraints, *limits, *epigraph]
+    )
+    model.beta.value = np.zeros(model.beta.size)
+    model.gamma.value = np.log(model.pairs.flat(model.pairs.scaled.noise))
+    their_path = []
+    solve = cp.Problem.solve
+    clock = {"elapsed": 0.0, "since": time.perf_counter()}
+
+    def recorded(self: cp.Problem, *given: object, **options: object) -> object:
+        answer = solve(self, *given, **options)
+        if self is not problem and model.beta.value is not None:
+            clock["elapsed"] += time.perf_counter() - clock["since"]
+            their_path.append((clock["elapsed"], value_of(model, limits)))
+            clock["since"] = time.perf_counter()
+        return answer
+
+    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-5)
+    with mock.patch.object(cp.Problem, "solve", recorded), warnings.catch_warnings(action="ignore"):
+        problem.solve(method="dccp", max_iter=DCCP_STEPS, solver="CLARABEL", **tolerances)
+
+    our_best, their_best = (max(value for _, value in path) for path in (our_path, their_path))
+    target = min(our_best, their_best) - SAME_VALUE
+    our_seconds, their_seconds = (
+        next(at for at, value in path if value >= target) for path in (our_path, their_path)
+    )
+    return {
+        "seconds": our_seconds,
+        "dccp_seconds": their_seconds,
+        "ratio_of_values": math.exp(our_best - their_best),
+    }
+
+
+def measure() -> Iterator[Row]:
+    for name in NAMES:
+        for seed in range(QUALITY_SEEDS):
+            yield {"part": "quality", "name": name, "seed": seed} | quality(name, seed)
+    for seed in range(COST_SEEDS):
+        for part, tradeoff in (("alone", (1, 0)), ("balanced", (1, 1))):
+            for name in (DEFAULT, *NAMES):
+                yield {"part": part, "name": name, "seed": seed} | isolated(cost, name, seed, tradeoff)
+    for name in NAMES:
+        for seed in range(DCCP_SEEDS):
+            yield {"part": "dccp", "name": name, "seed": seed} | isolated(against_dccp, name, seed)
+
+
+def report(results: pd.DataFrame) -> dict[str, list[Row]]:
+    def by_name(part: str) -> dict[str, pd.DataFrame]:
+        return dict(list(results[results["part"] == part].groupby("name", sort=False)))
+
+    shares = [
+        {
+            "formulation": name,
+            "serve every link": f"{int(runs['all_served'].sum())} of {len(runs)}",
+            "mean share before local search": shown(runs["before"].mean(), ".1%"),
+            "after": shown(runs["after"].mean(), ".1%"),
+            "least": shown(runs["after"].min(), ".1%"),
+        }
+        for name, runs in by_name("quality").items()
+    ]
+    costs = [
+        {
+            "formulation": name,
+            "previous plan": "none" if part == "alone" else "balanced",
+            "compilations": shown(runs["compilations"].mean(), ".1f"),
+            "seconds": shown(runs["seconds"].mean(), ".2f"),
+            "times the default": shown(
+                runs["seconds"].sum() / by_name(part)[DEFAULT]["seconds"].sum(), ".1f"
+            ),
+            "MB": shown(runs["peak_mb"].max(), ".0f"),
+        }
+        for part in ("alone", "balanced")
+        for name, runs in by_name(part).items()
+    ]
+    dccp = [
+        {
+            "formulation": name,
+            "ours (s)": shown(runs["seconds"].mean(), ".2f"),
+            "`dccp` (s)": shown(runs["dccp_seconds"].mean(), ".2f"),
+            "times as fast": shown(runs["dccp_seconds"].sum() / runs["seconds"].sum(), ".1f"),
+            "our best value, of its best": shown(runs["ratio_of_values"].mean(), ".1%"),
+        }
+        for name, runs in by_name("dccp").items()
+    ]
+    return {"formulations": shares, "their cost": costs, "dccp": dccp}

@@ -1,0 +1,101 @@
+"""Two atoms for `gp=True`, each with its rule for cvxpy's change to logarithms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.atom import Atom
+from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
+
+from dcp_alloc.convex.expressions.trees import evaluate, shown, substitute
+
+
+class Posynomials(Sum):  # type: ignore[misc]
+    """The sum of each row of a matrix of monomials.
+
+    cvxpy takes the logarithm of its own `sum` term by term, and pays the memory of DPP again for each row,
+    which at the paper's size is more than 24 GB. This atom is the same sum, converted all rows at once.
+    """
+
+    def __init__(self, monomials: cp.Expression, *_: Any) -> None:
+        super().__init__(monomials, axis=1)
+
+
+class ExpOfLogs(Atom):  # type: ignore[misc]
+    """e^f(ln x, ln p, ...), for a DCP expression f. It is a monomial if f is affine, as the AM-GM bound is.
+
+    Args:
+        arguments: The positive variables; then f; its variables, which stand for their logarithms;
+            constraints
+            on those that come with f; and whether the atom's value is f, and not e^f. The same point
+            maximises both, and an objective such as e^f1 would overflow.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        *positives, self.exponent, self.logs, self.cones, self.reports_exponent = arguments
+        super().__init__(*positives)
+
+    def get_data(self) -> list[Any]:
+        return [self.exponent, self.logs, self.cones, self.reports_exponent]
+
+    def substituted(self, replacements: Mapping[int, Any]) -> ExpOfLogs:
+        cones = [substitute(cone, replacements) for cone in self.cones]
+        return ExpOfLogs(
+            *self.args, substitute(self.exponent, replacements), self.logs, cones, self.reports_exponent
+        )
+
+    def in_logs(self, logs: list[cp.Expression]) -> tuple[cp.Expression, list[cp.Constraint]]:
+        replacements = dict(zip(map(id, self.logs), logs, strict=True))
+        return substitute(self.exponent, replacements), [
+            substitute(cone, replacements) for cone in self.cones
+        ]
+
+    def numeric(self, values: list[Any]) -> Any:
+        exponent = evaluate(
+            self.exponent, {id(log): np.log(value) for log, value in zip(self.logs, values, strict=True)}
+        )
+        return exponent if self.reports_exponent else np.exp(exponent)
+
+    def name(self) -> str:
+        exponent = shown(self.exponent, {})
+        return exponent if self.reports_exponent else f"exp({exponent})"
+
+    def parameters(self) -> list[cp.Parameter]:
+        return list(
+            {each.id: each for tree in (self.exponent, *self.cones) for each in tree.parameters()}.values()
+        )
+
+    def shape_from_args(self) -> tuple[int, ...]:
+        return tuple(self.exponent.shape)
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return True, False
+
+    def is_atom_log_log_convex(self) -> bool:
+        return bool(self.exponent.is_convex())
+
+    def is_atom_log_log_concave(self) -> bool:
+        return bool(self.exponent.is_concave())
+
+    def is_atom_convex(self) -> bool:
+        return False
+
+    def is_atom_concave(self) -> bool:
+        return False
+
+    def is_incr(self, idx: int) -> bool:
+        return False
+
+    def is_decr(self, idx: int) -> bool:
+        return False
+
+    def _grad(self, values: list[Any]) -> list[None]:
+        return [None] * len(values)
+
+
+CANON_METHODS[Posynomials] = lambda _, logs: (cp.log_sum_exp(logs[0], axis=1), [])
+CANON_METHODS[ExpOfLogs] = ExpOfLogs.in_logs

@@ -1,0 +1,143 @@
+"""Calls the user's `objective` and `constraints` functions on a model, and checks what they return."""
+
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+
+from dcp_alloc.convex.expressions import trees
+from dcp_alloc.convex.expressions.condenser import NotCondensable
+from dcp_alloc.convex.expressions.log_space import LogSpace
+from dcp_alloc.support.errors import InputError, check_function
+
+Function = Callable[[Any], Any]
+
+# A model's expressions. Where two are the same object, the later name is the one that messages use.
+VOCABULARY = ("beta", "gamma", "x", "p", "log_use", "use", "log_mw", "mw", "log_channels", "channels")
+RESERVED_NAMES = (
+    "min_use",
+    "max_use",
+    "max_power",
+    "sinr",
+    "budget",
+    "half_duplex",
+    "max_channels",
+    "min_power",
+    "admission",
+)
+
+
+class Given(NamedTuple):
+    name: str
+    constraint: cp.Constraint
+
+
+def given_objective(function: Function, model: Any) -> cp.Maximize | cp.Minimize:
+    objective = _call("objective", function, model)
+    if not isinstance(objective, cp.Maximize | cp.Minimize):
+        what = shown(objective, model) if isinstance(objective, cp.Expression) else repr(objective)
+        raise InputError(f"objective must return cp.Maximize(...) or cp.Minimize(...), not {what}")
+    _check("objective", objective, model)
+    if not has_terms(objective.expr):
+        raise InputError("objective is about no pair: none that it picks is in range")
+    if objective.expr.is_constant():
+        raise InputError(f"objective is {shown(objective, model)}, which is a constant")
+    return objective
+
+
+def given_constraints(function: Function, model: Any) -> list[Given]:
+    """In a list, each is named by its position. In a dict, a name can have one constraint, or a list."""
+    answer = _call("constraints", function, model)
+    if not isinstance(answer, Mapping):
+        answer = {f"constraints[{i}]": each for i, each in enumerate(_listed(answer))}
+    given = []
+    for name, constraints in answer.items():
+        if name in RESERVED_NAMES:
+            raise InputError(
+                f"constraints has the name {name!r}, which the model uses itself; choose another"
+            )
+        given += [checked(str(name), constraint, model) for constraint in _listed(constraints)]
+    return given
+
+
+def checked(name: str, constraint: Any, model: Any) -> Given:
+    """With a constraint such as `cp.NonNeg` as a comparison."""
+    if not isinstance(constraint, cp.Constraint):
+        what = shown(constraint, model) if isinstance(constraint, cp.Expression) else repr(constraint)
+        raise InputError(f"constraints must return a list or a dict of cvxpy constraints, not {what}")
+    _check(name, constraint, model)
+    if isinstance(constraint, cp.constraints.NonNeg):
+        constraint = constraint.args[0] >= 0
+    elif isinstance(constraint, cp.constraints.NonPos):
+        constraint = constraint.args[0] <= 0
+    elif isinstance(constraint, cp.constraints.Zero):
+        constraint = constraint.args[0] == 0
+    return Given(name, constraint)
+
+
+def has_terms(tree: Any) -> bool:
+    """Whether nothing in it is an empty selection."""
+    return all(node.size for node in trees.nodes(tree) if isinstance(node, cp.Expression))
+
+
+def shown(tree: Any, model: Any, log_space: LogSpace | None = None) -> str:
+    """In the model's vocabulary. With `log_space`, the tree may have been rewritten by it."""
+    names = {}
+    for name in VOCABULARY:
+        names[id(getattr(model, name))] = name
+        if log_space:
+            names[id(log_space.rewrite(getattr(model, name)))] = name
+    return trees.shown(tree, names)
+
+
+@contextmanager
+def condensing(name: str, tree: Any, model: Any, log_space: LogSpace) -> Iterator[None]:
+    """Turns a failure to condense `tree` into an error for its author."""
+    try:
+        yield
+    except NotCondensable as error:
+        part, cause = error.args
+        raise InputError(
+            f"{name} is {shown(tree, model)}, which does not follow the rules of DCP in the logarithms, even "
+            f"when condensed: {shown(part, model, log_space)} {cause}"
+        ) from None
+
+
+def _listed(answer: Any) -> list[Any]:
+    return (
+        list(answer) if isinstance(answer, Iterable) and not isinstance(answer, cp.Expression) else [answer]
+    )
+
+
+def _call(name: str, function: Function, model: Any) -> Any:
+    check_function(name, function)
+    try:
+        answer = function(model)
+        return list(answer) if isinstance(answer, Iterator) else answer
+    except Exception as error:
+        frames = list(traceback.walk_tb(error.__traceback__))
+        for frame, _ in frames:
+            if isinstance(frame.f_locals.get("self"), cp.Maximize | cp.Minimize) and "scalar" in str(error):
+                vector = frame.f_locals["self"].args[0]
+                raise InputError(
+                    f"{name} must be a scalar, but {shown(vector, model)} has the shape {vector.shape}; "
+                    "combine its entries, as cp.sum and cp.min do"
+                ) from error
+        frame, line = frames[:2][-1]
+        message = f"{name} raised {type(error).__name__} in {frame.f_code.co_name}, line {line}: {error}"
+        if isinstance(error, AttributeError):
+            message += (
+                ". A model has link, channel, use, mw and channels, and log_use, log_mw and log_channels"
+            )
+        raise InputError(message) from error
+
+
+def _check(name: str, tree: Any, model: Any) -> None:
+    if any(parameter.value is None for parameter in tree.parameters()):
+        raise InputError(f"{name} is {shown(tree, model)}, which has a parameter with no value")
+    if any(variable.attributes["integer"] or variable.attributes["boolean"] for variable in tree.variables()):
+        raise InputError(
+            f"{name} is {shown(tree, model)}, which has an integer variable; a relaxation can have none"
+        )

@@ -1,0 +1,144 @@
+"""A model's user-defined constraints, condensed, with the penalty convex-concave procedure for feasibility.
+
+A condensed constraint is stricter than the original, so it can be infeasible at a poor α. It therefore gets a
+slack, whose price in the objective rises from step to step for as long as any slack is used.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcp_alloc.convex.expressions.condenser import Condenser, Curvature, NotCondensable
+from dcp_alloc.convex.expressions.log_space import LogSpace
+from dcp_alloc.convex.expressions.trees import Values, evaluate, with_args
+from dcp_alloc.convex.solvers.compiled import Coefficients
+
+# The price of a unit of slack, in units of the objective. The first is low, so that a constraint does not
+# distort the point while its α is still uniform.
+FIRST_PENALTY = 0.3
+PENALTY_GROWTH = 5.0
+MAX_PENALTY = 200.0
+# A slack below this counts as unused. On a logarithm it is 1%, which rounding changes anyway.
+SLACK_TOLERANCE = 1e-2
+
+
+class Slack(NamedTuple):
+    variable: cp.Variable
+    condensed: cp.Expression  # the constraint reads condensed <= variable
+    exact: cp.Expression
+    fixed_price: ArrayLike | None  # None for the rising penalty
+
+
+class CondensedConstraints:
+    """
+    Attributes:
+        penalty: (1,): the present price of a unit of slack.
+        cost: A variable that is at least the price of all slack; or 0 if there is none.
+    """
+
+    def __init__(self, log_space: LogSpace) -> None:
+        self._log_space = log_space
+        self._condenser = Condenser()
+        self._slacks: list[Slack] = []
+        self._originals: list[cp.Expression] = []
+        self._cost = cp.Variable(name="penalty_cost")
+        self._total_slack = cp.Variable(1, name="total_slack")
+        self.penalty = cp.Parameter(1, name="penalty", nonneg=True, value=[FIRST_PENALTY])
+        self._no_offset = cp.Parameter(1, value=[0.0])
+
+    @property
+    def cost(self) -> cp.Expression:
+        return self._cost if self._slacks else cp.Constant(0.0)
+
+    @property
+    def is_condensed(self) -> bool:
+        """Every α has a value."""
+        return all(minorant.alpha.value is not None for minorant in self._condenser.minorants)
+
+    @property
+    def coefficients(self) -> list[Coefficients]:
+        penalty = Coefficients(self.penalty, self._no_offset, np.zeros(1, dtype=np.int64), np.ones(1))
+        return [penalty, *(minorant.coefficients for minorant in self._condenser.minorants)]
+
+    @property
+    def variables(self) -> list[cp.Variable]:
+        """Of the constraints as they were given, in log space."""
+        return [variable for each in self._originals for variable in each.variables()]
+
+    def add(self, constraint: cp.Constraint, *, fixed_price: ArrayLike | None = None) -> list[cp.Constraint]:
+        """The DCP constraints in log space that stand for `constraint`. They need `definitions` too."""
+        if not isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality):
+            cone = with_args(constraint, [self._log_space.rewrite(arg) for arg in constraint.args])
+            if not cone.is_dcp():
+                raise NotCondensable(
+                    cone, "is a cone constraint, whose arguments must be affine in the logarithms"
+                )
+            self._originals += cone.args
+            return [cone]
+        left, right = (self._log_space.log(side) for side in constraint.args)
+        if left is None or right is None:
+            left, right = (self._log_space.rewrite(side) for side in constraint.args)
+        self._originals += [left, right]
+        if isinstance(constraint, cp.constraints.Inequality):
+            return [self._at_most(left, right, fixed_price)]
+        if left.is_affine() and right.is_affine():
+            return [left == right]
+        return [self._at_most(left, right, fixed_price), self._at_most(right, left, fixed_price)]
+
+    def definitions(self) -> list[cp.Constraint]:
+        """The hypographs of the AM-GM bounds, and the cost of the slack."""
+        constraints = [variable <= bound for variable, bound, _ in self._condenser.hypographs]
+        if self._slacks:
+            rising = sum(cp.sum(each.variable) for each in self._slacks if each.fixed_price is None)
+            fixed = sum(
+                cp.sum(cp.multiply(each.fixed_price, each.variable))
+                for each in self._slacks
+                if each.fixed_price is not None
+            )
+            constraints += [each.variable >= 0 for each in self._slacks]
+            constraints += [
+                rising <= self._total_slack,
+                self.penalty @ self._total_slack + fixed <= self._cost,
+            ]
+        return constraints
+
+    def condense(self, values: Values, penalty: float) -> None:
+        self._condenser.condense(values)
+        self.penalty.value = [penalty]
+
+    def cost_at(self, values: Values, *, exact: bool) -> float:
+        """The price of the slack that a point needs: in the constraints as condensed, or `exact`."""
+        values = values if exact else self._condenser.at_bounds(values)
+        cost = 0.0
+        for each in self._slacks:
+            excess = np.maximum(
+                evaluate(each.exact if exact else each.condensed, values) - SLACK_TOLERANCE, 0.0
+            )
+            cost += float(
+                np.sum(excess * (self.penalty.value[0] if each.fixed_price is None else each.fixed_price))
+            )
+        return cost
+
+    def next_penalty(self, values: Values) -> float:
+        """For the step after the point `values`."""
+        penalty = float(self.penalty.value[0])
+        rising = [each for each in self._slacks if each.fixed_price is None]
+        if any(np.max(evaluate(each.exact, values)) > SLACK_TOLERANCE for each in rising):
+            return min(penalty * PENALTY_GROWTH, MAX_PENALTY)
+        return penalty
+
+    def _at_most(
+        self, left: cp.Expression, right: cp.Expression, fixed_price: ArrayLike | None
+    ) -> cp.Constraint:
+        if left.is_convex() and right.is_concave():
+            return left <= right
+        condensed = self._condenser.bound(left, Curvature.CONVEX) - self._condenser.bound(
+            right, Curvature.CONCAVE
+        )
+        slack = cp.Variable(condensed.shape, name="slack")
+        self._slacks.append(Slack(slack, condensed, left - right, fixed_price))
+        return condensed <= slack
