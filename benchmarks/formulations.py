@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from unittest import mock
 
 import cvxpy as cp
@@ -14,12 +15,13 @@ import dcp_alloc as da
 from benchmarks.harness import Row, isolated, shown
 from benchmarks.integer_program import IntegerProgram
 from dcp_alloc.convex import Relaxation
+from dcp_alloc.convex.user.restated import ADMISSION_PENALTY
 
 QUALITY_SEEDS = 10
 COST_SEEDS = 3
-DCCP_SEEDS = 3
+DCCP_SEEDS = {(8, 20): 3, (15, 60): 1}
 # Both get this many steps, and are timed until they are within this share of the lower of their last values.
-DCCP_STEPS = 30
+DCCP_STEPS = 20
 SAME_VALUE = 0.005
 OBJECTIVES = {
     "max-min": lambda model: cp.Maximize(cp.min(model.log_channels)),
@@ -90,11 +92,15 @@ def cost(name: str, seed: int, tradeoff: tuple[int, int]) -> Row:
     return {"seconds": result.seconds, "compilations": sum(step.compiled for step in result.history)}
 
 
-def against_dccp(name: str, seed: int) -> Row:
+def against_dccp(name: str, size: tuple[int, int], seed: int) -> Row:
+    _race(name, da.random_network(3, 12, hold=0))  # so that no library's first call is timed
+    return _race(name, da.random_network(*size, seed, hold=0))
+
+
+def _race(name: str, network: da.Network) -> Row:
     """The same relaxation from the same start, on Clarabel. Each step's value is taken outside the timing."""
     import dccp  # noqa: F401  It registers its method with cvxpy.
 
-    network = da.random_network(8, 20, seed, hold=0)
     keys = arguments(name, network)
     model = Relaxation(network)
     objective = keys.get("objective", lambda m: cp.Maximize(network.weight @ m.log_channels))
@@ -137,8 +143,14 @@ def against_dccp(name: str, seed: int) -> Row:
         return answer
 
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-5)
-    with mock.patch.object(cp.Problem, "solve", recorded), warnings.catch_warnings(action="ignore"):
-        problem.solve(method="dccp", max_iter=DCCP_STEPS, solver="CLARABEL", **tolerances)
+    with (
+        mock.patch.object(cp.Problem, "solve", recorded),
+        warnings.catch_warnings(action="ignore"),
+        suppress(cp.SolverError),  # its steps so far still count
+    ):
+        # Its default price of slack, 0.005, leaves max-min unbounded.
+        penalty = ADMISSION_PENALTY * abs(unit)
+        problem.solve(method="dccp", max_iter=DCCP_STEPS, tau_ini=penalty, solver="CLARABEL", **tolerances)
 
     our_best, their_best = (max(value for _, value in path) for path in (our_path, their_path))
     target = min(our_best, their_best) - SAME_VALUE
@@ -146,6 +158,7 @@ def against_dccp(name: str, seed: int) -> Row:
         next(at for at, value in path if value >= target) for path in (our_path, their_path)
     )
     return {
+        "dccp_steps": len(their_path),
         "seconds": our_seconds,
         "dccp_seconds": their_seconds,
         "ratio_of_values": math.exp(our_best - their_best),
@@ -160,9 +173,11 @@ def measure() -> Iterator[Row]:
         for part, tradeoff in (("alone", (1, 0)), ("balanced", (1, 1))):
             for name in (DEFAULT, *NAMES):
                 yield {"part": part, "name": name, "seed": seed} | isolated(cost, name, seed, tradeoff)
-    for name in NAMES:
-        for seed in range(DCCP_SEEDS):
-            yield {"part": "dccp", "name": name, "seed": seed} | isolated(against_dccp, name, seed)
+    for size, seeds in DCCP_SEEDS.items():
+        for name in NAMES:
+            for seed in range(seeds):
+                head = {"part": "dccp {} × {}".format(*size), "name": name, "seed": seed}
+                yield head | isolated(against_dccp, name, size, seed)
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
@@ -195,12 +210,14 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
     ]
     dccp = [
         {
+            "size": f"{links} × {channels}",
             "formulation": name,
             "ours (s)": shown(runs["seconds"].mean(), ".2f"),
             "`dccp` (s)": shown(runs["dccp_seconds"].mean(), ".2f"),
             "times as fast": shown(runs["dccp_seconds"].sum() / runs["seconds"].sum(), ".1f"),
             "our best value, of its best": shown(runs["ratio_of_values"].mean(), ".1%"),
         }
-        for name, runs in by_name("dccp").items()
+        for links, channels in DCCP_SEEDS
+        for name, runs in by_name(f"dccp {links} × {channels}").items()
     ]
     return {"formulations": shares, "their cost": costs, "dccp": dccp}

@@ -33,7 +33,6 @@ def front(points: Front, results: Iterable[Result] = (), ax: Axes | None = None)
         )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=style.KEPT, ylabel=style.FAIRNESS)
-    ax.legend(
-        loc="upper right", labelspacing=0.7, fontsize=9
-    )  # framed, so that its marks are not read as plans
+    # It has a frame, so that its marks are not read as plans.
+    ax.legend(loc="upper right", labelspacing=0.7, fontsize=9)
     return ax

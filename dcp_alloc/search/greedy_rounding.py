@@ -62,9 +62,8 @@ def repaired(scaled: Scaled, use: Mask, x: Floats, clock: Clock) -> Mask:
                 break
             counts = use.sum(axis=1)
             other_channels = use & (np.arange(use.shape[1]) != channel)
-            priority = np.where(
-                use & ~other_channels, 1 / np.maximum(counts, 1)[:, None], 0.0
-            )  # fewest channels first
+            # Links with the fewest channels come first.
+            priority = np.where(use & ~other_channels, 1 / np.maximum(counts, 1)[:, None], 0.0)
             priority[link, channel] = 2.0
             refilled = greedy_rounding(scaled, priority, other_channels, wanted=use)
             if refilled[link, channel] and refilled[counts > 0].any(axis=1).all():

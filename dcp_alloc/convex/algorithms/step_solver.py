@@ -111,7 +111,10 @@ class StepSolver:
             others = [point._replace(x=model.relaxed()), *([last] if last else [])]
             known = max(subproblem.penalised(model, other, exact=False) for other in others)
             value = subproblem.penalised(model, point, exact=False)
-            accepted = value >= known - MAX_LOSS * subproblem.unit(model)
+            unit = subproblem.unit(model)
+            if not model._soft.cost.is_constant():  # the penalty magnifies a solver's inaccuracy
+                unit = max(unit, unit * model._soft.penalty.value[0], abs(known))
+            accepted = value >= known - MAX_LOSS * unit
             # An interior point that ran out of iterations is feasible, but may be far from the optimum.
             if call.status == cp.USER_LIMIT and last is None and not self.clock.cut_short:
                 accepted = False
