@@ -63,7 +63,7 @@ class SteppedModel(Model):
         scaled = Scaled.of(network)
         require_memory(Pairs(scaled))
         if objective is not None or constraints is not None:
-            formulation = Formulation(type(self), scaled, objective, constraints)
+            formulation = Formulation(type(self), scaled, objective, constraints, keep_parameters=True)
             scaled = formulation.scaled
             constraints = formulation.nonlinear_for
         super().__init__(Pairs(scaled), objective, constraints)

@@ -30,6 +30,7 @@ class BlackBox(Protocol):
     """
 
     has_objective: bool  # else it is fairness
+    has_constraints: bool
     depends_on_power: bool
 
     def judge(self, power: Floats) -> tuple[bool, float | None]:

@@ -6,6 +6,8 @@ rewards, and the true functions decide whether it stays. A link that gains nothi
 move instead: it joins this channel, and leaves another.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +45,7 @@ class BlackBoxSweep:
         self._mean_weight = float(scaled.network.weight.mean())
         self._clock = clock
         self._rng = rng
+        self._ignores_constraints = False
         self._problem = SetProblem.blank(arrays)
         self._stack = Stack.blank(len(arrays.weight))
 
@@ -63,12 +66,20 @@ class BlackBoxSweep:
                 changed += self._try_set(state, objective, s, members, leaves, noisy=noisy)
         return changed
 
+    @contextmanager
+    def ignoring_constraints(self) -> Iterator[None]:
+        self._ignores_constraints = True
+        try:
+            yield
+        finally:
+            self._ignores_constraints = False
+
     def is_violated(self, state: PlanState) -> bool:
         return self._merit(state.power).violation > 0
 
     def _merit(self, power: Floats) -> Merit:
         violation, value = self._black_box.guide(power.T)
-        return Merit(violation, value / self._mean_weight)
+        return Merit(0.0 if self._ignores_constraints else violation, value / self._mean_weight)
 
     def _add_finite_differences(self, state: PlanState, objective: SweepObjective, s: int) -> Ints:
         """Complete the problem of channel `s`. Returns the channel that each link would leave, or -1."""
@@ -80,21 +91,22 @@ class BlackBoxSweep:
         for link in np.flatnonzero(self._scaled.power_alone[:, s] <= problem.max_power):
             alone = self._scaled.power_alone[link, s]
             power[s, link] = alone
-            gain = self._merit(power).gain_over(without)
+            at_alone = self._merit(power)
+            gain = at_alone.gain_over(without)
             if gain <= 0 and not state.power[s, link] and len(others := np.flatnonzero(state.power[:, link])):
                 other = self._rng.choice(others)
                 power[other, link] = 0.0
+                moved = self._merit(power)
                 gain_by_moving = (
-                    self._merit(power).gain_over(without)
-                    - objective.kept_price * self._arrays.held[other, link]
+                    moved.gain_over(without) - objective.kept_price * self._arrays.held[other, link]
                 )
                 if gain_by_moving > gain:
+                    at_alone = moved
                     gain = gain_by_moving
                     leaves[link] = other
                 else:
                     power[other, link] = state.power[other, link]
             if self._black_box.depends_on_power:
-                at_alone = self._merit(power)
                 power[s, link] = 2 * alone
                 price = max(at_alone.gain_over(self._merit(power)), 0.0) / alone
                 problem.power_price[link] += price

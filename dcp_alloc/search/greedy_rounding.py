@@ -1,6 +1,7 @@
 """From a fractional x to a valid plan: greedy rounding, a greedy completion, and a repair for admission."""
 
 import heapq
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +31,9 @@ def greedy_rounding(scaled: Scaled, priority: Floats, fixed: Mask, *, wanted: Ma
 def plan_from(scaled: Scaled, x: Floats, clock: Clock) -> Mask:
     """A valid plan near x. An x of zeros and ones loses only what does not fit, and gains only admissions."""
     if ((x == 0) | (x == 1)).all():
-        use = greedy_rounding(scaled, x * scaled.network.weight[:, None], scaled.empty(), wanted=x > 0)
+        # A plan can meet the user's constraints though no part of it does, so they are judged later.
+        physical = replace(scaled, black_box=None)
+        use = greedy_rounding(physical, x * scaled.network.weight[:, None], scaled.empty())
     else:
         use = filled(scaled, greedy_rounding(scaled, x, scaled.empty()))
     return repaired(scaled, use, x, clock)

@@ -69,6 +69,8 @@ ADMISSION_FALL = 2
 # With a user-defined objective, every this many sweeps, this share of the links with one channel lose it.
 RUIN_PERIOD = 3
 RUIN_SHARE = 0.3
+# With user-defined constraints, every this many sweeps, one ignores them.
+OSCILLATION_PERIOD = 6
 # `repair` gives up after this many sweeps.
 REPAIR_SWEEPS = 10
 # In `admit`, a link's extra urgency decays by this factor in each sweep, and grows by up to this if it waits.
@@ -255,6 +257,20 @@ class LocalSearch:
         ruined = (state.counts == 1) & (self._rng.random(len(state.counts)) < RUIN_SHARE)
         return self._state((state.power.T > 0) & ~ruined[:, None])
 
+    def _oscillated(self, state: PlanState, kept_price: float, share: float) -> PlanState:
+        """Strategic oscillation: improve a share of the channels with no constraints, and then repair.
+
+        Under a constraint that couples links, such as an equality, no change of one channel may be feasible.
+        """
+        assert self._black_box is not None
+        channels = np.flatnonzero(self._rng.random(len(state.power)) <= share)
+        outside = deepcopy(state)
+        with self._black_box.ignoring_constraints():
+            self._sweep(outside, kept_price, sigma=NOISE, channels=channels)
+        repaired = self._state(self.repair(outside.power.T > 0))
+        self._record(repaired)
+        return state if self._black_box.is_violated(repaired) else repaired
+
     def _eviction_prices(self, waiting: Mask) -> Floats | float:
         """(links,): prices of a resource that are at times so high that links give way to a `waiting` one."""
         if not self._is_shared.any():
@@ -303,6 +319,9 @@ class LocalSearch:
         for done, temperature in enumerate(np.linspace(1, 0, sweeps, endpoint=False)):
             if self.clock.expired():
                 break
+            is_due = done % OSCILLATION_PERIOD == (OSCILLATION_PERIOD - 1 if state.counts.all() else 0)
+            if is_due and self.scaled.black_box and self.scaled.black_box.has_constraints:
+                state = self._oscillated(state, kept_price, temperature)
             # A user-defined objective may prefer to serve nobody, so admission keeps its full price.
             if self._has_user_objective:
                 admission_price = np.full(len(state.counts), ADMISSION_PRICE)

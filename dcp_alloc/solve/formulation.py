@@ -50,7 +50,8 @@ def require_linear(formulation: Formulation | None, who: str) -> None:
     if formulation and formulation.nonlinear:
         raise InputError(
             f"{formulation.shown(formulation.nonlinear[0])} is not linear in use and mW, or is a lower "
-            f"limit on mW, so {who} cannot take it; the methods convex and paper do"
+            f"limit on mW, so {who} cannot take it; the methods convex and paper do. "
+            "A limit on a ratio is linear once it is multiplied out"
         )
 
 

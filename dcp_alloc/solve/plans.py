@@ -218,6 +218,10 @@ def _within_constraints(formulation: Formulation, outcome: Outcome, power: Float
     if not formulation.names:
         return outcome
     reasons = filter(None, ("no room was found within your constraints", outcome.unserved_reason))
+    is_linear = not formulation.nonlinear and formulation.objective is None
+    if is_linear and who != "exact" and (formulation.scaled.usable.any(axis=1) > power.any(axis=1)).any():
+        note = "your constraints are linear, so the method exact takes them too, and may serve more links"
+        outcome = replace(outcome, notes=[*outcome.notes, note])
     return replace(outcome, unserved_reason=", or ".join(reasons))
 
 

@@ -203,3 +203,30 @@ def test_per_db_is_a_finite_difference(kind):
             values.append(moved.problem.value)
         assert abs(row["per_db"]) > 0.01, key
         assert row["per_db"] == pytest.approx((values[1] - values[0]) / (2 * step_db), rel=0.05), key
+
+
+def equal_channels(model):
+    return [model.channels[1:] == model.channels[0]]
+
+
+@pytest.mark.parametrize("method", ["convex", "greedy"])
+def test_links_that_a_constraint_couples_rise_together(method):
+    network = da.random_network(4, 8, hold=0)
+    best = da.solve(network, constraints=equal_channels).use.sum(axis=1)
+    assert best.min() == best.max() > 1
+    assert da.solve(network, method, constraints=equal_channels).use.sum(axis=1).tolist() == best.tolist()
+
+
+def test_a_valid_plan_is_kept_though_no_part_of_it_meets_the_constraints():
+    best = da.solve(NETWORK, constraints=equal_channels)
+    assert len(Relaxation(NETWORK, constraints=equal_channels).round(best.use)) == len(best.plan) > 0
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_parameter_in_a_linear_constraint_can_be_swept(kind):
+    cap_mw = cp.Parameter(pos=True, value=1.0)
+    model = kind(LONE, constraints=lambda m: [cp.sum(m.mw) <= cap_mw])
+    for value in (0.02, 0.005):
+        cap_mw.value = value
+        model.solve()
+        assert model.mw.value.sum() == pytest.approx(value, rel=1e-3)

@@ -128,7 +128,7 @@ def shown(tree: Any, names: Mapping[int, str]) -> str:
         if id(node) in names:
             replacements[id(node)] = cp.Variable(node.shape, name=names[id(node)])
         elif isinstance(node, cp.Constant) and node.size > MAX_SHOWN_ENTRIES:
-            replacements[id(node)] = cp.Parameter(node.shape, name=f"array{node.shape}".replace(",)", ")"))
+            replacements[id(node)] = cp.Parameter(node.shape, name=f"<{node.size} values>")
     text = " ".join(str(substitute(tree, replacements)).split())
     text = re.sub(r"\[[^\[\]]{30,}\]", "[...]", text)
     text = re.sub(r"(, None)?, False\)", ")", text)  # the defaults of axis and keepdims

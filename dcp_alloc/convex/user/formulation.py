@@ -37,6 +37,7 @@ class Formulation:
     """
     Args:
         kind: The class of the model that the functions expect.
+        keep_parameters: A constraint that holds a `cp.Parameter` stays an expression, so that it can change.
 
     Attributes:
         scaled: The network with the constraints and the objective.
@@ -50,6 +51,8 @@ class Formulation:
         scaled: Scaled,
         objective: Function | None,
         constraints: Function | None,
+        *,
+        keep_parameters: bool = False,
     ) -> None:
         self.objective = objective
         self._constraints = constraints
@@ -59,10 +62,13 @@ class Formulation:
         self._given = functions.given_constraints(constraints, model) if constraints is not None else []
         for name, constraint in self._given:
             if not functions.has_terms(constraint):
-                raise InputError(f"{name} is about no pair: none that it picks is in range")
+                raise InputError(f"{name} is about no pair: {functions.NO_PAIR}")
 
         recogniser = Recogniser(model)
-        found = [recogniser.recognise(each.constraint) for each in self._given]
+        found = [
+            None if keep_parameters and constraint.parameters() else recogniser.recognise(constraint)
+            for _, constraint in self._given
+        ]
         self._is_linear = [each is not None for each in found]
         self.nonlinear = [
             each for each, linear in zip(self._given, self._is_linear, strict=True) if not linear

@@ -28,6 +28,8 @@ RESERVED_NAMES = (
     "admission",
 )
 
+NO_PAIR = "none that it picks is in range. Note that link and channel hold indices from 0, not names"
+
 
 class Given(NamedTuple):
     name: str
@@ -41,7 +43,7 @@ def given_objective(function: Function, model: Any) -> cp.Maximize | cp.Minimize
         raise InputError(f"objective must return cp.Maximize(...) or cp.Minimize(...), not {what}")
     _check("objective", objective, model)
     if not has_terms(objective.expr):
-        raise InputError("objective is about no pair: none that it picks is in range")
+        raise InputError(f"objective is about no pair: {NO_PAIR}")
     if objective.expr.is_constant():
         raise InputError(f"objective is {shown(objective, model)}, which is a constant")
     return objective
@@ -131,6 +133,8 @@ def _call(name: str, function: Function, model: Any) -> Any:
             message += (
                 ". A model has link, channel, use, mw and channels, and log_use, log_mw and log_channels"
             )
+        if isinstance(error, IndexError):
+            message += ". use and mw are flat vectors of pairs: pick from them by link and channel"
         raise InputError(message) from error
 
 

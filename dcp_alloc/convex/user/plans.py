@@ -59,6 +59,7 @@ class PlanEvaluator:
         self._used = {id(node): names[id(node)] for node in nodes if id(node) in names}
         self.depends_on_power = not {"gamma", "p", "log_mw", "mw"}.isdisjoint(self._used.values())
         self.has_objective = objective is not None
+        self.has_constraints = bool(constraints)
         own = [node for node in nodes if isinstance(node, cp.Variable) and id(node) not in names]
         self.has_own_variables = bool(own)
         self._own = (
@@ -201,7 +202,8 @@ class PlanEvaluator:
             else:
                 excess = flat(_cone_excess(constraint, sides))
                 size, tolerance = np.ones(1), SOLVER_TOLERANCE
-        return np.where(excess <= tolerance * size + ALMOST_NOTHING, 0.0, np.nan_to_num(excess, nan=1.0))
+        finite = np.where(np.isnan(excess), 1.0, np.minimum(excess, 1 / NOTHING))
+        return np.where(excess <= tolerance * size + ALMOST_NOTHING, 0.0, finite)
 
 
 def _is_comparison(constraint: cp.Constraint) -> bool:
