@@ -152,7 +152,11 @@ def _race(name: str, network: da.Network) -> Row:
         penalty = ADMISSION_PENALTY * abs(unit)
         problem.solve(method="dccp", max_iter=DCCP_STEPS, tau_ini=penalty, solver="CLARABEL", **tolerances)
 
-    our_best, their_best = (max(value for _, value in path) for path in (our_path, their_path))
+    our_best, their_best = (
+        max((value for _, value in path), default=-math.inf) for path in (our_path, their_path)
+    )
+    if their_best == -math.inf:  # it failed before it had a feasible point
+        return {"dccp_steps": len(their_path)}
     target = min(our_best, their_best) - SAME_VALUE
     our_seconds, their_seconds = (
         next(at for at, value in path if value >= target) for path in (our_path, their_path)
@@ -214,7 +218,8 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
             "formulation": name,
             "ours (s)": shown(runs["seconds"].mean(), ".2f"),
             "`dccp` (s)": shown(runs["dccp_seconds"].mean(), ".2f"),
-            "times as fast": shown(runs["dccp_seconds"].sum() / runs["seconds"].sum(), ".1f"),
+            "its steps": shown(runs["dccp_steps"].mean(), ".0f"),
+            "times as fast": shown(runs["dccp_seconds"].mean() / runs["seconds"].mean(), ".1f"),
             "our best value, of its best": shown(runs["ratio_of_values"].mean(), ".1%"),
         }
         for links, channels in DCCP_SEEDS

@@ -98,15 +98,19 @@ class SteppedModel(Model):
     def solve(self, solver: str = "clarabel", *, warm_start: bool = True) -> Floats:
         """Step 4: solve `problem`, with the options of `paper`. It is compiled once. Returns `relaxed()`.
 
+        If the solver fails, it gets one more try: cold, and with careful options.
+
         Args:
             warm_start: Let the solver reuse what it can of its last solve.
         """
         solver = conic.require(solver)
         if self._compiled_problem is None or self._compiled_problem.problem is not self.problem:
             self._compiled_problem = self.compiled(self.problem)
-        call = conic.call(
-            self._compiled_problem, solver, conic.options(solver, conic.TOLERANCE), warm=warm_start
-        )
+        for careful in (False, True):
+            options = conic.options(solver, conic.TOLERANCE, careful=careful)
+            call = conic.call(self._compiled_problem, solver, options, warm=warm_start and not careful)
+            if call.status != cp.SOLVER_ERROR or call.interrupted:
+                break
         if call.interrupted:
             raise KeyboardInterrupt
         if call.status == conic.UNSUPPORTED:
