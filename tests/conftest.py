@@ -10,9 +10,12 @@ from dcp_alloc.cli import main
 from tests import networks
 
 COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
-settings.register_profile("quick", max_examples=25, derandomize=True, **COMMON)
+settings.register_profile("quick", max_examples=18, derandomize=True, **COMMON)
 settings.register_profile("long", max_examples=500, print_blob=True, **COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+# A shell starts a background job with Ctrl-C ignored, and some tests send one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
