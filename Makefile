@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/dcp-alloc demo
 
 test: .venv/.installed
-	$(BIN)/pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 
 test-long: .venv/.installed
 	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 -m hypothesis

@@ -1,6 +1,7 @@
 """Imports point down the layers, and each heavy library has one importer."""
 
 import ast
+import gc
 import graphlib
 from pathlib import Path
 
@@ -71,3 +72,9 @@ def test_no_modules_import_each_other():
         for name, path in paths.items()
     }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(paths)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _no_garbage():
+    """In Python 3.11, `ast.parse` fails if a finalizer logs a traceback meanwhile, as dask's can."""
+    gc.collect()

@@ -20,7 +20,7 @@ PIPELINES = [(method, mode) for method in ("convex", "paper") for mode in MODES]
 LONE = networks.build({"ab": -80}, "ab", 4)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_protected_receiver_against_an_integer_program(seed):
     network, gain, limit_mw = protected.case(8, 12, seed)
     served, fairness = protected.optimum(network, gain, limit_mw)

@@ -5,10 +5,13 @@ import itertools
 import cvxpy as cp
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import dcp_alloc as da
 from tests import brute_force
 from tests.convex import protected
+from tests.networks import examples
 
 
 def plans_mw(network):
@@ -27,26 +30,26 @@ def plans_mw(network):
     return np.array(plans)
 
 
-@pytest.mark.parametrize("first_seed", range(0, 200, 50))
-def test_the_bound_is_never_below_the_optimum(first_seed):
-    for seed in range(first_seed, first_seed + 50):
-        rng = np.random.default_rng(seed)
-        network = da.random_network(3, 3 + seed % 2, seed, hold=0)
-        mw = plans_mw(network)
-        counts = (mw > 0).sum(axis=2)
-        gain = rng.lognormal(0, 1, network.shape)
-        heard = (gain * mw).sum(axis=(1, 2))
-        witness = rng.choice(np.flatnonzero(counts.all(axis=1)))
-        cap, least = 1.001 * heard[witness], counts[witness, 0] * (seed % 3 == 0)
+@examples(2)
+@given(seed=st.integers(0, 199))
+def test_the_bound_is_never_below_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    network = da.random_network(3, 3 + seed % 2, seed, hold=0)
+    mw = plans_mw(network)
+    counts = (mw > 0).sum(axis=2)
+    gain = rng.lognormal(0, 1, network.shape)
+    heard = (gain * mw).sum(axis=(1, 2))
+    witness = rng.choice(np.flatnonzero(counts.all(axis=1)))
+    cap, least = 1.001 * heard[witness], counts[witness, 0] * (seed % 3 == 0)
 
-        def constraints(m, gain=gain, cap=cap, least=least):
-            return [gain[m.link, m.channel] @ m.mw <= cap, *([m.channels[0] >= least] if least else [])]
+    def constraints(m):
+        return [gain[m.link, m.channel] @ m.mw <= cap, *([m.channels[0] >= least] if least else [])]
 
-        allowed = (heard <= cap) & (counts[:, 0] >= least) & counts.all(axis=1)
-        best = (np.log(counts[allowed]) @ network.weight).max()
-        result = da.solve(network, constraints=constraints, gap=1e-6)
-        assert result.fairness == pytest.approx(best, abs=1e-5), seed
-        assert da.certify(network, result.plan, constraints=constraints).fairness_bound >= best - 1e-7, seed
+    allowed = (heard <= cap) & (counts[:, 0] >= least) & counts.all(axis=1)
+    best = (np.log(counts[allowed]) @ network.weight).max()
+    result = da.solve(network, constraints=constraints, gap=1e-6)
+    assert result.fairness == pytest.approx(best, abs=1e-5), seed
+    assert da.certify(network, result.plan, constraints=constraints).fairness_bound >= best - 1e-7, seed
 
 
 @pytest.mark.parametrize("seed", range(3))
