@@ -46,6 +46,10 @@ class ChebyshevTerm(NamedTuple):
     def distance(self, value: float) -> float:
         return self.delta * (self.best - value) / (self.best - self.worst)
 
+    def distance_of_loss(self, loss: float) -> float:
+        """What the term grows by when its objective falls by `loss`."""
+        return self.distance(self.best - loss)
+
 
 class Point(NamedTuple):
     """An iterate of Algorithm 1. It can pass from one model of a network to another with other pairs."""
@@ -223,7 +227,7 @@ class Model(ABC):
         c4 = fairness.distance(f1) <= z
         c5 = kept.distance(f2) <= z
         constraints = self._with_definitions([*rows, *rows_of_f2, c4, c5])
-        z_per_unit = fairness.distance(fairness.best - self.fairness.unit)
+        z_per_unit = fairness.distance_of_loss(self.fairness.unit)
         return cp.Problem(self._stated(cp.Minimize(-PER_CENT * self._penalised(-z, z_per_unit))), constraints)
 
     def compiled(self, problem: cp.Problem) -> Compiled:
@@ -336,7 +340,7 @@ class Model(ABC):
         ]
 
     def _penalised(self, value: cp.Expression, unit: float) -> cp.Expression:
-        return value if self._soft.cost.is_constant() else value - unit * self._soft.cost
+        return value - unit * self._soft.cost if self._soft.has_slack else value
 
     def _log_inverse_kept(self) -> cp.Expression:
         """(13): ln Σ L e^-β. The logarithm keeps the optimum, and spares the solver values near e^12."""

@@ -50,7 +50,7 @@ class Stepper:
         self.omega = max(OMEGA, RELATIVE_OMEGA * subproblem.unit(model))
         if model._objective and subproblem.iterated:
             self.omega = USER_OMEGA * subproblem.unit(model)
-        self.is_iterated = subproblem.iterated or not model._soft.cost.is_constant()
+        self.is_iterated = subproblem.iterated or model._soft.has_slack
 
     def first(self, start: Point) -> Point | None:
         return self._step(start, None, TOLERANCE)

@@ -112,7 +112,7 @@ class StepSolver:
             known = max(subproblem.penalised(model, other, exact=False) for other in others)
             value = subproblem.penalised(model, point, exact=False)
             unit = subproblem.unit(model)
-            if not model._soft.cost.is_constant():  # the penalty magnifies a solver's inaccuracy
+            if model._soft.has_slack:  # the penalty magnifies a solver's inaccuracy
                 unit = max(unit, unit * model._soft.penalty.value[0], abs(known))
             accepted = value >= known - MAX_LOSS * unit
             # An interior point that ran out of iterations is feasible, but may be far from the optimum.

@@ -118,7 +118,7 @@ class Chebyshev(Subproblem):
         )
 
     def slack_unit(self, model: Model) -> float:
-        return float(self.fairness.distance(self.fairness.best - model.fairness.unit))
+        return float(self.fairness.distance_of_loss(model.fairness.unit))
 
     def pose(self, model: Model) -> cp.Problem:
         if not len(model.pairs.held):  # rounding has ruled out every held pair

@@ -37,7 +37,7 @@ class CondensedConstraints:
     """
     Attributes:
         penalty: (1,): the present price of a unit of slack.
-        cost: A variable that is at least the price of all slack; or 0 if there is none.
+        cost: A variable that is at least the price of all slack, if there is any.
     """
 
     def __init__(self, log_space: LogSpace) -> None:
@@ -51,8 +51,12 @@ class CondensedConstraints:
         self._no_offset = cp.Parameter(1, value=[0.0])
 
     @property
+    def has_slack(self) -> bool:
+        return bool(self._slacks)
+
+    @property
     def cost(self) -> cp.Expression:
-        return self._cost if self._slacks else cp.Constant(0.0)
+        return self._cost
 
     @property
     def is_condensed(self) -> bool:

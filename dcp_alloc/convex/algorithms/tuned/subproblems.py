@@ -83,8 +83,8 @@ class CondensedChebyshev(RoundedSubproblem):
 
     def unit(self, model: Model) -> float:
         """The change in z when fairness changes by its own unit."""
-        return self.fairness.distance(self.fairness.best - model.fairness.unit)
+        return self.fairness.distance_of_loss(model.fairness.unit)
 
     def priority(self, scaled: Scaled, x: Floats) -> Floats:
-        fairness, kept = (scale.distance(scale.best - 1) for scale in (self.fairness, self.kept))
+        fairness, kept = (scale.distance_of_loss(1) for scale in (self.fairness, self.kept))
         return fairness * MaxFairness().priority(scaled, x) + kept * scaled.network.held * x
