@@ -25,7 +25,7 @@ lint: .venv/.installed
 	$(BIN)/mypy --strict dcp_alloc
 
 notebooks: .venv/.product
-	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+	$(BIN)/python -m pip install --quiet --editable ".[notebooks,ipopt]"
 	$(BIN)/jupyter lab notebooks
 
 # Runs each notebook from top to bottom. save-notebooks also keeps the new outputs.

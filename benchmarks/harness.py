@@ -33,6 +33,8 @@ NAMES = (
     "constraints",
     "formulations",
     "solvers",
+    "sizes",
+    "startup",
     "proofs",
     "anytime",
     "growth",
@@ -56,7 +58,7 @@ def isolated(
     context = multiprocessing.get_context("spawn")
     receiving, sending = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(sending, function, arguments, address_space))
-    with mock.patch.object(sys, "path", [_release().name, *sys.path] if released else sys.path):
+    with mock.patch.object(sys, "path", [release_folder(), *sys.path] if released else sys.path):
         process.start()  # it takes the path with it
     sending.close()
     try:
@@ -66,6 +68,11 @@ def isolated(
     process.kill()
     process.join()
     return row
+
+
+def release_folder() -> str:
+    """A folder that holds the package as it was at RELEASE."""
+    return _release().name
 
 
 @cache

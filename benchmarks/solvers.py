@@ -1,139 +1,65 @@
-"""Plain Algorithm 1 on each solver, with no retry and no fallback, so that every failure shows."""
+"""`compare_solvers` by size, with each run in a process of its own."""
 
-import time
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from unittest import mock
 
-import cvxpy as cp
-import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
 from benchmarks.harness import FIGURES, Row, isolated, shown
-from dcp_alloc.convex import GeometricRelaxation, Relaxation
-from dcp_alloc.convex.algorithms.condensation import OMEGA
-from dcp_alloc.convex.algorithms.pipeline import uniform_start
-from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex import compare_solvers, comparison
 from dcp_alloc.convex.solvers.compiled import Compilation, Compiled
-from dcp_alloc.model.feasibility import Scaled
-from dcp_alloc.model.objectives import fairness
-from dcp_alloc.support.arrays import Floats
 
-LIMIT = 40.0
-SEEDS = {(5, 20): 3, (10, 40): 2, (15, 60): 2, (30, 120): 1}
-MAIN = ("clarabel", "ecos", "scs", "ipopt", "ipopt direct")
+LIMIT = 30.0
+# At the largest size, for the two solvers that can finish at all.
+LONG_LIMIT = 240.0
+SEEDS = {(5, 20): 3, (10, 40): 2, (15, 60): 3, (30, 120): 1}
+MAIN = ("clarabel", "ecos", "scs", "ipopt")
+# These run on the first seed.
 VARIANTS = {
-    (5, 20): (
-        "clarabel cold",
-        "clarabel dpp",
-        "clarabel rebuilt",
-        "clarabel gp",
-        "ecos gp",
-        "scs cold",
-        "ipopt cold",
-    ),
-    (15, 60): ("clarabel cold", "clarabel dpp", "clarabel rebuilt", "clarabel gp", "ipopt cold"),
+    (5, 20): ("clarabel cold", "ecos cold", "scs cold", "ipopt cold"),
+    (15, 60): ("clarabel cold", "ipopt cold", "clarabel gp", "ipopt gp", "clarabel dpp", "clarabel rebuilt"),
 }
+BY_CVXPY = {"dpp": {"enforce_dpp": True}, "rebuilt": {"ignore_dpp": True}}
 
 
-class Stepper(NamedTuple):
-    step: Callable[[Floats, float], conic.Call]
-    point: Callable[[], tuple[Floats, Floats]]
+def algorithm_1(links: int, channels: int, seed: int, setup: str, limit: float = LIMIT) -> Row:
+    solver, _, variant = setup.partition(" ")
 
+    def left_to_cvxpy(program: Compiled, solver: str) -> Compilation:
+        how = BY_CVXPY[variant]
+        return Compilation(*program.problem.get_problem_data(solver.upper(), solver_opts={}, **how), {})
 
-class ByCvxpy(Compiled):
-    """Leaves each step's data to cvxpy: under plain DPP, or compiled anew."""
-
-    def __init__(self, problem: cp.Problem, how: dict[str, bool]) -> None:
-        super().__init__(problem, gp=False)
-        self._how = how
-
-    def data(self, solver: str) -> Compilation:
-        return Compilation(*self.problem.get_problem_data(solver.upper(), solver_opts={}, **self._how), {})
-
-
-def stepper(pairs: Pairs, setup: str) -> Stepper:
-    solver, *variant = setup.split()
-    if solver == "ipopt":
-        from benchmarks.ipopt import Ipopt
-
-        ipopt = Ipopt(pairs, conic.TOLERANCE, LIMIT, warm="cold" not in variant, direct="direct" in variant)
-        return Stepper(lambda x, _: ipopt.step(x), ipopt.point)
-
-    model = (GeometricRelaxation if "gp" in variant else Relaxation)(pairs)
-    by_cvxpy = {"dpp": {"enforce_dpp": True}, "rebuilt": {"ignore_dpp": True}}.get("".join(variant))
-    program = ByCvxpy(model.problem, by_cvxpy) if by_cvxpy else model.compiled(model.problem)
-
-    def step(x: Floats, seconds: float) -> conic.Call:
-        model.condense(x)
-        options = conic.options(solver, conic.TOLERANCE, seconds=seconds, cones=pairs.cones)
-        return conic.call(program, solver, options, warm="cold" not in variant)
-
-    return Stepper(step, model.point)
-
-
-def algorithm_1(links: int, channels: int, seed: int, setup: str) -> Row:
-    network = da.random_network(links, channels, seed)
-    pairs = Pairs(Scaled.of(network))
-    step, point = stepper(pairs, setup)
-    x, value, status, violation = uniform_start(pairs.scaled, 0), -np.inf, "time-out", 0.0
-    calls: list[conic.Call] = []
-    started = time.perf_counter()
-    while (left := LIMIT - (time.perf_counter() - started)) > 0:
-        calls.append(step(x, left))
-        if calls[-1].status == "user_limit":
-            break
-        if not calls[-1].has_point:
-            status = "failed"
-            break
-        beta, gamma = point()
-        excess = pairs.excess(beta, gamma)
-        x, violation = pairs.table(np.exp(beta - excess)), max(violation, excess.max())
-        value, last = fairness(network, x), value
-        if abs(value - last) <= OMEGA or "direct" in setup:
-            status = "converged"
-            break
-    return {
-        "status": status,
-        "steps": len(calls),
-        "inaccurate_steps": sum(call.status == "optimal_inaccurate" for call in calls),
-        "first_compile_seconds": calls[0].compile_seconds,
-        "first_solve_seconds": calls[0].solve_seconds,
-        "first_iterations": calls[0].iterations,
-        "compile_seconds": sum(call.compile_seconds for call in calls),
-        "solve_seconds": sum(call.solve_seconds for call in calls),
-        "iterations": sum(call.iterations or 0 for call in calls),
-        "fairness": value if np.isfinite(value) else None,
-        "violation": violation if np.isfinite(value) else None,
-    }
+    only_run = comparison.Run(1, "gp" if variant == "gp" else "dcp", variant != "cold", solver)
+    with (
+        mock.patch.object(comparison, "_runs", return_value=[only_run]),
+        mock.patch.object(Compiled, "data", left_to_cvxpy if variant in BY_CVXPY else Compiled.data),
+    ):
+        table = compare_solvers(da.random_network(links, channels, seed), solver, time_limit=limit)
+    return dict(table.iloc[0].drop(["solver", "mode", "warm", "repeat", "objective"]))
 
 
 def measure() -> Iterator[Row]:
-    for (links, channels), seeds in SEEDS.items():
+    for size, seeds in SEEDS.items():
         for seed in range(seeds):
-            for setup in (*MAIN, *VARIANTS.get((links, channels), ())):
-                head = {"size": f"{links} × {channels}", "links": links, "seed": seed, "setup": setup}
-                yield head | isolated(algorithm_1, links, channels, seed, setup)
+            for setup in (*MAIN, *(VARIANTS.get(size, ()) if seed == 0 else ())):
+                is_long = size == max(SEEDS) and setup in ("clarabel", "ipopt")
+                head = {"size": f"{size[0]} × {size[1]}", "links": size[0], "seed": seed, "setup": setup}
+                yield head | isolated(algorithm_1, *size, seed, setup, LONG_LIMIT if is_long else LIMIT)
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
     def row(size: str, setup: str, runs: pd.DataFrame) -> Row:
-        def mean(column: str, form: str = ".2f") -> str:
-            return shown(runs[column].mean(), form)
-
+        ended = ", ".join(f"{count} {status}" for status, count in runs["status"].value_counts().items())
         return {
             "size": size,
             "solver": setup,
-            "ended": ", ".join(
-                f"{count} {status}" for status, count in runs["status"].value_counts().items()
-            ),
-            "first step (s)": f"{mean('first_compile_seconds')} + {mean('first_solve_seconds')}",
-            "its iterations": mean("first_iterations", ".0f"),
-            "steps (inaccurate)": f"{mean('steps', '.0f')} ({mean('inaccurate_steps', '.0f')})",
-            "all steps (s)": f"{mean('compile_seconds')} + {mean('solve_seconds')}",
-            "iterations": mean("iterations", ".0f"),
-            "f1": mean("fairness", ".1f"),
+            "ended": ended.replace("_", " "),
+            "steps": shown(runs["steps"].mean(), ".0f"),
+            "iterations": shown(runs["iterations"].mean(), ".0f"),
+            "set-up (s)": shown(runs["setup_seconds"].mean(), ".2f"),
+            "solving (s)": shown(runs["solve_seconds"].mean(), ".2f"),
+            "f1": shown(runs["fairness"].mean(), ".2f"),
             "worst violation": shown(runs["violation"].max(), ".0e"),
             "MB": shown(runs["peak_mb"].max(), ".0f"),
         }
@@ -141,27 +67,49 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
     def table(rows: pd.DataFrame) -> list[Row]:
         return [row(size, setup, runs) for (size, setup), runs in rows.groupby(["size", "setup"], sort=False)]
 
-    draw(results[results["setup"].isin(MAIN)])
-    main = results["setup"].isin(MAIN)
-    return {"solvers": table(results[main]), "variants": table(results[~main])}
+    is_main = results["setup"].isin(MAIN)
+    varied = {(f"{a} × {b}", setup.split()[0]) for (a, b), setups in VARIANTS.items() for setup in setups}
+    solver = results["setup"].str.split().str[0]
+    is_varied = pd.Series([each in varied for each in zip(results["size"], solver, strict=True)])
+    variants = results[is_varied & (results["seed"] == 0)].sort_values(["links", "setup"])
+    draw(results[is_main])
+    return {
+        "solvers": table(results[is_main]),
+        "ipopt": against_clarabel(results),
+        "variants": table(variants),
+    }
+
+
+def against_clarabel(results: pd.DataFrame) -> list[Row]:
+    rows = []
+    for size, runs in results.groupby("size", sort=False):
+        ipopt, clarabel = (runs[runs["setup"] == name].set_index("seed") for name in ("ipopt", "clarabel"))
+        set_up = ipopt["setup_seconds"].sum() / ipopt["solve_seconds"].sum()
+        difference = (ipopt["fairness"] / clarabel["fairness"] - 1).abs().max()
+        rows.append(
+            {
+                "size": size,
+                "IPOPT's set-up, of its solving": f"{set_up:.1%}",
+                "times as fast as Clarabel": f"{clarabel['seconds'].sum() / ipopt['seconds'].sum():.1f}",
+                "greatest difference in f1": f"{difference:.3%}",
+            }
+        )
+    return rows
 
 
 def draw(results: pd.DataFrame) -> None:
     from dcp_alloc.plots import style
 
-    figure, (one, whole) = style.panels(1, 2, (10, 3.8))
+    figure, (ax,) = style.panels(1, 1, (7.5, 3.8))
     for (setup, runs), look in zip(results.groupby("setup", sort=False), style.series(), strict=False):
-        mean = runs.groupby("links").mean(numeric_only=True)
+        seconds = runs.groupby("links")["seconds"].mean()
         finished = runs.groupby("links")["status"].agg(lambda statuses: (statuses == "converged").all())
-        if "direct" not in setup:
-            one.plot(mean.index, mean["first_solve_seconds"], **look)
-        whole.plot(mean.index, mean["solve_seconds"], markerfacecolor="white", **look)
-        whole.plot([], [], label=setup, **look)
-        whole.plot(mean.index[finished], mean["solve_seconds"][finished], linestyle="", **look)
-    whole.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="open: not all converged")
-    for ax, what in ((one, "the first step"), (whole, "all of Algorithm 1")):
-        ax.set(xscale="log", yscale="log", xlabel="links × channels", ylabel=f"solve time of {what} (s)")
-        ax.set_xticks(results["links"].unique(), results["size"].unique())
-        ax.set_xticks([], minor=True)
-    figure.legend(loc="outside upper center", ncols=6, frameon=False)
-    style.save(figure, FIGURES / "conic.png", 110)
+        ax.plot(seconds, markerfacecolor="white", **look)
+        ax.plot([], [], label=setup, **look)
+        ax.plot(seconds[finished], linestyle="", **look)
+    ax.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="not all converged")
+    ax.set(xscale="log", yscale="log", xlabel="links × channels", ylabel="time for Algorithm 1 (s)")
+    ax.set_xticks(results["links"].unique(), results["size"].unique())
+    ax.set_xticks([], minor=True)
+    figure.legend(loc="outside right upper", frameon=False)
+    style.save(figure, FIGURES / "solvers.png", 110)

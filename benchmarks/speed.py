@@ -10,9 +10,12 @@ from benchmarks.harness import RELEASE, Row, balanced, isolated, shown
 SEEDS = 5
 RUNS: dict[str, Row] = {
     "paper": {"method": "paper"},
+    "paper, IPOPT": {"method": "paper", "solver": "ipopt"},
     "convex": {"method": "convex"},
     "convex, GP mode": {"method": "convex", "mode": "gp"},
     "convex, ECOS": {"method": "convex", "solver": "ecos"},
+    "convex, IPOPT": {"method": "convex", "solver": "ipopt"},
+    "convex, fairness alone": {"method": "convex", "tradeoff": (1, 0)},
     "greedy": {"method": "greedy"},
     "exact": {},
     "exact, gap 0": {"gap": 0},
@@ -21,7 +24,7 @@ FIRST_SEED_ONLY: dict[str, Row] = {
     "paper, GP mode": {"method": "paper", "mode": "gp"},
     "convex, SCS": {"method": "convex", "solver": "scs"},
 }
-AGAINST_RELEASE = ("paper", "convex", "greedy", "exact", "exact, gap 0")
+AGAINST_RELEASE = ("convex", "convex, fairness alone", "greedy", "exact", "exact, gap 0")
 IPOPT = "Algorithm 1 on IPOPT"
 
 
@@ -29,7 +32,7 @@ def measure() -> Iterator[Row]:
     for seed in range(SEEDS):
         for name, options in (RUNS | (FIRST_SEED_ONLY if seed == 0 else {})).items():
             yield {"run": name, "seed": seed} | isolated(balanced, seed, options)
-            if name in AGAINST_RELEASE and (seed == 0 or options.get("method") != "paper"):
+            if name in AGAINST_RELEASE:
                 yield {"run": f"{name}, at {RELEASE}", "seed": seed} | isolated(
                     balanced, seed, options, released=True
                 )
@@ -39,7 +42,7 @@ def measure() -> Iterator[Row]:
             "seed": seed,
             "status": ipopt["status"],
             "seconds": ipopt["solve_seconds"],
-            "set_up": ipopt["compile_seconds"],
+            "set_up": ipopt["setup_seconds"],
         }
 
 
@@ -56,6 +59,7 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
                 runs["paper"]["seconds"][rows.index].sum() / rows["seconds"].sum()
             ),
             "compiling": shown(rows["compile_seconds"].sum() / rows["seconds"].sum() or None, ".0%"),
+            "fairness": shown(rows["fairness"].mean(), ".2f"),
             "of the optimum": shown(rows["share"].mean(), ".2%"),
             "MB": shown(rows["peak_mb"].max(), ".0f"),
         }

@@ -3,26 +3,16 @@
 import importlib
 import shutil
 
-import numpy as np
 import pytest
 
-import dcp_alloc as da
 from benchmarks import harness, solvers
-from dcp_alloc.convex import Relaxation
 
 
-def test_ipopt_solves_the_same_step():
-    pytest.importorskip("casadi")
-    model = Relaxation(da.random_network(5, 8, max_power_dbm=-35))
-    start = np.random.default_rng(0).uniform(0.1, 1, model.index.shape)
-    model.condense(start)
-    ipopt = solvers.stepper(model.pairs, "ipopt")
-    assert ipopt.step(start, 60).status == "optimal"
-    beta, gamma = ipopt.point()
-    assert model.pairs.excess(beta, gamma).max() < 1e-6
-    assert model.fairness.at(model.pairs.table(np.exp(beta))) == pytest.approx(
-        model.fairness.at(model.solve()), abs=0.01
-    )
+@pytest.mark.parametrize("variant", ["cold", "gp", "dpp", "rebuilt"])
+def test_each_variant_solves_the_same_steps(variant):
+    plain, varied = (solvers.algorithm_1(3, 4, 0, setup) for setup in ("clarabel", f"clarabel {variant}"))
+    assert (varied["status"], varied["steps"]) == ("converged", plain["steps"])
+    assert varied["fairness"] == pytest.approx(plain["fairness"], abs=1e-2)
 
 
 @pytest.mark.parametrize("name", harness.NAMES)

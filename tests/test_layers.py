@@ -27,6 +27,7 @@ LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.spl
 OWNER = {
     "cvxpy": "convex tsch",
     "highspy": "exact",
+    "casadi": "convex",
     "numba": "search",
     "matplotlib": "plots",
     "cyclopts": "cli",

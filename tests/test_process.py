@@ -5,18 +5,20 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import dcp_alloc as da
 from dcp_alloc.convex import Relaxation
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.exact.lagrangian import Measure
 from dcp_alloc.exact.master import Master
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.search import compiling, pricing
 from dcp_alloc.search.kernel_data import NetworkArrays
+from dcp_alloc.support import clock as clock_module
 from dcp_alloc.support.clock import Clock
 
 
@@ -87,6 +89,24 @@ def test_the_compile_cache_is_never_stale_and_never_in_the_way(tmp_path, monkeyp
     assert kernel(2.0) == (2, 0)
 
 
+def test_compiling_is_announced_and_no_time_limit_pays_for_it(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(clock_module, "time", SimpleNamespace(perf_counter=lambda: now[0] + 1))
+    said = []
+
+    def progress(doing):
+        said.append(doing)
+        now[0] += 100 * doing.startswith("compiling")
+
+    with clock_module.running(50, progress) as clock:
+        clock.report("searching")
+        assert compiling.inlined(lambda x: x + 1)(1) == 2
+        assert (clock.elapsed, clock.expired()) == (0, False)
+        now[0] += 51
+        assert clock.expired()
+    assert said == ["searching", "compiling the search; this happens once after installing", "searching"]
+
+
 def test_scs_in_threads_leaves_the_process_as_it_was():
     before = sys.stdout, list(warnings.filters)
     models = [Relaxation(da.random_network(4, size)) for size in (4, 12, 6, 16)]
@@ -96,7 +116,7 @@ def test_scs_in_threads_leaves_the_process_as_it_was():
 
 
 def test_ctrl_c_in_a_solver_stays_ctrl_c(monkeypatch):
-    monkeypatch.setattr(conic, "_interrupted", lambda *_: True)
+    monkeypatch.setattr(backends, "_interrupted", lambda *_: True)
     with pytest.raises(KeyboardInterrupt):
         Relaxation(da.random_network(3, 3)).solve("scs")
 

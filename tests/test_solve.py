@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.convex.solvers.conic import installed
+from dcp_alloc.convex.solvers.backends import installed
 from tests import networks
 
 OPTIMISERS = [("exact", "clarabel", "dcp"), ("greedy", "clarabel", "dcp"), ("convex", "clarabel", "gp")]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from dcp_alloc import InputError, NoPlanError, __version__
-from dcp_alloc.cli import planning, scheduling, studying, terminal
+from dcp_alloc.cli import comparing, planning, scheduling, studying, terminal
 
 app = App(
     name="dcp-alloc",
@@ -21,6 +21,7 @@ COMMANDS: tuple[Callable[..., int], ...] = (
     scheduling.schedule,
     planning.verify,
     planning.pareto,
+    comparing.compare,
     planning.generate,
     studying.simulate,
     studying.reproduce,

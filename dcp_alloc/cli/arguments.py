@@ -48,7 +48,7 @@ else:
     AllKeys = _flags(KEYS)
 
 Method = Annotated[choices.Method, word("How to plan.")]
-Solver = Annotated[choices.Solver, word("The conic solver of convex, paper and the safest powers.")]
+Solver = Annotated[choices.Solver, word("The solver of convex, paper and the safest powers.")]
 Mode = Annotated[choices.Mode, word("How convex and paper state their problems.")]
 Powers = Annotated[choices.Powers, word("safest spends spare budget on margin against fading.")]
 Tradeoff = Annotated[str, Parameter(help="The weights of fairness and of kept channels.")]

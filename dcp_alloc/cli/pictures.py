@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from dcp_alloc import Front, Network, Result, ScheduleResult
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from dcp_alloc import Simulation
 
 
@@ -24,6 +26,15 @@ def draw_map(result: Result | Network, path: Path | None) -> None:
 
         figure, (ax,) = style.panels(1, 1, (7, 5.6))
         network_map(result, ax)
+        style.save(figure, path)
+
+
+def draw_solvers(table: pd.DataFrame, path: Path | None) -> None:
+    if path:
+        from dcp_alloc.plots import solvers, style
+
+        figure, (ax,) = style.panels(1, 1, solvers.size(table))
+        solvers.solver_times(table, ax)
         style.save(figure, path)
 
 

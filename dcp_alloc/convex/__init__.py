@@ -22,13 +22,15 @@ The two models are public, to take apart and to step by hand.
     pairs          the variables of a model, and the terms of its constraints
     named          constraints by name, and their dual variables
     sensitivity    what each limit costs, per dB
+    comparison     Algorithm 1, timed on each solver
     algorithms/    condensation, rounding, and the methods `paper` and `convex` that are made of them
     expressions/   the change of variables and the condensation, for any cvxpy expression
     user/          the user's objective and constraints
     solvers/       compiling a problem, and calling a solver
 """
 
+from dcp_alloc.convex.comparison import compare_solvers
 from dcp_alloc.convex.geometric import GeometricRelaxation
 from dcp_alloc.convex.relaxation import Relaxation
 
-__all__ = ["GeometricRelaxation", "Relaxation"]
+__all__ = ["GeometricRelaxation", "Relaxation", "compare_solvers"]

@@ -10,9 +10,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.expressions.trees import Values, affine_map, flat, shaped, stacked
+from dcp_alloc.convex.expressions.trees import Values, affine_map, flat, row_of_each_term, shaped, stacked
 from dcp_alloc.convex.solvers.compiled import Coefficients
-from dcp_alloc.support.arrays import Floats, Ints
+from dcp_alloc.support.arrays import Floats
 
 
 class Minorant:
@@ -27,7 +27,7 @@ class Minorant:
         self._is_sum = isinstance(atom, cp.log_sum_exp)
         self._shape = atom.shape
         self._variables, self._matrix, self._constant = affine_map(atom.args[0])
-        self._row_of_term = _row_of_each_term(atom)
+        self._row_of_term = row_of_each_term(atom)
         self._entries = self._matrix.tocoo()
 
         width = self._matrix.shape[1]
@@ -82,13 +82,3 @@ class Minorant:
         return (
             variables if np.array_equal(self._column, np.arange(variables.size)) else variables[self._column]
         )
-
-
-def _row_of_each_term(atom: cp.log_sum_exp | cp.exp) -> Ints:
-    terms = atom.args[0].shape
-    rows = (
-        np.zeros(terms).sum(axis=atom.axis, keepdims=True).shape
-        if isinstance(atom, cp.log_sum_exp)
-        else terms
-    )
-    return np.broadcast_to(np.arange(atom.size).reshape(rows, order="F"), terms).ravel(order="F")

@@ -79,6 +79,11 @@ class CondensedObjective:
         """The objective itself."""
         return self.exact_at(self._values_at(point))
 
+    def as_given(self, point: Any) -> float:
+        """The objective with the user's own sign and units."""
+        value = self.sense * self.exact(point)
+        return float(np.exp(value)) if self.is_log else value
+
     def exact_at(self, values: Values) -> float:
         return _scalar(evaluate(self._exact, values))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ from dcp_alloc.convex.algorithms.tuned.start import low_interference_start
 from dcp_alloc.convex.base import Model
 from dcp_alloc.convex.expressions.trees import substitute
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.convex.solvers.compiled import Compiled
 from dcp_alloc.convex.solvers.memory import require_memory
 from dcp_alloc.convex.user import functions
@@ -30,7 +31,7 @@ from dcp_alloc.model.validation import checks
 from dcp_alloc.model.verify import verify
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock
-from dcp_alloc.support.errors import InputError, NoPlanError
+from dcp_alloc.support.errors import InputError, InputWarning, NoPlanError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,20 +102,25 @@ class SteppedModel(Model):
         If the solver fails, it gets one more try: cold, and with careful options.
 
         Args:
+            solver: "clarabel", "ecos", "scs" or "ipopt". Clarabel takes over, with a warning, from one that
+                cannot take your expressions.
             warm_start: Let the solver reuse what it can of its last solve.
         """
-        solver = conic.require(solver)
+        solver = backends.require(solver)
         if self._compiled_problem is None or self._compiled_problem.problem is not self.problem:
             self._compiled_problem = self.compiled(self.problem)
         for careful in (False, True):
-            options = conic.options(solver, conic.TOLERANCE, careful=careful)
-            call = conic.call(self._compiled_problem, solver, options, warm=warm_start and not careful)
+            options = backends.options(solver, backends.TOLERANCE, careful=careful)
+            call = backends.call(self._compiled_problem, solver, options, warm=warm_start and not careful)
             if call.status != cp.SOLVER_ERROR or call.interrupted:
                 break
         if call.interrupted:
             raise KeyboardInterrupt
-        if call.status == conic.UNSUPPORTED:
-            raise InputError(f"{conic.lacks_a_cone(solver)}; use clarabel or scs")
+        if call.status == backends.UNSUPPORTED:
+            warnings.warn(
+                f"{backends.lacks_a_cone(solver)}, so clarabel took over", InputWarning, stacklevel=2
+            )
+            return self.solve("clarabel", warm_start=warm_start)
         if call.is_unbounded and self._objective:
             raise unbounded(self._objective, self)
         if call.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) and self._given:
@@ -155,7 +161,7 @@ class SteppedModel(Model):
         objective = self.fairness
         per_dual = objective.sense / self._objective_scale(objective)
         if objective.is_log:
-            per_dual *= np.exp(objective.sense * objective.exact(point))
+            per_dual *= objective.as_given(point)
         return sensitivity.table(self.pairs, self.named, per_dual)
 
     def __repr__(self) -> str:
@@ -169,8 +175,7 @@ class SteppedModel(Model):
         )
         lines = [repr(self)[1:-1], f"  {objective}"]
         if self._solved_value(self._beta) is not None:
-            value = self.fairness.sense * self.fairness.exact(self._iterate(self.relaxed()))
-            lines[-1] += f" = {np.exp(value) if self.fairness.is_log else value:.6g}"
+            lines[-1] += f" = {self.fairness.as_given(self._iterate(self.relaxed())):.6g}"
         lines.append("  subject to")
         lines += [
             f"    {name}: {group.rows} row{'' if group.rows == 1 else 's'}"

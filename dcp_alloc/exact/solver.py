@@ -13,7 +13,6 @@ place.
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -29,7 +28,6 @@ from dcp_alloc.exact.knapsacks.decomposition import KnapsackDecomposition
 from dcp_alloc.exact.lagrangian import Bounds, Goal, LagrangianBound, Measure, Prices
 from dcp_alloc.model import objectives
 from dcp_alloc.model.feasibility import Scaled
-from dcp_alloc.model.generate import random_network
 from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.ranking import FAIREST, Archive, Candidate, Tradeoff
 from dcp_alloc.search.local_search import STABILITY_PRICE, LocalSearch
@@ -297,14 +295,3 @@ def _budgets_bind(state: IncumbentAndBound, relaxed: LagrangianBound) -> bool:
         return False
     open_gap = state.bound - state.target_bound
     return state.goal.measure == Measure.FAIRNESS and relaxed.prices.budget.sum() > open_gap / 2 > 0
-
-
-@cache
-def warm_up() -> None:
-    """Compile the knapsacks' kernels, or load them from disk, so that no time limit has to pay for it."""
-    columns = ExactSolver(Scaled.of(random_network(2, 1)), Clock(), 0, lambda _: []).columns
-    relaxed = columns.run(Goal(Measure.SERVED_WEIGHT), rounds=1, node_limit=1, should_stop=lambda: True)
-    if relaxed and (pool := enumerate_pool(columns, relaxed, relaxed.total - 1, 10)):
-        beam_search(
-            KnapsackDecomposition(columns, pool, 1, np.arange(1)), min_kept=0, width=1, cutoff=-math.inf
-        )

@@ -3,7 +3,7 @@
 from typing import Literal, get_args
 
 Method = Literal["exact", "convex", "paper", "greedy"]
-Solver = Literal["clarabel", "ecos", "scs"]
+Solver = Literal["clarabel", "ecos", "scs", "ipopt"]
 Mode = Literal["dcp", "gp"]
 Powers = Literal["least", "safest"]
 

@@ -19,7 +19,7 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Step:
-    """One call to a conic solver.
+    """One call to a solver.
 
     Attributes:
         stage: "fairness", "stability" or "tradeoff".

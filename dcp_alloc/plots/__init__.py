@@ -5,6 +5,7 @@ from dcp_alloc.plots.epochs import timeline
 from dcp_alloc.plots.holding import reliability
 from dcp_alloc.plots.relaxation import convergence, relaxed_values, sensitivities
 from dcp_alloc.plots.slots import slotframe
+from dcp_alloc.plots.solvers import solver_times
 from dcp_alloc.plots.topology import network_map
 from dcp_alloc.plots.tradeoff import front
 
@@ -17,5 +18,6 @@ __all__ = [
     "reliability",
     "sensitivities",
     "slotframe",
+    "solver_times",
     "timeline",
 ]

@@ -1,10 +1,26 @@
-"""Several methods on one network, side by side."""
+"""Several methods, or several solvers, on one network, side by side."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from math import isnan
+from typing import TYPE_CHECKING
 
+from dcp_alloc.model.network import Network
 from dcp_alloc.results.layout import Section
 from dcp_alloc.results.result import Result, stages
 from dcp_alloc.results.words import size
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What each solver is, and what a warm start does on it.
+SOLVERS = {
+    "clarabel": ("conic interior point", "keeps its symbolic factorisation, and saves no iteration"),
+    "ecos": ("conic interior point", "keeps nothing"),
+    "scs": ("conic first order", "starts from the last solution, if that converged"),
+    "ipopt": ("nonlinear interior point", "starts from the last solution and its multipliers"),
+}
 
 
 def of_comparison(results: Sequence[Result]) -> list[Section]:
@@ -27,4 +43,42 @@ def of_comparison(results: Sequence[Result]) -> list[Section]:
     return [
         Section(title, "lrrrrrr", header, rows),
         *(stages(result) for result in results if result.milestones),
+    ]
+
+
+def of_solvers(network: Network, table: pd.DataFrame) -> list[Section]:
+    """The table of `compare_solvers`."""
+    header = [
+        "solver",
+        "mode",
+        "start",
+        "status",
+        "steps",
+        "iterations",
+        "set-up (s)",
+        "solving (s)",
+        "f1",
+        "violation",
+    ]
+    rows = [
+        (
+            run.solver,
+            run.mode,
+            "warm" if run.warm else "cold",
+            run.status,
+            str(run.steps),
+            str(run.iterations),
+            f"{run.setup_seconds:.2f}",
+            f"{run.solve_seconds:.2f}",
+            "" if isnan(run.fairness) else f"{run.fairness:.2f}",
+            "" if isnan(run.violation) else f"{run.violation:.0e}",
+        )
+        for run in table.itertuples()
+    ]
+    solvers = [(name, *SOLVERS[name]) for name in table["solver"].unique()]
+    return [
+        Section(
+            f"{size(network)}: Algorithm 1 on each solver, from the same start", "llllrrrrrr", header, rows
+        ),
+        Section("The solvers", "lll", ("solver", "method", "a warm start"), solvers),
     ]

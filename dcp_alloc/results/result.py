@@ -40,7 +40,7 @@ class Result(Displayed):
         connected: Where the links are a tree, how many senders have every hop to the sink served.
         relaxed, relaxed_fairness: The relaxed x that rounding began with, (links, channels), and its f1.
         use: (links, channels), true where the plan has a row.
-        history: Every call to a conic solver.
+        history: Every call to a solver.
         milestones: Where each stage stood after relaxation, rounding and local search.
         notes: Solver trouble, and limits that were reached.
     """

@@ -21,7 +21,7 @@ import numpy as np
 
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.search import kernel_data
-from dcp_alloc.search.compiling import compiler
+from dcp_alloc.search.compiling import compiler, inlined
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack, StopFlag
 from dcp_alloc.support.arrays import Floats, Ints
 
@@ -126,7 +126,7 @@ def best_sets_of_channels(
             )
 
 
-@_compiled
+@inlined
 def _open_bound(stack: Stack, depth: int) -> float:
     """A bound on the branches that are still open. Each is also within the bounds of its ancestors."""
     bound = -math.inf
@@ -140,7 +140,7 @@ def _open_bound(stack: Stack, depth: int) -> float:
     return bound
 
 
-@_compiled
+@inlined
 def _is_candidate(problem: SetProblem, link: int, power: float, enumerate_all: bool) -> bool:
     """A link that loses value on joining is never in a best set, since powers only rise."""
     if power > problem.max_power[link]:
@@ -148,7 +148,7 @@ def _is_candidate(problem: SetProblem, link: int, power: float, enumerate_all: b
     return enumerate_all or problem.reward[link] > problem.power_price[link] * power
 
 
-@_compiled
+@inlined
 def _start(arrays: NetworkArrays, s: int, problem: SetProblem, stack: Stack, enumerate_all: bool) -> None:
     """The root: the empty set, with its candidates put in order of priority by insertion."""
     size = 0
@@ -167,7 +167,7 @@ def _start(arrays: NetworkArrays, s: int, problem: SetProblem, stack: Stack, enu
     stack.value[0] = 0.0
 
 
-@_compiled
+@inlined
 def _back_substitute(problem: SetProblem, stack: Stack, depth: int) -> bool:
     """The least continuous powers with the newest member. False if one exceeds its limit."""
     for d in range(depth, -1, -1):
@@ -181,7 +181,7 @@ def _back_substitute(problem: SetProblem, stack: Stack, depth: int) -> bool:
     return True
 
 
-@_compiled
+@inlined
 def _least_levels(arrays: NetworkArrays, s: int, problem: SetProblem, stack: Stack, depth: int) -> bool:
     """The least power levels with the newest member, by the Foschini–Miljanic iteration p ← F p + u.
 
@@ -212,7 +212,7 @@ def _least_levels(arrays: NetworkArrays, s: int, problem: SetProblem, stack: Sta
     return True
 
 
-@_compiled
+@inlined
 def _within_resources(arrays: NetworkArrays, s: int, problem: SetProblem, stack: Stack, depth: int) -> bool:
     for entry in range(len(problem.resource_left)):
         usage = 0.0
@@ -223,12 +223,12 @@ def _within_resources(arrays: NetworkArrays, s: int, problem: SetProblem, stack:
     return True
 
 
-@_compiled
+@inlined
 def resource_usage(arrays: NetworkArrays, s: int, entry: int, link: int, power: float) -> float:
     return float(arrays.resource_per_use[s, entry, link] + arrays.resource_per_power[s, entry, link] * power)
 
 
-@_compiled
+@inlined
 def _evaluate(problem: SetProblem, stack: Stack, depth: int) -> None:
     stack.value[depth] = 0.0
     for d in range(depth):
@@ -236,7 +236,7 @@ def _evaluate(problem: SetProblem, stack: Stack, depth: int) -> None:
         stack.value[depth] += problem.reward[member] - problem.power_price[member] * stack.power[depth, d]
 
 
-@_compiled
+@inlined
 def _eliminate(
     arrays: NetworkArrays, s: int, problem: SetProblem, stack: Stack, depth: int, enumerate_all: bool
 ) -> None:
@@ -268,7 +268,7 @@ def _eliminate(
     stack.cursor[depth + 1] = 0
 
 
-@_compiled
+@inlined
 def _bound_by_cliques(arrays: NetworkArrays, s: int, problem: SetProblem, stack: Stack, depth: int) -> None:
     """Bound each tail of the candidates by the weight of a greedy clique cover.
 
@@ -298,13 +298,13 @@ def _bound_by_cliques(arrays: NetworkArrays, s: int, problem: SetProblem, stack:
         stack.tail_bound[depth, at] = total
 
 
-@_compiled
+@inlined
 def _has_bit(word: np.uint64, link: int) -> bool:
     """`word` is number `link >> 6` of a set of bits."""
     return bool(word >> np.uint64(link & 63) & np.uint64(1))
 
 
-@_compiled
+@inlined
 def write_set(stack: Stack, depth: int, row: Floats) -> None:
     for link in range(len(row)):
         row[link] = 0.0

@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from dcp_alloc.support.clock import running_clocks
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -28,6 +31,28 @@ class TolerantCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
+class _OffTheClock(event.Listener):  # type: ignore[misc]
+    """Stops the running clocks for as long as an event of numba's lasts."""
+
+    def __init__(self, doing: str | None) -> None:
+        self._doing = doing
+        self._pauses: list[ExitStack] = []
+
+    def on_start(self, _: Any) -> None:
+        pause = ExitStack()
+        for clock in running_clocks():
+            pause.enter_context(clock.paused(self._doing))
+        self._pauses.append(pause)
+
+    def on_end(self, _: Any) -> None:
+        self._pauses.pop().close()
+
+
+# A kernel is compiled, or loaded from the cache, on its first call. No time limit pays for that.
+event.register("numba:compiler_lock", _OffTheClock(None))
+event.register("numba:compile", _OffTheClock("compiling the search; this happens once after installing"))
+
+
 def compiler(*inputs: ModuleType | float) -> Callable[[Kernel], Kernel]:
     """A decorator for kernels. numba notices a change to their own file, but not to the other `inputs`: the
     modules whose tuples they index or whose kernels they call, and the constants that they import."""
@@ -41,9 +66,14 @@ def compiler(*inputs: ModuleType | float) -> Callable[[Kernel], Kernel]:
     def compiled(function: Kernel) -> Kernel:
         function.__qualname__ += f"_{digest.hexdigest()[:10]}"  # the name of its cache files
         # The kernels allocate nothing, and reference counting would cost more than their arithmetic.
-        kernel = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+        kernel = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
         with suppress(RuntimeError):  # no folder for the cache is writable
             kernel._cache = TolerantCache(function)
         return cast(Kernel, kernel)
 
     return compiled
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A step that only kernels call. Compiled apart, its tuples of arrays would take twice as long."""
+    return cast(Kernel, numba.njit(inline="always")(function))

@@ -114,7 +114,12 @@ class LocalSearch:
         """The method `greedy`, from the plans in the archive."""
         self.clock.report("local search: fairness")
         self.maximise_fairness(self.archive.best(FAIREST).use, sweeps)
-        self.trade_off(tradeoff, min_kept, sweeps)
+        if self.needs_stability(tradeoff, min_kept):
+            self.trade_off(tradeoff, min_kept, sweeps)
+
+    def needs_stability(self, tradeoff: Tradeoff, min_kept: int) -> bool:
+        """Whether kept pairs do more than break ties: they have weight, or the fairest plan has too few."""
+        return tradeoff[1] > 0 or self.archive.best(FAIREST).score.kept < min_kept
 
     def trade_off(self, tradeoff: Tradeoff, min_kept: int, sweeps: int) -> None:
         """All of `run` that follows the search for the fairest plan."""

@@ -3,18 +3,13 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.feasibility import Scaled
-from dcp_alloc.model.generate import random_network
 from dcp_alloc.model.radio.power_control import BUDGET
-from dcp_alloc.model.ranking import Archive
 from dcp_alloc.search.branch_and_bound import best_sets_of_channels
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack
-from dcp_alloc.search.local_search import LocalSearch
 from dcp_alloc.support.arrays import Floats, Ints
 from dcp_alloc.support.clock import Clock
 
@@ -123,12 +118,3 @@ def _usable_cores() -> int:
     import joblib  # slow to import, and small networks do not need it
 
     return int(joblib.cpu_count())
-
-
-@cache
-def warm_up() -> None:
-    """Compile the kernels, or load them from disk, so that no time limit has to pay for it."""
-    scaled = Scaled.of(random_network(2, 1))
-    search = LocalSearch(scaled, Archive(scaled), Clock(), 0)
-    search.admit(search.scaled.empty())
-    Pricer(search.arrays, search.clock).search(np.ones((1, 2)), np.zeros((1, 2)), np.zeros(1), 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.search import branch_and_bound, kernel_data
 from dcp_alloc.search.branch_and_bound import best_sets, boolean, integer, resource_usage, write_set
-from dcp_alloc.search.compiling import compiler
+from dcp_alloc.search.compiling import compiler, inlined
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack, StopFlag
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 
@@ -130,7 +130,7 @@ def build_set_problem(
     return present_value
 
 
-@_compiled
+@inlined
 def _price_resources(
     arrays: NetworkArrays, objective: SweepObjective, s: int, link: int, problem: SetProblem
 ) -> None:

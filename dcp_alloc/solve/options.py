@@ -12,9 +12,9 @@ EXACT_SECONDS = 30.0
 
 
 def require_solver(solver: str) -> str:
-    from dcp_alloc.convex.solvers import conic
+    from dcp_alloc.convex.solvers import backends
 
-    return conic.require(solver)
+    return backends.require(solver)
 
 
 def check_network(network: Network) -> None:
@@ -40,7 +40,4 @@ def request_of(
 
 
 def limit_of(time_limit: float | None, default: float) -> float:
-    seconds = checks.numbers("time_limit", default if time_limit is None else time_limit)
-    if seconds.ndim or not seconds > 0:
-        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
-    return float(seconds)
+    return checks.seconds("time_limit", default if time_limit is None else time_limit)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dcp_alloc.formats.plans import Plan
@@ -59,7 +60,7 @@ def solve(
         tradeoff: The Chebyshev weights of fairness and kept. A zero leaves that objective to break ties.
         max_handoffs: A hard limit, which outranks even served weight. Not for `paper`.
         gap: `exact` stops once it has proved this gap. 0 asks for a proof of the whole ranking.
-        solver: "clarabel", "ecos" or "scs", for `convex` and `paper`.
+        solver: "clarabel", "ecos", "scs" or "ipopt", for `convex` and `paper`.
         mode: "dcp", log-sum-exp constraints, or "gp", posynomials under `gp=True`; for the same two.
         time_limit: Seconds, after which the best plan so far comes back. The default is 30 for `exact`,
             and none for the others. Loading the method is not counted, nor are the safest powers.
@@ -67,11 +68,10 @@ def solve(
         progress: Called now and then with a few words on what is being done.
         powers: "least"; or "safest", to spend spare budget on margin by `safest_powers`, on `solver`.
         constraints: A function from a model to a list of cvxpy constraints, or a dict that names them. The
-            plan
-            meets them at its own powers. `exact` and `greedy` take only linear ones. See docs/formulation.md.
+            plan meets them at its own powers. `exact` and `greedy` take only linear ones. See
+            docs/formulation.md.
         objective: For `convex` and `paper`: a function from a model to `cp.Maximize` or `cp.Minimize`. It
-            takes
-            the place of fairness, also in the trade-off. Served weight still ranks first.
+            takes the place of fairness, also in the trade-off. Served weight still ranks first.
         start: A plan to start from, or an x of shape (links, channels).
 
     Raises:
@@ -143,7 +143,6 @@ def pareto(
     """
     request = request_of(network, gap, seed)
     limit = limit_of(time_limit, 20 * EXACT_SECONDS)
-    _compile(progress)
     from dcp_alloc.exact.pareto import whole_front
 
     with running(limit, progress) as clock:
@@ -190,7 +189,6 @@ def certify(
     formulation = formulation_of(scaled, constraints=constraints)
     if not (verdict := verify_under(network, given, formulation)):
         raise InputError(f"only a valid plan has a bound. {verdict}")
-    _compile(progress)
     from dcp_alloc.exact.pareto import bound_for
 
     with running(limit, progress) as clock:
@@ -248,8 +246,11 @@ def _ignored_constraints(formulation: Formulation | None, made_under: Sequence[s
 
 
 def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Method:
+    """Imports all that the method needs, before its clock starts."""
+    if progress:
+        progress("loading")
     if method != "paper":
-        _compile(progress, exact=method == "exact")
+        import_module("dcp_alloc.search.local_search")
     if method == "greedy":
         return lambda scaled, request, clock, _: _greedy(scaled, request, clock)
     if method == "exact":
@@ -268,18 +269,6 @@ def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Met
 
     require_solver(solver)
     return run
-
-
-def _compile(progress: Progress | None, *, exact: bool = True) -> None:
-    if progress:
-        progress("loading (the first run compiles)")
-    from dcp_alloc.search.pricing import warm_up
-
-    warm_up()
-    if exact:
-        from dcp_alloc.exact.solver import warm_up as warm_up_knapsacks
-
-        warm_up_knapsacks()
 
 
 def _greedy(scaled: Scaled, request: Request, clock: Clock) -> Outcome:

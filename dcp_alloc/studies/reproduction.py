@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.formats.tables.files import PathLike, fault, make_folder, write_text
 from dcp_alloc.model.validation import checks
 from dcp_alloc.results.layout import Displayed, Section, of_frame
@@ -85,7 +85,7 @@ def reproduce(
         quick: 3 networks of 6 sensors and 16 channels, in place of 60 of 15 and 60.
         networks: How many, in place of 60 or 3.
     """
-    solver = conic.require(solver)
+    solver = backends.require(solver)
     size = dict(QUICK if quick else FULL)
     usual = size.pop("networks")
     seeds = range(usual if networks is None else checks.whole("networks", networks, 1))

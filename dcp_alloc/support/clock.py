@@ -28,10 +28,34 @@ class Clock:
         self._progress = progress
         self._unlimited: Clock | None = None
         self._start = time.perf_counter()
+        self._doing = ""
+        self._lock = threading.Lock()
+        self._pauses = 0
+        self._paused_at: float | None = None
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._start
+        return (self._paused_at or time.perf_counter()) - self._start
+
+    @contextmanager
+    def paused(self, doing: str | None = None) -> Iterator[None]:
+        """The time inside does not count. Pauses can overlap, also between threads."""
+        with self._lock:
+            self._pauses += 1
+            self._paused_at = self._paused_at or time.perf_counter()
+        before = self._doing
+        if doing:
+            self.report(doing)
+        try:
+            yield
+        finally:
+            if doing:
+                self.report(before)
+            with self._lock:
+                self._pauses -= 1
+                if not self._pauses:
+                    self._start = time.perf_counter() - self.elapsed
+                    self._paused_at = None
 
     @property
     def remaining(self) -> float:
@@ -66,16 +90,23 @@ class Clock:
         return self._progress is not None
 
     def report(self, doing: str) -> None:
+        self._doing = doing
         if self._progress:
             self._progress(doing)
+
+
+_running: list[Clock] = []
+
+
+def running_clocks() -> list[Clock]:
+    return list(_running)
 
 
 @contextmanager
 def running(limit: float, progress: Progress | None = None) -> Iterator[Clock]:
     """A clock whose `stop_flag` is set at the limit, or by the first Ctrl-C. The second is left to Python."""
     clock = Clock(limit, progress)
-    timer = threading.Timer(min(limit, threading.TIMEOUT_MAX), clock.stop_flag.fill, [1])
-    timer.daemon = True
+    finished = threading.Event()
     usual = signal.default_int_handler
     ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is usual
 
@@ -85,10 +116,19 @@ def running(limit: float, progress: Progress | None = None) -> Iterator[Clock]:
 
     if ours:
         signal.signal(signal.SIGINT, stop)
-    timer.start()
+    threading.Thread(target=_stop_at_limit, args=(clock, finished), daemon=True).start()
+    _running.append(clock)
     try:
         yield clock
     finally:
-        timer.cancel()
+        _running.remove(clock)
+        finished.set()
         if ours:
             signal.signal(signal.SIGINT, usual)
+
+
+def _stop_at_limit(clock: Clock, finished: threading.Event) -> None:
+    while (seconds := clock.remaining) > 0:  # a pause moves the limit
+        if finished.wait(min(seconds, threading.TIMEOUT_MAX)):
+            return
+    clock.stop_flag[0] = 1

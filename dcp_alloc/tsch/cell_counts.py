@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.convex.solvers.compiled import Compiled
 from dcp_alloc.support.arrays import Ints, Mask
 from dcp_alloc.support.clock import Clock
@@ -101,6 +101,6 @@ def _solve(problem: cp.Problem, gap: float, clock: Clock) -> bool:
         if clock.expired():
             break
         limits = {"threads": threads, "time_limit": min(clock.remaining, 1e9) + 1e-3}
-        if conic.call(Compiled(problem, gp=False), "highs", options | limits, warm=False).has_point:
+        if backends.call(Compiled(problem, gp=False), "highs", options | limits, warm=False).has_point:
             return all(np.max(constraint.violation()) < 1e-4 for constraint in problem.constraints)
     return False

@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.convex.solvers.compiled import Compiled
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.tsch.flows import Flows
@@ -74,8 +74,8 @@ def allocate_rates(flows: Flows, cliques: Cliques, served: Mask) -> RateAllocati
         link_price=np.zeros(len(served)),
         clique_price=np.zeros(len(cliques.capacity)),
     )
-    for solver in conic.installed():
-        call = conic.call(Compiled(problem, gp=False), solver, conic.options(solver, SOLVER_TOLERANCE))
+    for solver in backends.installed():
+        call = backends.call(Compiled(problem, gp=False), solver, backends.options(solver, SOLVER_TOLERANCE))
         if call.has_point and (rate.value > 0).all():
             found.rate[served] = rate.value
             found.cells[served] = routing_matrix @ rate.value / flows.delivery[served]

@@ -11,7 +11,7 @@ import dcp_alloc as da
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
 from dcp_alloc.convex.base import ChebyshevTerm
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.solvers.conic import installed
+from dcp_alloc.convex.solvers.backends import installed
 from dcp_alloc.convex.user.formulation import Formulation
 from dcp_alloc.model.feasibility import Scaled, addable_pairs
 from tests.networks import examples
@@ -39,7 +39,7 @@ def user_constraints(model):
     return [cp.log_sum_exp(model.log_mw) <= np.log(1e3), cp.log_sum_exp(2 * model.log_use) <= np.log(7)]
 
 
-@pytest.mark.parametrize("solver", installed())
+@pytest.mark.parametrize("solver", [name for name in installed() if name != "ipopt"])
 @pytest.mark.parametrize("kind", [Relaxation, GeometricRelaxation])
 @pytest.mark.parametrize("name", PROBLEMS)
 @examples(0.2)

@@ -104,8 +104,9 @@ def test_any_cone_is_given_to_a_solver_that_has_it(cone, solver):
 
 def test_a_step_by_hand_says_that_ecos_lacks_a_cone():
     model = Relaxation(LONE, constraints=lambda m: [cp.PowCone3D(-m.log_mw[0], 1, 1, 0.3)])
-    with pytest.raises(da.InputError, match="use clarabel or scs"):
+    with pytest.warns(da.InputWarning, match="ecos has no power cone.*clarabel took over"):
         model.solve("ecos")
+    assert model.problem.solver_stats.solver_name == "CLARABEL"
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import dcp_alloc as da
 from dcp_alloc.convex import Relaxation
 from dcp_alloc.convex.algorithms import condensation, rounding
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.solvers.conic import installed
+from dcp_alloc.convex.solvers.backends import installed
 from dcp_alloc.model.feasibility import Scaled, addable_pairs, least_powers
 from dcp_alloc.search.greedy_rounding import greedy_rounding
 from tests import networks
@@ -115,3 +115,11 @@ def test_a_fixed_pair_is_substituted_and_what_it_rules_out_is_dropped():
 def test_a_plan_of_the_papers_that_serves_nobody_names_the_conflict(network, conflict):
     result = da.solve(network, "paper", tradeoff=(0, 1))
     assert (len(result.plan), conflict in str(result.notes)) == (0, True)
+
+
+def test_convex_skips_a_stage_that_has_no_weight_unless_handoffs_are_limited():
+    fairest = da.solve(NETWORK, "convex", tradeoff=(1, 0))
+    assert {mark.stage for mark in fairest.milestones} == {"fairness"}
+    limited = da.solve(NETWORK, "convex", tradeoff=(1, 0), max_handoffs=fairest.handoffs - 1)
+    assert "stability" in {mark.stage for mark in limited.milestones}
+    assert limited.handoffs < fairest.handoffs

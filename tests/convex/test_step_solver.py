@@ -4,14 +4,14 @@ import cvxpy as cp
 import pytest
 
 import dcp_alloc as da
-from dcp_alloc.convex.solvers import conic, memory
+from dcp_alloc.convex.solvers import backends, memory
 
 NETWORK = da.random_network(4, 6, seed=1, hold=0)
 
 
 def sabotage(monkeypatch, when, how="fail"):
     """Spoil the calls for which `when(solver, count)` holds."""
-    real, calls = conic.call, []
+    real, calls = backends.call, []
 
     def call(problem, solver, *arguments, **keys):
         calls.append(solver)
@@ -24,7 +24,7 @@ def sabotage(monkeypatch, when, how="fail"):
             return done
         return done._replace(status="solver_error", iterations=None)
 
-    monkeypatch.setattr(conic, "call", call)
+    monkeypatch.setattr(backends, "call", call)
 
 
 @pytest.mark.parametrize("how", ["fail", "lie"])
@@ -72,6 +72,6 @@ def test_a_model_too_large_for_memory_is_refused_before_it_is_built(monkeypatch,
 
 
 def test_a_missing_solver_says_how_to_get_it(monkeypatch):
-    monkeypatch.setattr(conic, "installed", lambda: ("clarabel", "scs"))
+    monkeypatch.setattr(backends, "installed", lambda: ("clarabel", "scs"))
     with pytest.raises(da.InputError, match="pip install ecos"):
         da.solve(NETWORK, "convex", solver="ecos")

@@ -5,6 +5,7 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
+from dcp_alloc.convex.solvers.backends import installed
 from dcp_alloc.model.feasibility import Scaled
 from tests.networks import awkward
 
@@ -56,3 +57,7 @@ def printed_slack(network, pairs, beta, gamma):
 
 def printed_fairness(network, x):
     return sum(w * np.log(row.sum()) for w, row in zip(network.weight, x, strict=True) if row.any())
+
+
+# The solvers that are accurate enough for a property of the steps, and need no retry.
+accurate_solvers = st.sampled_from([name for name in ("clarabel", "ipopt") if name in installed()])

@@ -20,6 +20,7 @@ from dcp_alloc.support.clock import Clock
 from tests.networks import examples
 from tests.properties.equations import (
     MODELS,
+    accurate_solvers,
     generators,
     printed_fairness,
     printed_slack,
@@ -71,9 +72,9 @@ def test_algorithm_1_never_lowers_f1(mode, network):
     assert all(b >= a - 1e-4 * network.weight.sum() for a, b in pairwise(values))
 
 
-@given(network=relaxable(), sharpness=st.sampled_from([2.0, 8.0]))
-def test_a_sharpened_step_is_guarded(network, sharpness):
-    model, runner = Relaxation(network), StepSolver("clarabel", Clock())
+@given(network=relaxable(), sharpness=st.sampled_from([2.0, 8.0]), solver=accurate_solvers)
+def test_a_sharpened_step_is_guarded(network, sharpness, solver):
+    model, runner = Relaxation(network), StepSolver(solver, Clock())
     with mock.patch.object(tuned, "SHARPNESS", sharpness):
         steps = tuned.SharpenedStepper(MaxFairness(), model, runner, Relaxation)
     x = condensation(steps, Point(uniform_start(model.pairs.scaled, 0))).x
@@ -82,13 +83,13 @@ def test_a_sharpened_step_is_guarded(network, sharpness):
     )
 
 
-@given(network=relaxable())
-def test_algorithm_1_ends_near_a_kkt_point(network):
+@given(network=relaxable(), solver=accurate_solvers)
+def test_algorithm_1_ends_near_a_kkt_point(network, solver):
     network = network.replace(weight=network.weight / network.weight.mean())
     model = Relaxation(network)
     with mock.patch.multiple(printed, OMEGA=1e-6, MAX_STEPS=200, TOLERANCE=1e-8):
         condensation(
-            Stepper(MaxFairness(), model, StepSolver("clarabel", Clock())),
+            Stepper(MaxFairness(), model, StepSolver(solver, Clock())),
             Point(uniform_start(model.pairs.scaled, 0)),
         )
     pairs, point = model.pairs, np.concatenate(model.point())

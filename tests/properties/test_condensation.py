@@ -14,7 +14,14 @@ from dcp_alloc.convex.algorithms.subproblems import MaxFairness
 from dcp_alloc.convex.base import PER_CENT, ChebyshevTerm, Point
 from dcp_alloc.support.clock import Clock
 from tests.networks import examples
-from tests.properties.equations import MODELS, generators, printed_fairness, relaxable, set_point
+from tests.properties.equations import (
+    MODELS,
+    accurate_solvers,
+    generators,
+    printed_fairness,
+    relaxable,
+    set_point,
+)
 
 # Each takes a model and (pairs,) positive coefficients.
 SMOOTH = (
@@ -101,11 +108,11 @@ def test_a_condensed_expression_is_a_bound_that_touches(kind, network, rng, term
 
 
 @examples(0.5)
-@given(network=relaxable(), rng=generators, terms=terms)
-def test_no_step_makes_an_objective_worse(network, rng, terms):
+@given(network=relaxable(), rng=generators, terms=terms, solver=accurate_solvers)
+def test_no_step_makes_an_objective_worse(network, rng, terms, solver):
     expression = combination(terms, rng, network.shape)
     model = Relaxation(network, objective=lambda m: cp.Maximize(expression(m)))
-    stepper = Stepper(MaxFairness(), model, StepSolver("clarabel", Clock()))
+    stepper = Stepper(MaxFairness(), model, StepSolver(solver, Clock()))
     point = stepper.first(Point(rng.random(network.shape)))
     for _ in range(3):
         new = stepper.after(point)

@@ -4,6 +4,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import dcp_alloc as da
+from dcp_alloc.convex.solvers.backends import installed
 from tests.networks import awkward, examples
 from tests.properties.equations import MODELS, generators, log_slack, printed_slack, relaxable, set_point
 
@@ -24,13 +25,16 @@ def test_9_holds_exactly_when_4_and_5_do(kind, network, rng):
     assert printed_slack(network, model.pairs, beta - excess, gamma).max() <= 1e-9
 
 
-@pytest.mark.parametrize(
-    ("method", "mode"),
-    [("exact", "dcp"), ("greedy", "dcp"), *((m, k) for m in ("paper", "convex") for k in ("dcp", "gp"))],
-)
+RUNS = [("exact", "dcp", "clarabel"), ("greedy", "dcp", "clarabel")]
+RUNS += [(method, mode, "clarabel") for method in ("paper", "convex") for mode in ("dcp", "gp")]
+RUNS += [("paper", "dcp", "ipopt"), ("convex", "gp", "ipopt")] if "ipopt" in installed() else []
+
+
+@pytest.mark.parametrize(("method", "mode", "solver"), RUNS)
 @given(network=awkward(), tradeoff=st.sampled_from([(1, 1), (1, 0), (0, 1), (1, 0.001), (0.001, 1)]))
-def test_every_plan_is_valid_and_within_the_exact_bound(method, mode, network, tradeoff):
-    result = da.solve(network, method, mode=mode, tradeoff=tradeoff)
+def test_every_plan_is_valid_and_within_the_exact_bound(method, mode, solver, network, tradeoff):
+    result = da.solve(network, method, mode=mode, solver=solver, tradeoff=tradeoff)
+    assert not [note for note in result.notes if "took over" in note and solver == "ipopt"]
     assert da.verify(network, result.plan)
     assert len(result.unserved) + len({row[:2] for row in result.plan}) == len(network.links)
 

@@ -7,7 +7,7 @@ touches the objective at the point, so no step lowers the objective. The limit i
 from dcp_alloc.convex.algorithms.step_solver import StepSolver
 from dcp_alloc.convex.algorithms.subproblems import Subproblem
 from dcp_alloc.convex.base import Model, Point
-from dcp_alloc.convex.solvers.conic import TOLERANCE
+from dcp_alloc.convex.solvers.backends import TOLERANCE
 
 # ω of Table 1; or this share of the objective's unit, where weights are so large that it is more.
 OMEGA = 0.1

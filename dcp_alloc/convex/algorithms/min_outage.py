@@ -15,7 +15,7 @@ from scipy import sparse
 from dcp_alloc.convex.expressions.gp_atoms import Posynomials
 from dcp_alloc.convex.geometric import sums
 from dcp_alloc.convex.pairs import Pairs
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.convex.solvers.compiled import Compiled
 from dcp_alloc.convex.solvers.memory import require_memory
 from dcp_alloc.model import power_allocation
@@ -80,11 +80,13 @@ def min_outage_powers(scaled: Scaled, least: Floats, solver: str, clock: Clock) 
     for _ in range(PASSES):
         clock.report("safest powers")
         problem, p = program(worst_case, mean, mean.flat(_sigma_db(scaled, best)), heard)
-        for name in dict.fromkeys((solver, *conic.installed())):
+        for name in dict.fromkeys((solver, *backends.installed())):
             if clock.expired():
                 return best, notes
-            options = conic.options(name, conic.TOLERANCE, seconds=clock.remaining, cones=worst_case.cones)
-            call = conic.call(Compiled(problem, gp=True), name, options)
+            options = backends.options(
+                name, backends.TOLERANCE, seconds=clock.remaining, cones=worst_case.cones
+            )
+            call = backends.call(Compiled(problem, gp=True), name, options)
             if call.interrupted:
                 clock.interrupt()
             if call.has_point and np.isfinite(p.value).all():

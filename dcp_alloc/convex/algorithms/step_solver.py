@@ -7,7 +7,7 @@ import numpy as np
 
 from dcp_alloc.convex.algorithms.subproblems import Subproblem
 from dcp_alloc.convex.base import Model, Point
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.convex.solvers.compiled import Compiled
 from dcp_alloc.convex.user.own_variables import unbounded
 from dcp_alloc.model import objectives
@@ -28,18 +28,26 @@ SECONDS_TO_SET_UP = 2e-5
 class StepSolver:
     """Solves steps, and keeps their history. It stops `reserve` seconds before the time limit.
 
+    Args:
+        warm: Let the solver reuse what it can of its last solve.
+        retries: A failed step is tried again cold and carefully, then on each other solver.
+
     Attributes:
         round: The iteration of Algorithm 2, for the history.
     """
 
-    def __init__(self, solver: str, clock: Clock, reserve: float = 0.0) -> None:
+    def __init__(
+        self, solver: str, clock: Clock, reserve: float = 0.0, *, warm: bool = True, retries: bool = True
+    ) -> None:
+        self._warm = warm
+        self._retries = retries
         self.solver = solver
         self.clock = clock
         self.reserve = reserve
         self.history: list[Step] = []
         self.notes: list[str] = []
         self.round = 1
-        self._failures = dict.fromkeys((solver, *conic.installed()), 0)
+        self._failures = dict.fromkeys((solver, *backends.installed()), 0)
 
     def out_of_time(self, cones: int) -> bool:
         """Whether a problem of this size could no longer be set up."""
@@ -50,8 +58,6 @@ class StepSolver:
     ) -> Point | None:
         """Step 4 of Algorithm 1. Returns a feasible point, or None if time is up or every attempt failed.
 
-        A failed step is tried again cold and carefully, then on each other solver.
-
         Args:
             last: A feasible point, if one is known. An answer that is worse than it cannot be optimal.
         """
@@ -59,7 +65,7 @@ class StepSolver:
         first = queue[0]
         taken = sum((step.stage, step.round) == (subproblem.stage, self.round) for step in self.history)
         self.clock.report(f"{subproblem.stage}: round {self.round}, step {taken + 1}")
-        for attempt, solver in enumerate([first, *queue]):
+        for attempt, solver in enumerate([first, *queue] if self._retries else [first]):
             if self.out_of_time(model.pairs.cones):
                 return None
             point = self._attempt(subproblem, model, problem, last, solver, tolerance, careful=attempt > 0)
@@ -92,12 +98,16 @@ class StepSolver:
     ) -> Point | None:
         seconds = max(self.clock.remaining - self.reserve, 1e-3)
         tolerance = min(tolerance, RETRY_TOLERANCE) if careful else tolerance
-        chosen = conic.options(solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.cones)
-        call = conic.call(problem, solver, chosen, warm=not careful)
+        chosen = backends.options(
+            solver, tolerance, careful=careful, seconds=seconds, cones=model.pairs.cones
+        )
+        call = backends.call(problem, solver, chosen, warm=self._warm and not careful)
         if call.interrupted:
             self.clock.interrupt()
         if call.status == cp.USER_LIMIT and (call.iterations or 0) < 100 and self.clock.limit < np.inf:
             self.clock.cut_short = True  # the time left had capped ECOS's iterations
+        if call.status != cp.OPTIMAL:
+            self.clock.expired(self.reserve)  # which records it, if the solver stopped for lack of time
 
         if call.is_unbounded and model._objective and subproblem.stage == "fairness":
             raise unbounded(model._objective, model)
@@ -141,8 +151,9 @@ class StepSolver:
         return point if accepted else None
 
     def _note_trouble(self, subproblem: Subproblem, solver: str, attempt: int) -> None:
-        if solver != self.solver and any(step.status == conic.UNSUPPORTED for step in self.history):
-            self.note(f"{conic.lacks_a_cone('ecos')}, so {solver} took over")
+        unsupported = {step.solver for step in self.history if step.status == backends.UNSUPPORTED}
+        if solver != self.solver and self.solver in unsupported:
+            self.note(f"{backends.lacks_a_cone(self.solver)}, so {solver} took over")
         elif solver != self.solver:
             self.note(f"{subproblem.stage}: {self.solver} failed, and {solver} took over")
         elif attempt:

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.base import TINY, ChebyshevTerm, Model, Point
+from dcp_alloc.convex.objective import CondensedObjective
 from dcp_alloc.model.ranking import Tradeoff
 
 # A smaller range than this share of an objective's unit is the solver's error, not a conflict.
@@ -62,20 +63,23 @@ class MaxFairness(Subproblem):
 
     stage = "fairness"
 
+    def objective(self, model: Model) -> CondensedObjective:
+        return model.fairness
+
     def pose(self, model: Model) -> cp.Problem:
         return model.problem
 
     def condense(self, model: Model, point: Point) -> None:
-        model.fairness.condense(point)
+        self.objective(model).condense(point)
 
     def condensed(self, model: Model, point: Point) -> float:
-        return model.fairness.at(point)
+        return self.objective(model).at(point)
 
     def value(self, model: Model, point: Point) -> float:
-        return model.fairness.exact(point)
+        return self.objective(model).exact(point)
 
     def unit(self, model: Model) -> float:
-        return model.fairness.unit
+        return self.objective(model).unit
 
 
 class MinInverseKept(Subproblem):

@@ -10,7 +10,7 @@ from cvxpy.atoms.affine.binary_operators import BinaryOperator
 from cvxpy.atoms.atom import Atom
 from scipy import sparse
 
-from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.arrays import Floats, Ints
 
 # By the id of a node. Whoever holds one must keep the nodes alive.
 Values = dict[int, Any]
@@ -60,6 +60,17 @@ def log_sum_exp(terms: Any, axis: Any, *, keepdims: bool) -> Any:
     greatest = terms.max(axis=axis, keepdims=True)
     total = greatest + np.log(np.exp(terms - greatest).sum(axis=axis, keepdims=True))
     return total if keepdims else total.squeeze(axis)
+
+
+def row_of_each_term(atom: cp.log_sum_exp | cp.exp) -> Ints:
+    """For each entry of the atom's argument, the entry of the atom that it goes into."""
+    terms = atom.args[0].shape
+    rows = (
+        np.zeros(terms).sum(axis=atom.axis, keepdims=True).shape
+        if isinstance(atom, cp.log_sum_exp)
+        else terms
+    )
+    return np.broadcast_to(np.arange(atom.size).reshape(rows, order="F"), terms).ravel(order="F")
 
 
 def flat(value: Any) -> Floats:

@@ -1,1 +1,9 @@
-"""Compiling a cvxpy problem once, and calling a solver on it."""
+"""Compiling a cvxpy problem once, and calling a solver on it.
+
+backends   the solvers, their options, and one timed call
+compiled   a problem that is compiled once, and gets new parameters at each step
+smooth     a problem as a smooth nonlinear program, for IPOPT
+ipopt      IPOPT as a solver for cvxpy, with exact derivatives
+memory     whether a problem fits
+quiet      silences SCS
+"""

@@ -126,9 +126,14 @@ class Compiled:
             substitute(each, constants) if each.parameters() else each for each in self.problem.constraints
         ]
         frozen = cp.Problem(substitute(self.problem.objective, constants), constraints)
-        data, chain, inverse = frozen.get_problem_data(
-            solver.upper(), gp=self._gp, ignore_dpp=True, solver_opts={}
-        )
+        if solver == "ipopt":
+            from dcp_alloc.convex.solvers import ipopt  # casadi is optional
+
+            data, chain, inverse = ipopt.problem_data(frozen, gp=self._gp)
+        else:
+            data, chain, inverse = frozen.get_problem_data(
+                solver.upper(), gp=self._gp, ignore_dpp=True, solver_opts={}
+            )
         return Compilation(
             data, chain, inverse, _locations(data, row_of_slope, sentinels_in_objective) if rows else {}
         )

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.expressions.trees import Values, evaluate, flat, with_args
-from dcp_alloc.convex.solvers import conic
+from dcp_alloc.convex.solvers import backends
 from dcp_alloc.convex.solvers.compiled import Compiled
 from dcp_alloc.convex.user.functions import shown
 from dcp_alloc.support.errors import InputError
@@ -58,8 +58,8 @@ class OwnVariables:
             raise InputError(
                 f"for a fixed plan, {shown(culprit, self._model)} is neither DCP nor DGP in your variables"
             )
-        call = conic.call(
-            Compiled(problem, gp=gp), "clarabel", conic.options("clarabel", ACCURACY), warm=False
+        call = backends.call(
+            Compiled(problem, gp=gp), "clarabel", backends.options("clarabel", ACCURACY), warm=False
         )
         if call.is_unbounded:
             raise unbounded(self._objective, self._model)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from dcp_alloc.model.radio.power_control import BUDGET
-from dcp_alloc.search.compiling import compiler
+from dcp_alloc.search.compiling import compiler, inlined
 from dcp_alloc.search.sweep import SAFE_LIMIT
 from dcp_alloc.support.arrays import Floats, Ints
 
@@ -177,7 +177,7 @@ def expand(
     return size, len(beam.bound)
 
 
-@_compiled
+@inlined
 def _capacity(budget_used: float, cells: int) -> int:
     """What is left of a budget, on the grid."""
     return int((BUDGET - budget_used) * (cells - 1))

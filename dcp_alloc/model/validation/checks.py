@@ -76,6 +76,13 @@ def whole(name: str, value: object, least: int = 0) -> int:
     raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
+def seconds(name: str, value: float) -> float:
+    given = numbers(name, value)
+    if given.ndim or not given > 0:
+        raise InputError(f"{name} must be a positive number of seconds, not {value!r}")
+    return float(given)
+
+
 def distinct(name: str, items: Iterable[Hashable]) -> None:
     """Refuse repeats."""
     for item, times in Counter(items).items():

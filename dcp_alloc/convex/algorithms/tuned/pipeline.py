@@ -46,7 +46,7 @@ class Tuned(Pipeline):
         search.maximise_fairness(use)
         search.redistribute_resources()
         self.record_milestone("fairness", "local search", archive.best(FAIREST).use)
-        if self.held.any():
+        if self.held.any() and search.needs_stability(tradeoff, min_kept):
             most_stable, use = self._stage(MaxKept(), self.held, self.uniform)
             search.maximise_kept(use)
             self.record_milestone("stability", "local search", archive.best(MOST_STABLE).use)

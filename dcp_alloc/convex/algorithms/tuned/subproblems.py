@@ -7,6 +7,7 @@ import numpy as np
 
 from dcp_alloc.convex.algorithms import subproblems
 from dcp_alloc.convex.base import TINY, ChebyshevTerm, Model, Point
+from dcp_alloc.convex.objective import CondensedObjective
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.ranking import Payoff, Tradeoff
 from dcp_alloc.support.arrays import Floats
@@ -27,25 +28,16 @@ class MaxFairness(subproblems.MaxFairness, RoundedSubproblem):
         return np.asarray(scaled.network.weight[:, None] * x / np.maximum(x.sum(axis=1, keepdims=True), TINY))
 
 
-class MaxKept(RoundedSubproblem):
+class MaxKept(MaxFairness):
     """Ω(f2), condensed as f1 is."""
 
     stage = "stability"
 
+    def objective(self, model: Model) -> CondensedObjective:
+        return model.kept
+
     def pose(self, model: Model) -> cp.Problem:
         return model.maximise(model.kept)
-
-    def condense(self, model: Model, point: Point) -> None:
-        model.kept.condense(point)
-
-    def condensed(self, model: Model, point: Point) -> float:
-        return model.kept.at(point)
-
-    def value(self, model: Model, point: Point) -> float:
-        return model.kept.exact(point)
-
-    def unit(self, model: Model) -> float:
-        return model.kept.unit
 
     def priority(self, scaled: Scaled, x: Floats) -> Floats:
         return np.asarray(scaled.network.held * x)

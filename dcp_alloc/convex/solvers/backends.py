@@ -1,9 +1,10 @@
-"""The conic solvers: their options, and one timed call that reports a failure and does not raise it."""
+"""The solvers: their options, and one timed call that reports a failure and does not raise it."""
 
 import math
 import time
 from contextlib import nullcontext
 from functools import cache
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -49,23 +50,37 @@ class Call(NamedTuple):
 
 @cache
 def installed() -> tuple[str, ...]:
-    found = cp.installed_solvers()
-    return tuple(solver for solver in SOLVERS if solver.upper() in found)
+    return tuple(solver for solver in SOLVERS if find_spec("casadi" if solver == "ipopt" else solver))
+
+
+def missing() -> dict[str, str]:
+    """How to get each solver that is not installed."""
+    remedies = {
+        "ecos": "run `pip install ecos`. From Python 3.13 on it has no wheel, so pip needs a C compiler",
+        "ipopt": 'run `pip install ".[ipopt]"` in a clone of dcp_alloc, or `pip install casadi`',
+    }
+    return {
+        solver: f"the solver {solver} is not installed: {remedies.get(solver, f'run `pip install {solver}`')}"
+        for solver in SOLVERS
+        if solver not in installed()
+    }
 
 
 def require(solver: str) -> str:
     """The solver's name in lower case. One that is not installed is refused, with how to get it."""
     solver = check_choice("solver", solver, SOLVERS)
     if solver not in installed():
-        message = f"the solver {solver} is not installed: run `pip install {solver}`."
-        if solver == "ecos":
-            message += " It has no wheel for Python 3.13 or later, where pip needs a C compiler."
-        raise InputError(message)
+        raise InputError(missing()[solver])
     return solver
 
 
 def lacks_a_cone(solver: str) -> str:
-    """Of the three, only ECOS lacks any."""
+    """Why it gave the status UNSUPPORTED. Clarabel and SCS never do."""
+    if solver == "ipopt":
+        return (
+            "ipopt takes sums of exponentials, their logarithms and piecewise-linear functions, "
+            "and your objective or constraints need more"
+        )
     return f"{solver} has no power cone and no semidefinite cone, and your objective or constraints need one"
 
 
@@ -92,6 +107,20 @@ def options(
             "reltol": tolerance,
             "feastol": tolerance,
             "max_iters": max(1, int(iterations)),
+        }
+    if solver == "ipopt":
+        return {
+            "tol": tolerance,
+            "constr_viol_tol": min(tolerance, 1e-4),
+            "max_iter": 1000 if careful else 300,
+            "max_wall_time": min(seconds, 1e20),
+            "mu_strategy": "monotone" if careful else "adaptive",
+            "print_level": 0,
+            "sb": "yes",  # no banner
+            "fast_step_computation": "no" if careful else "yes",  # as Clarabel's refinement
+            "mumps_pivot_order": 2,  # approximate minimum fill
+            "mumps_scaling": 77 if careful else 0,
+            "mumps_permuting_scaling": 7 if careful else 0,
         }
     scs_iterations = SCS_ROUGH_ITERATIONS if tolerance > SCS_TOLERANCE else SCS_ITERATIONS
     return {
@@ -136,7 +165,9 @@ def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool =
 
 
 def _interrupted(solver: str, answer: Any) -> bool:
-    """ECOS and SCS catch Ctrl-C themselves, and report it as a failure."""
+    """All but Clarabel catch Ctrl-C themselves, and report it as a failure."""
+    if solver == "ipopt":
+        return bool(answer["interrupted"])
     if solver == "ecos":
         return bool(answer["info"]["exitFlag"] == -4)
     return solver == "scs" and answer["info"]["status_val"] == -5
