@@ -28,6 +28,7 @@ FIGURES = DOCS / "figures"
 NAMES = (
     "holding",
     "schedules",
+    "stopping",
     "speed",
     "quality",
     "constraints",

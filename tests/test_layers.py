@@ -26,7 +26,7 @@ LAYERS = [
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 OWNER = {
     "cvxpy": "convex tsch",
-    "highspy": "exact",
+    "highspy": "exact convex",
     "casadi": "convex",
     "numba": "search",
     "matplotlib": "plots",

@@ -11,7 +11,7 @@ from dcp_alloc.cli.arguments import LIMIT, AllKeys, Input, Json, Map, Plot, Save
 from dcp_alloc.formats.links import write_links
 from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.tables.files import same_file
-from dcp_alloc.results.scheduled import check_header_name
+from dcp_alloc.tsch.contiki import files
 
 
 def schedule(
@@ -23,7 +23,9 @@ def schedule(
     time_limit: Annotated[float | None, Parameter(help=LIMIT)] = None,
     seed: Seed = 0,
     output: Annotated[Path | None, Parameter(alias="-o", help="Write the schedule here, as CSV.")] = None,
-    export: Annotated[Path | None, Parameter(help="Write a C header for Contiki-NG 5 here.")] = None,
+    export: Annotated[
+        Path | None, Parameter(help="For Contiki-NG 5: a folder for a whole node, or a header, NAME.h.")
+    ] = None,
     addresses: Annotated[Path | None, Parameter(help="For --export: a table of node and address.")] = None,
     save_tree: SaveTree = None,
     plot: Plot = None,
@@ -35,12 +37,13 @@ def schedule(
     weights = arguments.weights(tradeoff)
     pictures.check(plot, map)
     if export:
-        check_header_name(export)
+        files.check_target(export)
     elif addresses:
         terminal.complain("warning", "--addresses has no effect without --export")
     if addresses and any(same_file(addresses, each) for each in (output, export, save_tree) if each):
         raise da.InputError(f"{addresses}: this is an input, so it is not overwritten")
-    site = arguments.site(input, keys, plot, map, export, plan=output, table=save_tree)
+    header = export if export and files.is_header(export) else None
+    site = arguments.site(input, keys, plot, map, header, plan=output, table=save_tree)
     arguments.require(site, save_tree, map)
     options = {"tradeoff": weights, "max_handoffs": max_handoffs, "time_limit": time_limit, "seed": seed}
     result = terminal.watch(da.schedule, network_of(site), **options)

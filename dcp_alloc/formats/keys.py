@@ -89,6 +89,10 @@ class Keys(TypedDict, total=False):
     tree: Annotated[
         str | None, _text("With sink: cheapest, the default; or short, of short hops.", values.tree, "sink")
     ]
+    exclude: Annotated[
+        str | Iterable[str | int] | None,
+        _text("Nodes to leave out, such as dead ones, with commas between them.", values.nodes),
+    ]
     slots: Annotated[
         int | None, Key("The length of the slotframe. Slot 0 is for beacons.", values.slots, int, 101)
     ]
@@ -98,6 +102,10 @@ class Keys(TypedDict, total=False):
     ]
     slot_ms: Annotated[Number, Key("The length of a slot.", values.duration, default=10.0)]
     period_s: Annotated[Number, Key("A sensor needs no more than a packet in this time.", values.duration)]
+    max_latency_s: Annotated[
+        Number,
+        Key("A limit on each sensor's expected latency. With no slots, it chooses them.", values.duration),
+    ]
     leakage_db: Annotated[
         str | Iterable[float] | None,
         _text("The rejection of channels 1, 2, ... apart. Default: 32,48,54.", values.leakage),

@@ -17,6 +17,7 @@ from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.surveys.plausibility import of_direction
 from dcp_alloc.formats.surveys.survey import natural_order
 from dcp_alloc.formats.tables.files import PathLike, fault, warn
+from dcp_alloc.model.exclusion import without_nodes
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.schedule import TschSettings
@@ -79,7 +80,8 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
     positions_m = site.positions_m(nodes)
     sink = scenario.get("sink")
     sink = sink if sink in (None, "auto") else known_node("the sink", sink, site.survey.nodes)
-    tsch = TschSettings(sink, **{key: scenario.get(key) for key in FOR_SCHEDULES})
+    excluded = site.excluded
+    tsch = TschSettings(sink, excluded=excluded, **{key: scenario.get(key) for key in FOR_SCHEDULES})
     unheard_gain_db = site.unheard_gain_db
     reliability = scenario.get("reliability")
 
@@ -91,7 +93,7 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
         if warning:
             warn(path, None, warning)
     try:
-        return Network(
+        network = Network(
             gain_db,
             links,
             nodes=nodes,
@@ -115,6 +117,7 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
             tsch=tsch,
             quiet=True,
         )
+        return without_nodes(network, excluded) if excluded else network
     except InputError as error:  # values that are in range in their files, but not once combined
         raise fault(scenario.path, None, str(error)) from None
 

@@ -13,9 +13,13 @@ from dcp_alloc.support.errors import InputError
 
 
 def nodes_and_sink(site: Site) -> tuple[list[str], int | None]:
-    """The survey's nodes in order, and the index of the sink; None for auto."""
-    nodes = sorted(site.survey.nodes, key=natural_order)
+    """The survey's nodes in order, without those excluded, and the index of the sink; None for auto."""
+    nodes = sorted(set(site.survey.nodes) - set(site.excluded), key=natural_order)
     sink = site.scenario.get("sink")
+    if sink in site.excluded:
+        raise site.scenario.fault("exclude", f"exclude names the sink {sink!r}; set another sink, or auto")
+    if len(nodes) < 2:
+        raise site.scenario.fault("exclude", "fewer than two nodes are left")
     try:
         return nodes, None if sink == "auto" else nodes.index(known_node("the sink", sink, nodes))
     except InputError as error:

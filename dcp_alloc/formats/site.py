@@ -8,6 +8,7 @@ import numpy as np
 
 from dcp_alloc.formats import noise
 from dcp_alloc.formats.keys import KEYS
+from dcp_alloc.formats.links import known_node
 from dcp_alloc.formats.positions import read_positions
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.surveys import plausibility
@@ -39,6 +40,15 @@ class Site:
         self.channels = self._channels()
         self.repeats = Repeats(self.survey)
         self._explain_fading()
+
+    @cached_property
+    def excluded(self) -> tuple[str, ...]:
+        try:
+            return tuple(
+                known_node("the node", name, self.survey.nodes) for name in self.scenario.get("exclude", ())
+            )
+        except InputError as error:
+            raise self.scenario.fault("exclude", f"exclude: {error}") from None
 
     def gain_db(self, nodes: Sequence[str], links: int = 0) -> Floats:
         """(nodes, nodes, channels)."""

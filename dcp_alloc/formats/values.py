@@ -31,6 +31,12 @@ def node(key: str, value: Any) -> str:
     return checks.node_name(value)
 
 
+def nodes(key: str, value: Any) -> tuple[str, ...]:
+    listed = isinstance(value, Iterable) and not isinstance(value, str)
+    names = value if listed else filter(None, map(str.strip, str(value).split(",")))
+    return tuple(dict.fromkeys(map(checks.node_name, names)))
+
+
 def channels(key: str, value: Any) -> tuple[int, ...]:
     listed = isinstance(value, Iterable) and not isinstance(value, str)
     numbers = cells.channels(key, ";".join(map(str, value)) if listed else str(value))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import compress
 from operator import attrgetter
@@ -264,9 +264,22 @@ def interference_channel(network: Network, channel: int, links: Ints) -> Interfe
 
 def relinked(network: Network, links: Iterable[Sequence[str]]) -> Network:
     """The same nodes with other links, each of weight 1 and with its sender's target."""
-    pairs = list(links)
+    pairs = tuple(Link(*link) for link in links)
     target_of = {link.tx: db for link, db in zip(network.links, network.min_sinr_db, strict=True)}
-    min_sinr_db = [target_of.get(tx, network.min_sinr_db.max()) for tx, _ in pairs]
-    return network._rebuilt(
-        {"links": pairs, "weight": 1.0, "min_sinr_db": min_sinr_db, "avoid": None, "max_channels": np.inf}
+    usual_db = network.min_sinr_db.max()
+    min_sinr_db = [target_of.get(link.tx, usual_db) for link in pairs]
+    parts = parts_of(network)
+    requirements = arguments.requirements(
+        pairs, None, weight=1.0, min_sinr_db=min_sinr_db, max_channels=np.inf, avoid=None
     )
+    topology = replace(parts.topology, links=pairs)
+    return sharing_gains(network, _parts=replace(parts, topology=topology, requirements=requirements))
+
+
+def sharing_gains(network: Network, **checked: Any) -> Network:
+    """With other `tsch`, `notes` or `_parts`. `replace` would take seconds to copy and check large gains."""
+    new = object.__new__(Network)
+    vars(new).update(
+        {name: vars(network)[name] for name in ("_parts", "previous", "tsch", "notes")} | checked
+    )
+    return new

@@ -46,6 +46,7 @@ class TschSettings(NamedTuple):
 
     Attributes:
         sink: A node or "auto", if the links are only a suggestion for a tree toward it.
+        excluded: The nodes that `exclude` has taken out.
     """
 
     sink: str | None = None
@@ -55,6 +56,8 @@ class TschSettings(NamedTuple):
     slot_ms: float | None = None
     period_s: float | None = None
     leakage_db: tuple[float, ...] | None = None
+    max_latency_s: float | None = None
+    excluded: tuple[str, ...] = ()
 
 
 def as_cells(given: Any) -> Cells | None:

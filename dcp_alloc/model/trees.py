@@ -7,6 +7,7 @@ import numpy as np
 
 from dcp_alloc.model.parts import Topology
 from dcp_alloc.support.arrays import Floats, Ints, Mask, from_db
+from dcp_alloc.support.clock import Clock
 
 KINDS = ("cheapest", "short")
 # A parent needs a channel for each child, so a short tree gives it no more than this many.
@@ -15,6 +16,8 @@ MAX_CHILDREN = 4
 HOP_DB = 1.0
 # For each child beyond that number. It outweighs any link, so a full parent is the last resort.
 FULL_PARENT_DB = 1e4
+# What shortest paths get through between two looks at the clock: about a tenth of a second.
+EDGES_PER_BATCH = 20_000_000
 
 
 class Tree(NamedTuple):
@@ -81,15 +84,29 @@ def collection_tree(margin_db: Floats, sink: int | None, kind: str) -> Tree:
 def cheapest_paths(cost: Floats, sink: int | None) -> Tree:
     """Dijkstra's shortest-path tree. `cost` is (senders, receivers), and 0 where there is no link."""
     sink = int(ranked_sinks(cost)[0][0]) if sink is None else sink
-    _, predecessor = _paths(cost, [sink])
+    _, predecessor = _paths(_graph(cost), np.array([sink]))
     return Tree(sink, np.maximum(predecessor[0], -1).astype(np.int64))
 
 
-def ranked_sinks(cost: Floats) -> tuple[Ints, Ints]:
-    """The nodes, from the one that most others reach, and most cheaply; and (nodes,), how many reach each."""
-    distance, _ = _paths(cost, None)
-    reach = np.isfinite(distance)
-    return np.lexsort((distance.sum(axis=1, where=reach), -reach.sum(axis=1))), reach.sum(axis=1)
+def ranked_sinks(
+    cost: Floats, candidates: Ints | None = None, clock: Clock | None = None
+) -> tuple[Ints, Ints]:
+    """The nodes, from the one that most others reach, and most cheaply; and (nodes,), how many reach each.
+
+    Args:
+        candidates: The order in which to try them. Those that the `clock` leaves no time for rank last.
+    """
+    graph = _graph(cost)
+    candidates = np.arange(len(cost)) if candidates is None else candidates
+    total = np.zeros(len(cost))
+    reach = np.zeros(len(cost), dtype=np.int64)
+    for batch in np.array_split(candidates, min(len(cost), 1 + graph.nnz * len(cost) // EDGES_PER_BATCH)):
+        distance, _ = _paths(graph, batch)
+        total[batch] = distance.sum(axis=1, where=np.isfinite(distance))
+        reach[batch] = np.isfinite(distance).sum(axis=1)
+        if not reach.all() and clock and clock.expired():
+            break
+    return np.lexsort((total, -reach)), reach
 
 
 def cycle(topology: Topology) -> list[str]:
@@ -104,11 +121,17 @@ def cycle(topology: Topology) -> list[str]:
     return []
 
 
-def _paths(cost: Floats, sinks: list[int] | None) -> Any:
-    from scipy.sparse.csgraph import dijkstra  # slow to import, and seldom needed
+def _graph(cost: Floats) -> Any:
+    """Dijkstra runs from a sink outward, and `cost` from sender to receiver."""
+    from scipy import sparse  # slow to import, and seldom needed
 
-    # It runs from a sink outward, and `cost` from sender to receiver.
-    return dijkstra(cost.T, indices=sinks, return_predecessors=True)
+    return sparse.csr_array(cost.T)
+
+
+def _paths(graph: Any, sinks: Ints) -> Any:
+    from scipy.sparse.csgraph import dijkstra
+
+    return dijkstra(graph, indices=sinks, return_predecessors=True)
 
 
 def _short_hops(strength_db: Floats, sink: int, most_children: int) -> Tree:

@@ -7,16 +7,21 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from dcp_alloc.formats.schedules import Schedule, read_addresses
-from dcp_alloc.formats.tables.files import PathLike, fault, write_text
+from dcp_alloc.formats.tables.files import PathLike, write_text
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.model import objectives
-from dcp_alloc.model.network import Network, parts_of
+from dcp_alloc.model.network import Network
+from dcp_alloc.model.plan import Link
 from dcp_alloc.results.layout import Displayed, Section
 from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.words import abridged, counted
 from dcp_alloc.support.errors import check_choice
-from dcp_alloc.tsch import contiki
+from dcp_alloc.tsch import traffic
+from dcp_alloc.tsch.contiki import files
+from dcp_alloc.tsch.contiki.export import Export
 from dcp_alloc.tsch.slotframe import Slotframe
 
 if TYPE_CHECKING:
@@ -30,6 +35,11 @@ class Rate(NamedTuple):
         packets: In a slotframe.
         awake: The share of slots in which the node's radio is scheduled, with the shared one.
         delivery: The share of the link's transmissions that are acknowledged.
+        latency_s, worst_latency_s: From a packet's birth to the sink: the mean and the greatest in a
+            simulation,
+            in which each sensor sends at `period_s`, or else at 90% of its rate. The greatest is no bound.
+        duty_cycle: The share of the time that the node's radio is on, under that traffic.
+        behind: The sensors that the node forwards for, which are lost if it dies.
     """
 
     node: str
@@ -40,6 +50,10 @@ class Rate(NamedTuple):
     cells: int
     delivery: float
     awake: float
+    latency_s: float
+    worst_latency_s: float
+    duty_cycle: float
+    behind: int
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -113,41 +127,59 @@ class ScheduleResult(Displayed):
         }
 
     def export(self, path: PathLike, addresses: Mapping[str, str] | PathLike | None = None) -> None:
-        """Write a C header for Contiki-NG 5.
+        """Write C for Contiki-NG 5.
 
         Args:
+            path: A name that ends in .h, for the header alone; or a folder, for a whole node.
             addresses: An EUI-64 or a numeric id by node, or a table of node and address. A node whose name is
                 one of those needs no entry.
         """
-        check_header_name(path)
+        files.check_target(path)
         if addresses is not None and not isinstance(addresses, Mapping):
             addresses = read_addresses(Source(addresses, role="addresses"))
-        full_power_dbm = parts_of(self.network).power_limits.full_power_dbm()
-        power_dbm = dict(zip(self.network.nodes, full_power_dbm.tolist(), strict=True))
         table = {str(node): address for node, address in (addresses or {}).items()}
-        write_text(path, contiki.header(self.schedule, self.frame, power_dbm, table))
+        offered = traffic.offered_rates(self.frame, np.array([rate.packets for rate in self.rates]))
+        links = [Link(rate.node, rate.to) for rate in self.rates]
+        period_s = dict(zip(links, (self.frame.seconds / offered).tolist(), strict=True))
+        export = Export(self.network, self.schedule, self.frame, period_s, table)
+        if files.is_header(path):
+            write_text(path, export.header())
+        else:
+            files.write_folder(path, export.node())
 
     def __repr__(self) -> str:
         return f"<ScheduleResult: {self.status}, {len(self.rates)} served, {len(self.schedule)} cells>"
 
     def sections(self) -> list[Section]:
         header = ("node", "to", "hops", "packets a frame", "a second", "cells", "delivery", "awake")
-        rows = [
+        rates = [
             (
-                node,
-                to,
-                str(hops),
-                f"{packets:.2f}",
-                f"{per_second:.3g}",
-                str(cells),
-                f"{share:.0%}",
-                f"{awake:.0%}",
+                rate.node,
+                rate.to,
+                str(rate.hops),
+                f"{rate.packets:.2f}",
+                f"{rate.per_second:.3g}",
+                str(rate.cells),
+                f"{rate.delivery:.0%}",
+                f"{rate.awake:.0%}",
             )
-            for node, to, packets, per_second, hops, cells, share, awake in self.rates
+            for rate in self.rates
+        ]
+        costs_header = ("node", "expected latency (s)", "worst (s)", "duty cycle", "sensors behind it")
+        costs = [
+            (
+                rate.node,
+                f"{rate.latency_s:.2f}",
+                f"{rate.worst_latency_s:.2f}",
+                f"{rate.duty_cycle:.2%}",
+                str(rate.behind),
+            )
+            for rate in self.rates
         ]
         sections = [
             self._measures(),
-            Section("Rates", "llrrrrrr", header, abridged(rows)),
+            Section("Rates", "llrrrrrr", header, abridged(rates)),
+            Section("Latency and energy", "lrrrr", costs_header, abridged(costs)),
             Section("Left out", "ll", (), abridged([(each.tx, each.reason) for each in self.unserved])),
             Section("Notes", "l", (), [(note,) for note in (*self.network.notes, *self.notes)]),
         ]
@@ -174,13 +206,31 @@ class ScheduleResult(Displayed):
         ]
         if self.network.tsch.previous:
             rows.append(("kept", f"{counted(self.kept, 'cell')}, with {counted(self.handoffs, 'handoff')}"))
+        rows += self._latency_and_energy()
         if self.busiest:
             rows.append(("busiest node", "{}, awake in {:.0%} of slots".format(*self.busiest)))
         rows.append(("hopping", " ".join(map(str, frame.hopping))))
         size = f"{counted(len(self.schedule), 'cell')} in {frame.slots} slots of {frame.slot_ms:g} ms"
         return Section(f"Valid schedule: {size}, on {counted(frame.offsets, 'channel')}", "ll", (), rows)
 
-
-def check_header_name(path: PathLike) -> None:
-    if not str(path).lower().endswith(".h"):
-        raise fault(path, None, "the export is a C header, so its name must end in .h")
+    def _latency_and_energy(self) -> list[tuple[str, str]]:
+        if not self.rates:
+            return []
+        slowest = max(self.rates, key=lambda rate: rate.latency_s)
+        hungriest = max(self.rates, key=lambda rate: rate.duty_cycle)
+        relay = max(self.rates, key=lambda rate: rate.behind)
+        latency_s = np.mean([rate.latency_s for rate in self.rates])
+        duty_cycle = np.mean([rate.duty_cycle for rate in self.rates])
+        rows = [
+            ("latency", f"{latency_s:.2f} s on average, and {slowest.latency_s:.2f} s for {slowest.node}"),
+            (
+                "duty cycle",
+                f"{duty_cycle:.2%} on average, and {hungriest.duty_cycle:.2%} for {hungriest.node}",
+            ),
+        ]
+        if relay.behind:
+            lost = (
+                f"{counted(relay.behind, 'sensor')} behind it would be lost with it, since the tree is fixed"
+            )
+            rows.append(("largest relay", f"{relay.node}: {lost}"))
+        return rows

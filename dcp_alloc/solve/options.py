@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from dcp_alloc.formats import keys
 from dcp_alloc.model import objectives
+from dcp_alloc.model.exclusion import without_nodes
 from dcp_alloc.model.method import Request
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.validation import checks
@@ -20,6 +22,14 @@ def require_solver(solver: str) -> str:
 def check_network(network: Network) -> None:
     if not isinstance(network, Network):
         raise InputError(f"a Network is needed, not {type(network).__name__}; `read` makes one from files")
+
+
+def excluding(network: Network, exclude: object, *, reroute: bool = False) -> Network:
+    """With `reroute`, a network that has a sink keeps the nodes behind those that go."""
+    check_network(network)
+    names = () if exclude is None else keys.parse("exclude", exclude)
+    rerouted = reroute and network.tsch.sink is not None
+    return without_nodes(network, names, rerouted=rerouted) if names else network
 
 
 def request_of(

@@ -24,7 +24,7 @@ from dcp_alloc.results.result import Result
 from dcp_alloc.results.verified import verified
 from dcp_alloc.solve.formulation import formulation_of, model_class, require_linear, start_of
 from dcp_alloc.solve.holding import safest_of, verify_under
-from dcp_alloc.solve.options import EXACT_SECONDS, limit_of, request_of, require_solver
+from dcp_alloc.solve.options import EXACT_SECONDS, excluding, limit_of, request_of, require_solver
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock, Progress, running
 from dcp_alloc.support.errors import InputError, Interrupted, NoPlanError, check_choice, some
@@ -51,6 +51,7 @@ def solve(
     constraints: Callable[[Any], Any] | None = None,
     objective: Callable[[Any], Any] | None = None,
     start: Any = None,
+    exclude: str | Iterable[str | int] | None = None,
 ) -> Result:
     """Give each link its channels and powers. The plan has passed `verify`.
 
@@ -73,6 +74,7 @@ def solve(
         objective: For `convex` and `paper`: a function from a model to `cp.Maximize` or `cp.Minimize`. It
             takes the place of fairness, also in the trade-off. Served weight still ranks first.
         start: A plan to start from, or an x of shape (links, channels).
+        exclude: Nodes to leave out, with their links. For a new tree around them, give it to `read`.
 
     Raises:
         InputError: An option cannot be used.
@@ -83,6 +85,7 @@ def solve(
     solver = check_choice("solver", solver, choices.SOLVERS)
     mode = check_choice("mode", mode, choices.MODES)
     powers = check_choice("powers", powers, choices.POWERS)
+    network = excluding(network, exclude)
     request = request_of(network, gap, seed, tradeoff, max_handoffs)
     if network.tsch.previous and not network.previous:
         raise InputError("previous is a schedule, which has cells; solve needs a plan, which has channels")

@@ -6,6 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,15 +14,17 @@ import numpy as np
 from dcp_alloc.formats import keys
 from dcp_alloc.formats.schedules import Schedule
 from dcp_alloc.model import objectives, trees
-from dcp_alloc.model.network import Network, parts_of
+from dcp_alloc.model.method import Request
+from dcp_alloc.model.network import Network, parts_of, sharing_gains
 from dcp_alloc.model.schedule import Cell, Cells, as_cells
 from dcp_alloc.model.validation import checks
 from dcp_alloc.results.scheduled import Rate, ScheduleResult
 from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.verified import OPTIMAL, stopped
-from dcp_alloc.solve.options import limit_of, request_of
+from dcp_alloc.solve.options import excluding, limit_of, request_of
 from dcp_alloc.support.clock import Clock, Progress, running
 from dcp_alloc.support.errors import InputWarning, Interrupted, NoPlanError
+from dcp_alloc.tsch import traffic
 from dcp_alloc.tsch.cell_matrix import NO_CELL
 from dcp_alloc.tsch.delivery import MIN_DELIVERY
 from dcp_alloc.tsch.flows import Flows
@@ -46,10 +49,12 @@ def schedule(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    max_latency_s: float | None = None,
+    exclude: str | Iterable[str | int] | None = None,
 ) -> ScheduleResult:
     """Share each node's one radio out in time slots, at proportionally fair rates. It has passed `verify`.
 
-    The first six arguments override the scenario's keys of their names. The others are those of `solve`.
+    The arguments below override the scenario's keys of their names. The others are those of `solve`.
 
     Args:
         slots: The length of the slotframe; the default is 101. Slot 0 is for beacons.
@@ -58,11 +63,15 @@ def schedule(
         period_s: A sensor needs no more than a packet in this time. The default is all that fit.
         leakage_db: The rejection of channels 1, 2, ... apart. The default is 32, 48, 54.
         previous: The last schedule, its result, or its file.
+        max_latency_s: A limit on each sensor's expected latency. With no `slots`, it chooses them.
+        exclude: Further nodes to leave out, such as dead ones. With a sink, the tree goes around them.
 
     Raises:
-        NoPlanError: No schedule was found within `max_handoffs`, or no link to the sink is reliable.
+        NoPlanError: No schedule was found within `max_handoffs` or `max_latency_s`, or no link to the sink is
+            reliable.
         Interrupted: On Ctrl-C. It carries the best result so far.
     """
+    network = excluding(network, exclude, reroute=True)
     request = request_of(network, 0.0, seed, tradeoff)
     limit = limit_of(time_limit, math.inf)
     given = {
@@ -71,26 +80,41 @@ def schedule(
         "slot_ms": slot_ms,
         "period_s": period_s,
         "leakage_db": leakage_db,
+        "max_latency_s": max_latency_s,
     }
     changes = {key: keys.parse(key, value) for key, value in given.items() if value is not None}
     if previous is not None:
         cells = Schedule.read(previous) if isinstance(previous, str | os.PathLike) else as_cells(previous)
         changes["previous"] = Schedule(previous) if cells is None else cells
-    network = network.replace(tsch=network.tsch._replace(**changes)) if changes else network
+    network = sharing_gains(network, tsch=network.tsch._replace(**changes))
     slotframe = Slotframe.of(network.channels, network.tsch)
-    notes = _check_links(network) + _check_previous(network, slotframe)
+    notes = _check_links(network)
     senders = set(network.nodes) if network.tsch.sink else {link.tx for link in network.links}
     previous_cells = len({cell[:4] for cell in network.tsch.previous or () if cell.tx in senders})
     if max_handoffs is not None:
         request = request._replace(
             min_kept=max(0, previous_cells - checks.whole("max_handoffs", max_handoffs))
         )
-    from dcp_alloc.tsch.scheduler import best_schedule  # it brings cvxpy, which `verify` does without
+    # These bring cvxpy, which `verify` does without.
+    from dcp_alloc.tsch.latency_limit import within_latency
+    from dcp_alloc.tsch.scheduler import best_schedule
 
     with running(limit, progress) as clock:
-        result = _verified(
-            network, best_schedule(network, slotframe, request, clock), previous_cells, notes, clock
+        if (limit_s := network.tsch.max_latency_s) is None:
+            best = best_schedule(network, slotframe, request, clock)
+        else:
+            best = within_latency(network, slotframe, limit_s, request, clock)
+            if network.tsch.slots is None:
+                slots = best.scheduler.slotframe.slots
+                notes.append(
+                    f"max_latency_s chose {slots} slots; set slots to that, to verify or keep the table"
+                )
+        notes += _check_previous(network, best.scheduler.slotframe)
+        result = _verified(network, best, previous_cells, notes, clock)
+        unserved = _left_out(
+            best, _why_no_cell(network, best, request, clock), cut_short=result.status == "time_limit"
         )
+        result = replace(result, unserved=tuple(unserved), seconds=clock.elapsed)
     if result.kept < request.min_kept:
         raise NoPlanError(
             f"no schedule was found with at most {max_handoffs} handoffs, though one may exist; "
@@ -169,8 +193,16 @@ def _verified(
         raise RuntimeError(f"the schedule is not valid, which is a bug. {verdict}")
 
     counts = (offset != NO_CELL).sum(axis=1)
-    awake = (1 + flows.incidence @ counts)[network.sender] / slotframe.slots
-    columns = rate, rate / slotframe.seconds, flows.hops, counts, flows.delivery, awake
+    nodes = len(network.nodes)
+    awake = (1 + np.bincount(network.sender, counts, nodes) + np.bincount(network.receiver, counts, nodes))[
+        network.sender
+    ] / slotframe.slots
+    duty_cycle = traffic.duty_cycle(flows, slotframe, counts, traffic.offered_rates(slotframe, rate))
+    behind = flows.routing_matrix[:, rate > 0].sum(axis=1) - 1
+    columns = (
+        *(rate, rate / slotframe.seconds, flows.hops, counts, flows.delivery, awake),
+        *(*best.latency(), duty_cycle[network.sender], behind),
+    )
     rates = tuple(
         Rate(*network.links[i], *(column[i].item() for column in columns)) for i in np.flatnonzero(rate)
     )
@@ -187,7 +219,9 @@ def _verified(
         notes.append(
             f"the tree toward the sink {sink} was chosen for this schedule, and each sensor weighs 1"
         )
-        network = network.replace(notes=[note for note in network.notes if "toward the sink" not in note])
+        network = sharing_gains(
+            network, notes=tuple(note for note in network.notes if "toward the sink" not in note)
+        )
     return ScheduleResult(
         network=network,
         schedule=made,
@@ -198,19 +232,32 @@ def _verified(
         fairness_bound=bound,
         gap=gap,
         handoffs=previous_cells - score.kept,
-        unserved=tuple(_left_out(best)),
+        unserved=(),
         notes=(*notes, *stopped(clock)),
         seconds=clock.elapsed,
     )
 
 
-def _left_out(best: CandidateSchedule) -> list[Unserved]:
+def _why_no_cell(given: Network, best: CandidateSchedule, request: Request, clock: Clock) -> str:
+    """For the sensors that have a reliable path, and are left out."""
+    from dcp_alloc.tsch.scheduler import sufficient_slots
+
+    if clock.cut_short:
+        return "too few slots, or too little time"
+    if not (best.scheduler.flows.deliverable & (best.rate == 0)).any():
+        return ""
+    if request.min_kept or given.tsch.max_latency_s:
+        return "too few slots, within the limit on " + ("handoffs" if request.min_kept else "latency")
+    clock.report("how many slots would do")
+    if slots := sufficient_slots(given, best, request, clock):
+        return f"too few slots: {slots} would do"
+    return "too few slots" if clock.cut_short else "too few slots, at any length that is allowed"
+
+
+def _left_out(best: CandidateSchedule, too_few_slots: str, *, cut_short: bool) -> list[Unserved]:
     network = best.scheduler.network
     flows = best.scheduler.flows
     unserved = best.rate == 0
-    too_few_slots = "too few slots, at any length that is allowed"
-    if (flows.deliverable & unserved).any() and (slots := best.scheduler.sufficient_slots()):
-        too_few_slots = f"too few slots: {slots} would do"
     left_out = [
         Unserved(
             *network.links[i], too_few_slots if flows.deliverable[i] else _broken_path(network, flows, i)
@@ -219,9 +266,10 @@ def _left_out(best: CandidateSchedule) -> list[Unserved]:
     ]
     linked = {node for link in network.links for node in link}
     isolated = [node for node in network.nodes if node not in linked] if network.tsch.sink else []
-    return left_out + [
-        Unserved(node, "", "no reliable path to the sink") for node in (*isolated, *network.cut_off)
-    ]
+    no_path = "no reliable path to the sink"
+    no_path_yet = f"{no_path} was found in time" if cut_short else no_path
+    left_out += [Unserved(node, "", no_path_yet) for node in isolated]
+    return left_out + [Unserved(node, "", no_path) for node in network.cut_off]
 
 
 def _broken_path(network: Network, flows: Flows, flow: int) -> str:

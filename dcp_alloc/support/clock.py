@@ -28,6 +28,8 @@ class Clock:
         self._progress = progress
         self._unlimited: Clock | None = None
         self._start = time.perf_counter()
+        self._interrupted_at = math.inf
+        self._whole: Clock | None = None
         self._doing = ""
         self._lock = threading.Lock()
         self._pauses = 0
@@ -64,11 +66,28 @@ class Clock:
     def expired(self, reserve: float = 0.0) -> bool:
         """Whether to stop now, given that `reserve` seconds are needed for what follows."""
         over = self.remaining <= reserve
-        self.cut_short |= over
+        clock: Clock | None = self
+        while over and clock:
+            clock.cut_short = True
+            clock = clock._whole
         return over
+
+    def overdue(self, grace: float) -> bool:
+        """Whether even essential work must stop: the limit, or Ctrl-C, lies `grace` seconds back."""
+        if self._whole:
+            return self._whole.overdue(grace)
+        return self.elapsed > min(self.limit, self._interrupted_at) + grace and self.expired()
+
+    def portion(self, share: float) -> "Clock":
+        """A clock for one stage, which gets a share of the time that remains."""
+        stage = Clock(share * self.remaining, self._progress)
+        stage.stop_flag = self.stop_flag
+        stage._whole = self
+        return stage
 
     def interrupt(self) -> None:
         self.interrupted = True
+        self._interrupted_at = min(self._interrupted_at, self.elapsed)
         self.stop_flag[0] = 1
         if self._unlimited:
             self._unlimited.interrupt()

@@ -4,8 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.solvers import backends
-from dcp_alloc.convex.solvers.compiled import Compiled
+from dcp_alloc.convex.solvers import highs
 from dcp_alloc.support.arrays import Ints, Mask
 from dcp_alloc.support.clock import Clock
 from dcp_alloc.tsch.flows import Flows
@@ -43,10 +42,12 @@ def admitted_flows(flows: Flows, cliques: Cliques, clock: Clock) -> Mask:
 def _greedy_admission(flows: Flows, cliques: Cliques) -> Mask:
     """From the sink outward, and the heaviest first."""
     served = np.zeros(len(flows.weight), dtype=np.bool_)
+    room = cliques.capacity.copy()
     for link in np.lexsort((-flows.weight, flows.hops)):
-        served[link] = flows.deliverable[link]
-        if not (flows.connected(served)[link] and cliques.fit_one_cell_each(served)):
-            served[link] = False
+        is_forwarded = flows.next_hop[link] < 0 or served[flows.next_hop[link]]
+        if flows.deliverable[link] and is_forwarded and (room >= cliques.links[:, link]).all():
+            served[link] = True
+            room -= cliques.links[:, link]
     return served
 
 
@@ -96,11 +97,6 @@ def whole_cells(
 def _solve(problem: cp.Problem, gap: float, clock: Clock) -> bool:
     """Whether the variables now hold a point that meets the constraints."""
     options = {"mip_abs_gap": gap, "mip_rel_gap": 0.0, "mip_max_nodes": MAX_NODES}
-    # With more threads HiGHS hangs in a forked child; but if other code has started them, they must stay.
-    for threads in (1, 0):
-        if clock.expired():
-            break
-        limits = {"threads": threads, "time_limit": min(clock.remaining, 1e9) + 1e-3}
-        if backends.call(Compiled(problem, gp=False), "highs", options | limits, warm=False).has_point:
-            return all(np.max(constraint.violation()) < 1e-4 for constraint in problem.constraints)
-    return False
+    if not highs.solve(problem, options, clock):
+        return False
+    return all(np.max(constraint.violation()) < 1e-4 for constraint in problem.constraints)

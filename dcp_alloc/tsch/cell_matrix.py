@@ -15,23 +15,25 @@ class CellMatrix:
     """
     Attributes:
         offset: (links, slots): each cell's channel offset, or NO_CELL.
+        counts: (links,): cells.
+        occupancy: (slots,): cells.
     """
 
     def __init__(self, interference: Interference) -> None:
         self.interference = interference
         self.slotframe = interference.slotframe
         self.offset: Ints = np.full((len(interference.share_node), self.slotframe.slots), NO_CELL)
+        self.counts = np.zeros(len(self.offset), dtype=np.int64)
+        self.occupancy = np.zeros(self.slotframe.slots, dtype=np.int64)
         self._interference_by_slot: dict[int, Floats] = {}
-
-    @property
-    def counts(self) -> Ints:
-        """(links,): cells."""
-        return np.asarray((self.offset != NO_CELL).sum(axis=1))
 
     def slots_of(self, link: int) -> Ints:
         return np.flatnonzero(self.offset[link] != NO_CELL)
 
     def add(self, link: int, slot: int, offset: int) -> None:
+        change = int(offset != NO_CELL) - int(self.offset[link, slot] != NO_CELL)
+        self.counts[link] += change
+        self.occupancy[slot] += change
         self.offset[link, slot] = offset
         self._interference_by_slot.pop(slot, None)
 
@@ -50,9 +52,11 @@ class CellMatrix:
         The cell is feasible up to a ratio of 1. The ratio is inf outside `allowed_slots`.
         """
         ratio = np.where(allowed_slots[:, None], np.zeros(self.slotframe.offsets), np.inf)
-        taken = (self.offset != NO_CELL) & allowed_slots
-        slots = np.flatnonzero(taken.any(axis=0))
-        batches = 1 + int(taken.sum()) * len(DIRECTIONS) * self.slotframe.offsets**2 // BATCH_ENTRIES
+        slots = np.flatnonzero(self.occupancy * allowed_slots)
+        batches = (
+            1
+            + int(self.occupancy[slots].sum()) * len(DIRECTIONS) * self.slotframe.offsets**2 // BATCH_ENTRIES
+        )
         for batch in filter(len, np.array_split(slots, batches)):
             ratio[batch] = self._ratio_in_used_slots(link, batch)
         return ratio
@@ -70,15 +74,15 @@ class CellMatrix:
         leak = slotframe.leak[offset] * counted[:, None]
 
         # At the new cell, from all the others together.
-        ratio = interference.received_mw[:, :, link, other] / interference.tolerated_mw[:, :, link, None]
-        by_cell = ratio.transpose(0, 2, 1)[:, :, slotframe.position] * leak
+        ratio = interference.received_mw(link, other) / interference.tolerated_mw[:, link, None]
+        by_cell = ratio[:, :, slotframe.position] * leak
         suffered = np.add.reduceat(by_cell, first_of_slot, axis=1).max(axis=(0, 3))
 
         # At each of the others, from the new cell on top of what it has now.
         position = slotframe.position[offset]
         present_mw = np.concatenate([self._interference_in(int(each)) for each in slots], axis=1)
-        added_mw = interference.received_mw[:, position, other[:, None], link]
-        tolerated_mw = interference.tolerated_mw[:, position, other[:, None]]
+        added_mw = np.take_along_axis(interference.received_mw(other, link), position[None], axis=2)
+        tolerated_mw = interference.tolerated_mw[:, other[:, None], position]
         by_cell = (present_mw / tolerated_mw)[:, :, None] + (added_mw / tolerated_mw)[:, :, None] * leak
         caused = np.maximum.reduceat(by_cell.max(axis=(0, 3)), first_of_slot)
         return np.asarray(np.maximum(suffered, caused))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,12 @@ class Flows:
             flow = flow[forwarded]
             link = self.next_hop[link[forwarded]]
         return routing_matrix
+
+    @cached_property
+    def sparse_routing_matrix(self) -> Any:
+        from scipy import sparse  # slow to import, and `verify` does without it
+
+        return sparse.csr_array(self.routing_matrix)
 
     @cached_property
     def hops(self) -> Ints:

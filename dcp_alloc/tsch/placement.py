@@ -12,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
 from dcp_alloc.tsch.cell_matrix import NO_CELL, CellMatrix
+from dcp_alloc.tsch.first_cells import GRACE
 from dcp_alloc.tsch.flows import Flows
 from dcp_alloc.tsch.interference import Interference
 
@@ -38,8 +39,9 @@ class Placement:
     """
 
     def __init__(
-        self, flows: Flows, interference: Interference, previous: Ints, rng: np.random.Generator
+        self, flows: Flows, interference: Interference, previous: Ints, rng: np.random.Generator, clock: Clock
     ) -> None:
+        self._clock = clock
         self.cells = CellMatrix(interference)
         self._flows = flows
         self._share_node = interference.share_node
@@ -48,12 +50,12 @@ class Placement:
         self._slots = np.arange(interference.slotframe.slots)
 
     def place(self, counts: Ints) -> None:
-        """Give each link as many of its `counts` as fit. Previous cells are placed first."""
+        """Give each link as many of its `counts` as fit in time. Previous cells are placed first."""
         flows = self._flows
         outward = np.lexsort((-flows.routing_matrix.sum(axis=1), flows.hops))
         outward = outward[counts[outward] > 0]
         for link in outward:
-            if (self._previous[link] != NO_CELL).any():
+            if (self._previous[link] != NO_CELL).any() and not self._clock.overdue(GRACE):
                 self._restore_previous(link)
                 self._reduce_to(link, counts[link])
         unplaced = counts > 0
@@ -63,6 +65,11 @@ class Placement:
             unplaced[siblings] = False
             self._assign(siblings, counts[siblings] - self.cells.counts[siblings], evictable=unplaced)
 
+    def adopt(self, offset: Ints) -> None:
+        """Take over the cells of a valid schedule, (links, slots)."""
+        for link, slot in np.argwhere(offset != NO_CELL):
+            self.cells.add(link, slot, offset[link, slot])
+
     def remove_unused(self) -> None:
         """Take out the cells that no rate needs. A receiver wakes for each."""
         counts = self.cells.counts
@@ -70,7 +77,7 @@ class Placement:
         for link in np.flatnonzero(needed < counts):
             self._reduce_to(int(link), needed[link])
 
-    def fill(self, clock: Clock) -> None:
+    def fill(self) -> None:
         """Greedy augmentation: raise the lowest rate per weight with further cells, while any fit."""
         flows = self._flows
         rate = flows.rates(self.cells.counts)
@@ -78,7 +85,7 @@ class Placement:
         full = np.zeros(len(rate), dtype=np.bool_)  # links for which no slot is left
         while True:
             saturated |= rate >= flows.max_rate * (1 - 1e-9)
-            if saturated.all() or clock.expired():
+            if saturated.all() or self._clock.expired():
                 return
             rate_per_weight = np.where(saturated, np.inf, rate / flows.weight)
             flow = int(np.lexsort((flows.hops, -flows.weight, rate_per_weight))[0])
@@ -137,6 +144,8 @@ class Placement:
         costs = []
         rows: list[tuple[int, Ints]] = []  # for each cell: its link, and its best offset in each slot
         for rank, (link, count) in enumerate(zip(links[missing > 0], missing[missing > 0], strict=True)):
+            if self._clock.overdue(GRACE):
+                break
             ratio = self.cells.interference_ratio(link, ~self.cells.busy(self._share_node[link] & ~evictable))
             costs.append(self._costs(link, count, ratio.min(axis=1), first_stagger + rank / len(links)))
             rows += [(link, ratio.argmin(axis=1))] * count

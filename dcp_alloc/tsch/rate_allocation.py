@@ -11,6 +11,7 @@ of the conflict graph, with one cell for each slot and offset, are added as cutt
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -20,6 +21,7 @@ from scipy import sparse
 from dcp_alloc.convex.solvers import backends
 from dcp_alloc.convex.solvers.compiled import Compiled
 from dcp_alloc.support.arrays import Floats, Ints, Mask
+from dcp_alloc.support.clock import Clock
 from dcp_alloc.tsch.flows import Flows
 
 SOLVER_TOLERANCE = 1e-7
@@ -56,8 +58,8 @@ class RateAllocation(NamedTuple):
     clique_price: Floats
 
 
-def allocate_rates(flows: Flows, cliques: Cliques, served: Mask) -> RateAllocation:
-    """Solve the program for the `served` links. If every solver fails, each gets one cell and no price."""
+def allocate_rates(flows: Flows, cliques: Cliques, served: Mask, clock: Clock) -> RateAllocation:
+    """Solve the program for the `served` links. Failing that in time, each gets one cell, and no price."""
     mean_weight = flows.weight[served].mean()
     weight = flows.weight[served] / mean_weight
     routing_matrix = flows.routing_matrix[served][:, served]
@@ -75,8 +77,11 @@ def allocate_rates(flows: Flows, cliques: Cliques, served: Mask) -> RateAllocati
         clique_price=np.zeros(len(cliques.capacity)),
     )
     for solver in backends.installed():
-        call = backends.call(Compiled(problem, gp=False), solver, backends.options(solver, SOLVER_TOLERANCE))
-        if call.has_point and (rate.value > 0).all():
+        if clock.expired():
+            break
+        options = backends.options(solver, SOLVER_TOLERANCE, seconds=clock.remaining + 1e-3)
+        call = backends.call(Compiled(problem, gp=False), solver, options)
+        if call.has_point and call.status != cp.USER_LIMIT and (rate.value > 0).all():
             found.rate[served] = rate.value
             found.cells[served] = routing_matrix @ rate.value / flows.delivery[served]
             found.link_price[served] = mean_weight * np.maximum(link_capacity.dual_value, 0)
@@ -86,33 +91,40 @@ def allocate_rates(flows: Flows, cliques: Cliques, served: Mask) -> RateAllocati
 
 
 def with_clique_cuts(
-    flows: Flows, cliques: Cliques, served: Mask, conflict: Mask, capacity: float
+    flows: Flows,
+    cliques: Cliques,
+    served: Mask,
+    conflicts: Callable[[int], Mask],
+    capacity: float,
+    clock: Clock,
 ) -> tuple[Cliques, RateAllocation]:
-    """Cutting planes: solve, add the cliques of the graph `conflict` that exceed `capacity`, and repeat.
+    """Cutting planes: solve, add the cliques of the conflict graph that exceed `capacity`, and repeat.
 
     It ends early at a clique that cannot even give each served link one cell. Admission must then be redone.
     """
     for _ in range(CUTTING_ROUNDS):
-        found = allocate_rates(flows, cliques, served)
+        found = allocate_rates(flows, cliques, served, clock)
         cells = np.maximum(found.cells, served)
         busiest_first = np.argsort(-cells, kind="stable")
         grown = np.array(
-            [_greedy_clique(conflict, seed, busiest_first) for seed in busiest_first[:CLIQUE_SEEDS]]
+            [_greedy_clique(conflicts, seed, busiest_first, clock) for seed in busiest_first[:CLIQUE_SEEDS]]
         )
         violated = np.unique(grown[grown @ cells > MIN_VIOLATION * capacity], axis=0)
         cliques = cliques.extended(violated, capacity)
-        if not len(violated) or not cliques.fit_one_cell_each(served):
+        if not len(violated) or not cliques.fit_one_cell_each(served) or clock.expired():
             return cliques, found._replace(clique_price=np.pad(found.clique_price, (0, len(violated))))
-    return cliques, allocate_rates(flows, cliques, served)
+    return cliques, allocate_rates(flows, cliques, served, clock)
 
 
-def _greedy_clique(conflict: Mask, seed: int, order: Ints) -> Mask:
+def _greedy_clique(conflicts: Callable[[int], Mask], seed: int, order: Ints, clock: Clock) -> Mask:
     members = np.arange(len(order)) == seed
-    candidates = conflict[seed].copy()
+    candidates = conflicts(seed).copy()
     for link in order:
         if candidates[link]:
+            if clock.expired():
+                break
             members[link] = True
-            candidates &= conflict[link]
+            candidates &= conflicts(link)
     return np.asarray(members)
 
 
@@ -139,11 +151,12 @@ def _dual_function(
     able = flows.deliverable
     weight = flows.weight[able]
     delivery = flows.delivery[able]
-    cell_price = (prices.clique_price @ cliques.links)[able]
+    priced = prices.clique_price > 0
+    cell_price = (prices.clique_price[priced] @ cliques.links[priced])[able]
     # A cell must not earn more than it costs, or the Lagrangian would be unbounded.
     break_even = cell_price / delivery
     link_price = np.where(prices.rate[able] > 0, np.minimum(prices.link_price[able], break_even), break_even)
-    path_price = link_price @ flows.routing_matrix[able][:, able]
+    path_price = link_price @ flows.sparse_routing_matrix[able][:, able]
     max_rate = np.minimum(flows.max_rate, (slots - 1) * delivery)
     rate = np.minimum(weight / np.maximum(path_price, 1e-300), max_rate)
     # Each flow's term, with the one cell that its link must have.
@@ -152,8 +165,9 @@ def _dual_function(
     if served_weight > weight.sum() - weight.min() / 2:
         total += profit.sum()
     else:  # any flow may be left out, so served weight gets a multiplier too; the best is at a breakpoint
-        multiplier = np.append(np.maximum(-profit / weight, 0), 0)
-        admitted_profit = np.maximum(profit + multiplier[:, None] * weight, 0).sum(axis=1)
-        total += (admitted_profit - multiplier * served_weight).min()
+        order = np.argsort(-profit / weight)
+        last = order[np.searchsorted(np.cumsum(weight[order])[:-1], served_weight)]
+        multiplier = max(-profit[last] / weight[last], 0.0)
+        total += np.maximum(profit + multiplier * weight, 0).sum() - multiplier * served_weight
     rounding = 1e-11 * (abs(total) + weight.sum())
     return float(total + rounding)

@@ -49,6 +49,7 @@ MAX_SINKS = 4  # that are each tried with a search of their own
 MAX_NODES_FOR_SEVERAL_SINKS = 100
 MAX_PARENTS = 40  # tried for a node: this many with the best links, and as many near the sink
 MAX_PASSES = 12
+PAIRS_PER_BATCH = 20_000  # whose delivery is worked out between two looks at the clock
 
 
 def best_tree(
@@ -68,13 +69,13 @@ def best_tree(
     for child, parent in previous_parents.items():
         if child in index and parent in index:
             previous_parent[index[child]] = index[parent]
-    delivery = _reliable_links(network, slotframe, previous_parent, hysteresis)
+    delivery = _reliable_links(network, slotframe, previous_parent, hysteresis, clock.portion(0.6))
 
     length = np.divide(1, delivery**ETX_EXPONENT, out=np.zeros(delivery.shape), where=delivery > 0)
     if hysteresis:
         length[previous_parent[:, None] == np.arange(len(index))] *= PREVIOUS_LINK_FACTOR
     if network.tsch.sink == "auto":
-        sinks = _candidate_sinks(length, previous_parent, hysteresis)
+        sinks = _candidate_sinks(length, previous_parent, hysteresis, clock.portion(0.3))
     else:
         sinks = [index[str(network.tsch.sink)]]
     searches = [
@@ -88,26 +89,42 @@ def best_tree(
 
 
 def _reliable_links(
-    network: Network, slotframe: Slotframe, previous_parent: Ints, hysteresis: float
+    network: Network, slotframe: Slotframe, previous_parent: Ints, hysteresis: float, clock: Clock
 ) -> Floats:
-    """(nodes, nodes): the pessimistic delivery ratio of each link that the tree may use, and 0 elsewhere."""
+    """(nodes, nodes): the pessimistic delivery ratio of each link that the tree may use, and 0 elsewhere.
+
+    A node that the clock leaves no time for has only the network's link, and its previous one.
+    """
     node = np.arange(len(network.nodes))
     target_db = np.full(len(node), network.min_sinr_db.max())
     target_db[network.sender] = network.min_sinr_db
-    all_pairs = parts_of(network), slotframe.hopping, node[:, None], node, target_db[:, None]
-    delivery = delivery_ratio(*all_pairs, outage_weight=OUTAGE_WEIGHT)
+    delivery = np.zeros((len(node), len(node)))
+
+    def estimate(tx: Ints, rx: Ints, outage_weight: float = OUTAGE_WEIGHT) -> Floats:
+        return delivery_ratio(
+            parts_of(network), slotframe.hopping, tx, rx, target_db[tx], outage_weight=outage_weight
+        )
+
+    had_parent = np.flatnonzero(previous_parent >= 0)
+    previous = had_parent, previous_parent[had_parent]
+    for links in ((network.sender, network.receiver), previous):
+        delivery[links] = estimate(*links)
+    for number, senders in enumerate(np.array_split(node, 1 + len(node) ** 2 // PAIRS_PER_BATCH)):
+        if number and clock.expired():
+            break
+        delivery[senders] = estimate(senders[:, None], node)
     delivery[delivery < MIN_RELIABLE_DELIVERY] = 0.0
     if hysteresis >= FIRM_HYSTERESIS:
-        return np.where(previous_parent[:, None] == node, delivery_ratio(*all_pairs), delivery)
+        delivery[previous] = estimate(*previous, outage_weight=0.0)
     return delivery
 
 
-def _candidate_sinks(length: Floats, previous_parent: Ints, hysteresis: float) -> list[int]:
+def _candidate_sinks(length: Floats, previous_parent: Ints, hysteresis: float, clock: Clock) -> list[int]:
     """The previous sink, unless it now reaches far fewer; else the best few of those that reach most."""
-    ranked, reach = trees.ranked_sinks(length)
-    previous_sinks = [
-        node for node in ranked if previous_parent[node] < 0 and (previous_parent == node).any()
-    ]
+    was_sink = (previous_parent < 0) & np.isin(np.arange(len(length)), previous_parent)
+    likeliest_first = np.lexsort((-(length > 0).sum(axis=0), ~was_sink))
+    ranked, reach = trees.ranked_sinks(length, likeliest_first, clock)
+    previous_sinks = ranked[was_sink[ranked]].tolist()
     if hysteresis and previous_sinks and reach[previous_sinks[0]] >= MIN_SINK_REACH * reach.max():
         return [int(previous_sinks[0])]
     count = MAX_SINKS if len(length) <= MAX_NODES_FOR_SEVERAL_SINKS else 1

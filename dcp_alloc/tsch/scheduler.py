@@ -1,7 +1,9 @@
 """From a network to a schedule.
 
 1. If the scenario has a `sink`, choose the tree.
-2. Admit the greatest weight of flows, and find their proportionally fair rates with fractional cells.
+2. Admit the greatest weight of flows, and give each link a first cell, so that there is a schedule to fall
+back
+   on. Find the proportionally fair rates with fractional cells.
 3. Round to whole cells, and place them. Where interference leaves cells out, ask for fewer and repeat.
 4. With a previous schedule, do step 3 at several rewards for a kept cell: the weighted-sum method for the
    Pareto front of fairness and kept cells. Return the point nearest to the ideal, by Chebyshev distance.
@@ -9,6 +11,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,11 +22,12 @@ from dcp_alloc.model.network import Network, parts_of, relinked
 from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.ranking import Payoff, closest
 from dcp_alloc.model.validation.limits import MAX_SLOTS
-from dcp_alloc.support.arrays import Floats, Ints
+from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
 from dcp_alloc.support.errors import NoPlanError
-from dcp_alloc.tsch import cell_counts, rate_allocation, routing
+from dcp_alloc.tsch import cell_counts, rate_allocation, routing, traffic
 from dcp_alloc.tsch.cell_matrix import NO_CELL
+from dcp_alloc.tsch.first_cells import GRACE, first_cells
 from dcp_alloc.tsch.flows import Flows
 from dcp_alloc.tsch.interference import Interference
 from dcp_alloc.tsch.placement import Placement
@@ -44,6 +48,12 @@ MIN_GAIN_FOR_A_CHANGE = 0.005
 MAX_RETRIES = 5
 LINKS_PER_RETRY = 5
 
+# Under a time limit, the most that each stage may take of the time that is left when it starts.
+TREE_SHARE = 0.5
+ADMISSION_SHARE = 0.2
+RATES_SHARE = 0.4
+ROUNDING_SHARE = 0.4
+
 
 class CandidateSchedule(NamedTuple):
     """A valid schedule of the links of `scheduler`."""
@@ -52,6 +62,12 @@ class CandidateSchedule(NamedTuple):
     offset: Ints  # (links, slots): each cell's channel offset, or NO_CELL
     rate: Floats  # (links,)
     score: Score
+
+    def latency(self) -> traffic.Latency:
+        slotframe = self.scheduler.slotframe
+        return traffic.latency(
+            self.scheduler.flows, slotframe, self.offset, traffic.offered_rates(slotframe, self.rate)
+        )
 
 
 def best_schedule(
@@ -63,19 +79,46 @@ def best_schedule(
         routed = _routed(network, slotframe, hysteresis, clock)
         return Scheduler(routed, slotframe, request, clock).candidates()
 
-    fairness_weight, kept_weight = request.tradeoff
-    if not fairness_weight:
-        candidates = candidates_at(PROHIBITIVE_PENALTY)
-    elif network.tsch.previous:
-        candidates = candidates_at(CHANGE_PENALTY * kept_weight / fairness_weight)
-    else:
-        candidates = candidates_at(0.0)
-    if _most_kept(candidates) < request.min_kept and network.tsch.sink:
+    _, kept_weight = request.tradeoff
+    candidates = candidates_at(_hysteresis(network, request))
+    if _most_kept(candidates) < request.min_kept and network.tsch.sink and not clock.expired():
         candidates += candidates_at(PROHIBITIVE_PENALTY)
 
     min_kept = min(request.min_kept, _most_kept(candidates))
     front = _pareto_front([each for each in candidates if each.score.kept >= min_kept], kept_weight)
     return closest(front, Payoff(front[0].score, front[-1].score), request.tradeoff)
+
+
+def sufficient_slots(given: Network, best: CandidateSchedule, request: Request, clock: Clock) -> int | None:
+    """A length of slotframe at which `best_schedule` serves every deliverable flow, if one is found in time.
+
+    That is certain, since `best_schedule` will choose the same tree, and find the same first cells.
+    """
+
+    def all_fit(network: Network, slotframe: Slotframe) -> bool:
+        flows = Flows.of(network, slotframe)
+        interference = Interference(network, slotframe, best.scheduler.power_dbm)
+        offset = first_cells(flows, interference, flows.deliverable, clock)
+        return bool(((offset != NO_CELL).any(axis=1) == flows.deliverable).all())
+
+    slotframe = best.scheduler.slotframe
+    slots = max(best.scheduler.least_slots(), slotframe.slots + 1)
+    while (slots := slotframe.coprime(slots)) <= MAX_SLOTS and not clock.expired():
+        longer = replace(slotframe, slots=slots)
+        fits = all_fit(best.scheduler.network, longer)
+        if fits and given.tsch.sink is not None:  # the tree depends on the slots
+            fits = all_fit(_routed(given, longer, _hysteresis(given, request), clock), longer)
+        if fits and not clock.cut_short:
+            return slots
+        slots += 1 + slots // 10
+    return None
+
+
+def _hysteresis(network: Network, request: Request) -> float:
+    fairness_weight, kept_weight = request.tradeoff
+    if not fairness_weight:
+        return PROHIBITIVE_PENALTY
+    return CHANGE_PENALTY * kept_weight / fairness_weight if network.tsch.previous else 0.0
 
 
 def _most_kept(candidates: list[CandidateSchedule]) -> int:
@@ -101,7 +144,7 @@ def _routed(network: Network, slotframe: Slotframe, hysteresis: float, clock: Cl
         return network
     clock.report("choosing the tree")
     previous_parents = {cell.tx: cell.rx for cell in network.tsch.previous or ()}
-    tree = routing.best_tree(network, slotframe, previous_parents, hysteresis, clock)
+    tree = routing.best_tree(network, slotframe, previous_parents, hysteresis, clock.portion(TREE_SHARE))
     senders = np.flatnonzero(tree.parent >= 0)
     if not len(senders):
         raise NoPlanError(
@@ -123,15 +166,26 @@ class Scheduler:
         self._clock = clock
         self._rng = np.random.default_rng(request.seed)
         self._interference = Interference(network, slotframe, self.power_dbm)
-        self._conflict = self._interference.conflict_graph()
         self._previous = self._previous_offsets()
-        self._cliques, self._relaxed = self._admit_and_allocate()
+        clock.report("a first cell for each link")
+        radios = Cliques(self.flows.incidence, np.full(len(network.nodes), slotframe.slots - 1.0))
+        admitted = cell_counts.admitted_flows(self.flows, radios, clock.portion(ADMISSION_SHARE))
+        self._first_cells = first_cells(self.flows, self._interference, admitted, clock)
+        self._cliques, self._relaxed = self._allocate(radios, admitted, clock.portion(RATES_SHARE))
 
     def candidates(self) -> list[CandidateSchedule]:
         """Schedules that trade fairness against kept cells, in no order."""
+        found = [] if self._relaxed is None or self._clock.overdue(GRACE) else self._from_fair_rates()
+        first_weight = math.fsum(self.flows.weight[(self._first_cells != NO_CELL).any(axis=1)])
+        if all(each.score.served_weight < first_weight for each in found):
+            placement = self._placement(self._previous)
+            placement.adopt(self._first_cells)
+            found.append(self._completed(placement))
+        return found
+
+    def _from_fair_rates(self) -> list[CandidateSchedule]:
+        assert self._relaxed is not None
         no_cells = np.full_like(self._previous, NO_CELL)
-        if self._relaxed is None:
-            return [CandidateSchedule(self, no_cells, np.zeros(len(no_cells)), Score(0.0, 0.0, 0))]
         previous_counts = (self._previous != NO_CELL).sum(axis=1)
         if not previous_counts.any():
             return self._round_and_place(no_cells, kept_reward=0.0)
@@ -166,22 +220,10 @@ class Scheduler:
             self.flows, self._cliques, self._relaxed, served_weight, self.slotframe.slots
         )
 
-    def sufficient_slots(self) -> int | None:
-        """A length of slotframe at which every deliverable flow was given a cell, if one was found."""
-        one_each = self.flows.deliverable.astype(np.int64)
-        overload = (self._cliques.links @ one_each / self._cliques.capacity).max()
-        lower_bound = 1 + int(np.ceil(overload * (self.slotframe.slots - 1) - 1e-9))
-        slots = max(lower_bound, self.slotframe.slots + 1)
-        while (slots := self.slotframe.coprime(slots)) <= MAX_SLOTS:
-            interference = Interference(self.network, replace(self.slotframe, slots=slots), self.power_dbm)
-            placement = Placement(
-                self.flows, interference, np.full((len(one_each), slots), NO_CELL), self._rng
-            )
-            placement.place(one_each)
-            if (placement.cells.counts == one_each).all():
-                return slots
-            slots += 1 + slots // 10
-        return None
+    def least_slots(self) -> int:
+        """The cliques show that no shorter slotframe has a cell for each deliverable link."""
+        overload = (self._cliques.links[:, self.flows.deliverable].sum(axis=1) / self._cliques.capacity).max()
+        return 1 + math.ceil(float(overload) * (self.slotframe.slots - 1) - 1e-9)
 
     def _previous_offsets(self) -> Ints:
         """(links, slots): the previous cells that these links and this slotframe still have a place for."""
@@ -193,18 +235,20 @@ class Scheduler:
                 offset[index[cell.tx, cell.rx], cell.slot] = cell.offset
         return offset
 
-    def _admit_and_allocate(self) -> tuple[Cliques, RateAllocation | None]:
-        """Step 2. A new clique can rule out flows that were admitted, and then admission is done again."""
-        self._clock.report("fair rates")
-        dedicated_slots = self.slotframe.slots - 1
-        cliques = Cliques(self.flows.incidence, np.full(len(self.network.nodes), float(dedicated_slots)))
+    def _allocate(
+        self, cliques: Cliques, served: Mask, clock: Clock
+    ) -> tuple[Cliques, RateAllocation | None]:
+        """A new clique can rule out flows that were admitted, and then admission is done again."""
+        clock.report("fair rates")
+        capacity = self.slotframe.offsets * (self.slotframe.slots - 1)
         relaxed = None
-        while (served := cell_counts.admitted_flows(self.flows, cliques, self._clock)).any():
+        while served.any():
             cliques, relaxed = rate_allocation.with_clique_cuts(
-                self.flows, cliques, served, self._conflict, self.slotframe.offsets * dedicated_slots
+                self.flows, cliques, served, self._interference.conflicts, capacity, clock
             )
             if cliques.fit_one_cell_each(served):
                 break
+            served = cell_counts.admitted_flows(self.flows, cliques, clock)
         return cliques, relaxed
 
     def _round_and_place(self, previous: Ints, *, kept_reward: float) -> list[CandidateSchedule]:
@@ -216,7 +260,12 @@ class Scheduler:
         for retry in range(MAX_RETRIES + 1):
             self._clock.report(f"placing cells, try {retry + 1}" if retry else "placing cells")
             counts = cell_counts.whole_cells(
-                self.flows, cliques, self._relaxed, previous_counts, kept_reward, self._clock
+                self.flows,
+                cliques,
+                self._relaxed,
+                previous_counts,
+                kept_reward,
+                self._clock.portion(ROUNDING_SHARE),
             )
             placement = self._placed(counts, previous)
             placed = placement.cells.counts
@@ -235,13 +284,16 @@ class Scheduler:
         one_each = (self._relaxed.rate > 0).astype(np.int64)
         for link in np.argsort(placed - counts, kind="stable")[:LINKS_PER_RETRY]:
             if placed[link] < counts[link]:
-                neighbours = self._conflict[link]
+                neighbours = self._interference.conflicts(link)
                 halfway = (neighbours @ placed + neighbours @ counts) // 2 - 1
-                cliques = cliques.extended(neighbours[None], max(halfway, neighbours @ one_each))
+                cliques = cliques.extended(neighbours[None], max(int(halfway), int(neighbours @ one_each)))
         return cliques
 
+    def _placement(self, previous: Ints) -> Placement:
+        return Placement(self.flows, self._interference, previous, self._rng, self._clock)
+
     def _placed(self, counts: Ints, previous: Ints) -> Placement:
-        placement = Placement(self.flows, self._interference, previous, self._rng)
+        placement = self._placement(previous)
         placement.place(counts)
         return placement
 
@@ -249,7 +301,7 @@ class Scheduler:
         """Fill the slots that are left, and score the schedule."""
         if not keep_unused:
             placement.remove_unused()
-        placement.fill(self._clock)
+        placement.fill()
         if not keep_unused:
             placement.remove_unused()
         offset = placement.cells.offset

@@ -99,8 +99,8 @@ def _sinr(network: Network, interference: Interference, cells: Sequence[Cell]) -
         link = np.array([index[Link(cell.tx, cell.rx)] for cell in together])
         offset = np.array([cell.offset for cell in together])
         position = slotframe.position[offset]
-        tolerated_mw = interference.tolerated_mw[:, position, link[:, None]]
-        noise_mw = interference.noise_mw[:, position, link[:, None]]
+        tolerated_mw = interference.tolerated_mw[:, link[:, None], position]
+        noise_mw = interference.noise_mw[:, link[:, None], position]
         excess_db = to_db(interference.in_slot(slot, link, offset) + noise_mw) - to_db(
             tolerated_mw + noise_mw
         )

@@ -87,13 +87,8 @@ def test_verify_agrees_on_any_schedule(made, seed):
     assert da.verify(network, da.Schedule(cells)).valid == is_valid(network, frame, da.Schedule(cells))
 
 
-@examples(3)
-@given(tiny(), st.sampled_from([None, 0.05]))
-def test_no_schedule_beats_the_bound(made, period_s):
-    network, frame = made
-    result = da.schedule(network, period_s=period_s, **frame)
-    assert is_valid(network, frame, result.schedule)
-
+def all_counts(network, frame):
+    """Each link's number of cells, in every valid schedule."""
     ends, counts = list(zip(network.sender, network.receiver, strict=True)), {(0,) * len(network.links)}
     for slot in range(1, frame["slots"]):
         sets = {
@@ -104,6 +99,46 @@ def test_no_schedule_beats_the_bound(made, period_s):
             )
         }
         counts = {tuple(np.add(count, members)) for count in counts for members in sets}
+    return counts
+
+
+@examples(2)
+@given(tiny(5), st.sampled_from([3, 4]))
+def test_the_greatest_weight_that_fits_is_served(made, slots):
+    network, frame = made[0], made[1] | {"slots": slots}
+    result = da.schedule(network, **frame)
+    flows = Flows.of(network, result.frame)
+    patterns = {tuple(np.array(count) > 0) for count in all_counts(network, frame)}
+    assert result.served_weight == max(
+        network.weight @ flows.connected(np.array(has) & (flows.delivery > 0)) for has in patterns
+    )
+
+
+@given(tiny(8), st.integers(2, 4), st.booleans())
+def test_the_slots_that_would_do_do(made, slots, sink):
+    network, frame = made
+    network = network.replace(tsch=network.tsch._replace(sink="auto" if sink else None))
+
+    def advice(slots):
+        reasons = {each.reason for each in da.schedule(network, **frame | {"slots": slots}).unserved}
+        return [reason.split()[3] for reason in reasons if reason.startswith("too few slots")]
+
+    try:
+        advised = advice(slots)
+    except da.NoPlanError:
+        advised = []
+    assume(advised)
+    assert advice(int(advised[0])) == []
+
+
+@examples(3)
+@given(tiny(), st.sampled_from([None, 0.05]))
+def test_no_schedule_beats_the_bound(made, period_s):
+    network, frame = made
+    result = da.schedule(network, period_s=period_s, **frame)
+    assert is_valid(network, frame, result.schedule)
+
+    counts = all_counts(network, frame)
     flows = Flows.of(network, result.frame)
     utilities = [flows.utility(flows.rates(np.array(count))) for count in counts]
     assert (

@@ -1,5 +1,6 @@
 """The exported header is compiled and run, and the calls that it makes are held against the schedule."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,8 +11,11 @@ import pytest
 import dcp_alloc as da
 
 HERE = Path(__file__).parent
+TSCH = ["-DMAC_CONF_WITH_TSCH=1"]
 CONFIGURED = ["-DTSCH_SCHEDULE_CONF_WITH_6TISCH_MINIMAL=0", "-DTSCH_SCHEDULE_CONF_MAX_LINKS=101"]
 EUI = [f"05-43-32-ff-03-d9-89-{i:02x}" for i in range(4)]
+SINK, RELAY, LEAF, OTHER = (name.replace("-", "") for name in EUI)
+TIMING = "-DTSCH_DEFAULT_TIMESLOT_TIMING="
 HOSTILE = ["*/ int main; /*", "a\\", '??/"', "$nodes #error"]
 
 
@@ -27,12 +31,21 @@ def scheduled(names, **keys):
 def build(tmp_path):
     if not (compiler := shutil.which("cc")):
         pytest.skip("there is no C compiler")
-    for name in ("contiki.h", "net/linkaddr.h", "net/netstack.h", "net/mac/tsch/tsch.h"):
+    for name in (
+        "contiki.h",
+        "net/linkaddr.h",
+        "net/netstack.h",
+        "net/mac/tsch/tsch.h",
+        "sys/ctimer.h",
+        "sys/log.h",
+        "lib/random.h",
+        "net/nullnet/nullnet.h",
+    ):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(HERE / "stubs.h", tmp_path / name)
     strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-I", tmp_path, "-o", tmp_path / "node"]
-    return lambda *flags: subprocess.run(
-        [compiler, *strict, *flags, HERE / "recorder.c"], capture_output=True, text=True
+    return lambda *flags, mac=TSCH: subprocess.run(
+        [compiler, *strict, *mac, *flags, HERE / "recorder.c"], capture_output=True, text=True
     )
 
 
@@ -57,7 +70,7 @@ def test_each_node_installs_its_part(build, tmp_path, names, table, addresses):
             for cell in result.schedule
             if node in cell[:2]
         ]
-        calls += [] if parent is None else [f"parent {addresses[parent]}"]
+        calls += [] if parent is None else [f"time source {addresses[parent]}"]
         recorded = subprocess.check_output([tmp_path / "node", address[node]], text=True).splitlines()
         assert recorded == ["clear", "frame 0 101", "link 15 1 0 0 " + "ff" * 8, *calls, f"power {power}"]
     assert subprocess.run([tmp_path / "node", "ab" * 8]).returncode == 1
@@ -69,12 +82,133 @@ def test_a_build_that_would_lose_the_schedule_stops(build, tmp_path):
         (CONFIGURED[:1], "define TSCH_SCHEDULE_CONF_MAX_LINKS as 101"),
         ([*CONFIGURED[:1], "-DTSCH_SCHEDULE_CONF_MAX_LINKS=100"], "link table is too small"),
         (CONFIGURED[1:], "Joining would wipe"),
+        ([*CONFIGURED, "-DROUTING_CONF_RPL_LITE=1"], "RPL picks parents"),
+        ([*CONFIGURED, "-DROUTING_CONF_RPL_CLASSIC=1"], "RPL picks parents"),
+        ([*CONFIGURED, f"{TIMING}tsch_timeslot_timing_us_15000"], "has slots of 10 ms"),
         ([*CONFIGURED, "-DTSCH_INIT_SCHEDULE_FROM_EB=1"], "TSCH_CONF_INIT_SCHEDULE_FROM_EB as 0"),
     ):
         built = build(*flags)
         assert (built.returncode, cause in built.stderr) == (1, True)
-    assert build(*CONFIGURED, "-DTSCH_DEFAULT_HOPPING_SEQUENCE=(uint8_t[]){ 15, 20, 25 }").returncode == 0
-    assert subprocess.run([tmp_path / "node", EUI[0].replace("-", "")]).returncode == 2
+    assert "needs TSCH" in build(*CONFIGURED, mac=["-DMAC_CONF_WITH_CSMA=1"]).stderr
+    da.schedule(scheduled(EUI).network, slot_ms=15).export(tmp_path / "schedule.h")
+    assert "has slots of 15 ms" in build(*CONFIGURED).stderr
+    assert build(*CONFIGURED, f"{TIMING}tsch_timeslot_timing_us_15000").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("flag", "status"),
+    [
+        ("-DTSCH_DEFAULT_HOPPING_SEQUENCE=(uint8_t[]){ 15, 20, 25 }", 2),
+        ("-DPOWER_RESULT=RADIO_RESULT_NOT_SUPPORTED", 0),
+        ("-DPOWER_RESULT=RADIO_RESULT_INVALID_VALUE", 4),
+        (f"{TIMING}another_timing", 5),
+    ],
+)
+def test_what_only_the_node_can_tell(build, tmp_path, flag, status):
+    scheduled(EUI).export(tmp_path / "schedule.h")
+    assert build(*CONFIGURED, flag).returncode == 0
+    assert subprocess.run([tmp_path / "node", SINK]).returncode == status
+
+
+def played(tmp_path, node, events):
+    return subprocess.check_output([tmp_path / "node", node, *events.split()], text=True).splitlines()
+
+
+@pytest.mark.parametrize(
+    "callback", [["-DTSCH_CALLBACK_NEW_TIME_SOURCE=dcp_schedule_on_new_time_source"], []]
+)
+def test_a_node_returns_to_its_parent_after_each_lost_keep_alive(build, tmp_path, callback):
+    scheduled(EUI).export(tmp_path / "schedule.h")
+    assert build(*CONFIGURED, *callback).stderr == ""
+    for waits in (" wait", " wait wait wait"):
+        *_, taken, restored, end = played(
+            tmp_path, RELAY, f"beacon {OTHER}" + f"{waits} lost {LEAF}" * 2 + " wait"
+        )
+        assert (taken, restored) == (f"time source {LEAF}", f"time source {SINK}")
+        assert end == "associated 1, join priority 1, sink 0"
+    at_once = played(tmp_path, RELAY, f"beacon {SINK} lost {LEAF}")[-2]
+    assert at_once == f"time source {SINK if callback else LEAF}"
+    assert [played(tmp_path, node, "wait")[-1][-6:] for node in (SINK, "ab" * 8)] == ["sink 1", "sink 0"]
+
+
+def test_the_whole_node(build, tmp_path):
+    da.schedule(scheduled(EUI).network, period_s=60).export(tmp_path)
+    assert build("-DWHOLE_NODE", "-DNETSTACK_CONF_WITH_NULLNET=1").stderr == ""
+
+    def after_starting(node, events):
+        lines = played(tmp_path, node, events)
+        return [line for line in lines[lines.index("unlink 0 0") + 1 :] if not line.startswith("time source")]
+
+    broadcast, packet = "ff" * 8, f"{LEAF}0201abcd"
+    assert after_starting(RELAY, f"beacon {LEAF} wait beacon {SINK} wait frame 00 frame {packet}") == [
+        f"link 1 2 0 1 {broadcast}",  # its own beacons
+        f"link 10 0 0 0 {broadcast}",  # the sink's
+        *("coordinator 0", "on", "timer 30001", "timer 60000"),  # no packet, since it did not join its child
+        *("joined", "sent 0", f"output {RELAY}000007070707 to {SINK}", f"output {packet} to {SINK}"),
+        "associated 1, join priority 1, sink 0",
+    ]
+    assert after_starting(SINK, f"frame {packet}")[:4] == [
+        f"link 1 2 0 0 {broadcast}",
+        *("coordinator 1", "on", f"received 258 from {LEAF}: abcd"),
+    ]
+    assert "on" not in played(tmp_path, "ab" * 8, "wait")
+    assert "needs NullNet" in build("-DWHOLE_NODE").stderr
+
+
+def test_a_folder_keeps_what_the_user_wrote(tmp_path):
+    result, folder = scheduled(EUI), tmp_path / "firmware"
+    result.export(folder)
+    assert {path.name for path in folder.iterdir()} == {"node.c", "payload.h", "project-conf.h", "schedule.h"}
+    (folder / "payload.h").write_text("mine")
+    da.schedule(result.network, slots=31).export(folder)
+    assert ((folder / "payload.h").read_text(), "DCP_SLOTS 31" in (folder / "schedule.h").read_text()) == (
+        "mine",
+        True,
+    )
+    (folder / "project-conf.h").write_text((folder / "project-conf.h").read_text() + "#define MINE\n")
+    with pytest.raises(da.InputError, match=r"project-conf\.h: this file is not as it was exported"):
+        result.export(folder)
+    assert "DCP_SLOTS 31" in (folder / "schedule.h").read_text()
+    with pytest.raises(da.InputError, match=r"must end in \.h"):
+        result.export(tmp_path / "schedule.c")
+
+
+def parents(path):
+    """By name, from the table of nodes."""
+    rows = re.findall(r"(DCP_NO_PARENT|\d+)(?:, -?\d+){4} }, /\* \d+: (\S+)", path.read_text())
+    return {name: None if parent == "DCP_NO_PARENT" else rows[int(parent)][1] for parent, name in rows}
+
+
+@pytest.mark.filterwarnings("ignore:the links have a cycle, . →")
+def test_parents_never_form_a_loop(tmp_path):
+    def exported(links):
+        network = da.Network(
+            np.full((4, 4), -60), map(tuple, links.split()), nodes=list("1234"), channels=[15]
+        )
+        da.schedule(network).export(tmp_path / "schedule.h")
+        with pytest.raises(da.InputError, match="no such tree"):
+            da.schedule(network).export(tmp_path / "node")
+        return parents(tmp_path / "schedule.h")
+
+    assert exported("23 32 21") == {"1": None, "2": "1", "3": "2"}
+    assert exported("21 43") == {"1": None, "2": "1", "3": None, "4": "3"}
+    with pytest.warns(da.InputWarning, match="so 1 was taken as the sink"):
+        assert exported("21 12 32") == {"1": None, "2": "1", "3": "2"}
+
+
+def test_names_that_are_no_addresses_get_ids_that_survive_an_exclusion(tmp_path):
+    network = scheduled(["s0", "s1", "s2", "s10"]).network
+    with pytest.warns(da.InputWarning, match="s0 is 1, s1 is 2, s10 is 4"):
+        da.schedule(network, exclude="s2").export(tmp_path / "schedule.h")
+    assert "DCP_ADDRESS_OF_ID(4), 0," in (tmp_path / "schedule.h").read_text()
+
+
+def test_a_short_address_in_hexadecimal(tmp_path):
+    result = scheduled(["2000", "0400", "0401", "1800"])
+    with pytest.warns(da.InputWarning, match="0400 was read as the decimal id 400"):
+        result.export(tmp_path / "schedule.h")
+    result.export(tmp_path / "schedule.h", {node: f"0x{node}" for node in result.network.nodes})
+    assert "DCP_ADDRESS_OF_ID(1024)" in (tmp_path / "schedule.h").read_text()
 
 
 @pytest.mark.parametrize(
@@ -83,6 +217,7 @@ def test_a_build_that_would_lose_the_schedule_stops(build, tmp_path):
         ("node,address\na,1\n", "neither an EUI-64 nor a numeric id: b, c, d"),
         ("node,mac\na,1\nb,01\nc,3\nd,4\n", "addresses lists .* 2 times"),
         ("node,address\na,1); evil(\n", "the address of 'a' is"),
+        ("node,address\na,0\nb,2\nc,3\nd,4\n", "'a' has the address 0, and Contiki-NG would broadcast"),
         ("node,address\na,1\na,2\n", "line 3"),
     ],
 )

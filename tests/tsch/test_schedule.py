@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
+from dcp_alloc.model import trees
 from dcp_alloc.model.schedule import TschSettings
+from dcp_alloc.support.clock import Clock
+from dcp_alloc.tsch import routing
 from tests import networks
 
 
@@ -97,6 +100,20 @@ def test_a_seed_repeats_and_no_time_still_gives_a_valid_schedule(ctrl_c):
     with pytest.raises(da.Interrupted) as caught:
         da.schedule(network, progress=lambda doing: doing == "fair rates" and ctrl_c())
     assert da.verify(network, caught.value.result)
+
+
+@pytest.mark.parametrize("stage", ["choosing the tree", "a first cell", "fair rates", "placing cells"])
+def test_with_no_grace_every_stage_stops_at_once_and_leaves_a_valid_schedule(ctrl_c, monkeypatch, stage):
+    monkeypatch.setattr(Clock, "overdue", lambda clock, _: clock.expired())
+    monkeypatch.setattr(routing, "PAIRS_PER_BATCH", 20)
+    monkeypatch.setattr(trees, "EDGES_PER_BATCH", 20)
+    network = hall(8, tsch=TschSettings("auto"))
+    with pytest.raises(da.Interrupted) as caught:
+        da.schedule(network, progress=lambda doing: doing.startswith(stage) and ctrl_c())
+    result = caught.value.result
+    assert da.verify(network, result).valid or not result.rates
+    assert len(result.schedule) == (8 if stage in ("fair rates", "placing cells") else 0)
+    assert all("time" in each.reason for each in result.unserved)
 
 
 @pytest.mark.parametrize(

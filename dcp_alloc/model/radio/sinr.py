@@ -21,11 +21,14 @@ class InterferenceChannel:
     """Links that send at once on one channel.
 
     Matrices have a row for each receiver, and a column for each sender. Powers are (links,), in mW.
+
+    The gains and the noise can also be had for several channels at once, as a last axis: then `channel` lists
+    them, and `tx` and `rx` are (links, 1).
     """
 
     propagation: Propagation
     fading: Fading
-    channel: int  # its index
+    channel: int | Ints  # its index
     tx: Ints  # (links,): the nodes that send
     rx: Ints  # (links,): the nodes that listen
 
@@ -40,14 +43,8 @@ class InterferenceChannel:
 
     @cached_property
     def cross_db(self) -> Floats:
-        """The mean gains of interferers, assumed where they were not heard.
-
-        A node does not interfere with itself: the half-duplex rule forbids it two roles on one channel.
-        """
-        gain_db = self._cross(self.propagation.gain_db)
-        gain_db[gain_db == -np.inf] = self.propagation.unheard_gain_db
-        gain_db[(self.tx[:, None] == self.tx) | (self.rx[:, None] == self.tx)] = -np.inf
-        return gain_db
+        """The mean gains of interferers."""
+        return self.cross_gain_db(*self._all_pairs, fade_margin=False)
 
     @cached_property
     def noise_mw(self) -> Floats:
@@ -55,15 +52,37 @@ class InterferenceChannel:
 
     def gains_db(self, *, fade_margin: bool) -> tuple[Floats, Floats]:
         """`direct_db` and `cross_db`. With `fade_margin`, the worst case that `reliability` must cover."""
-        reliability = self.fading.reliability
-        if not fade_margin or reliability is None or self.fading.fading_db is None:
+        if not fade_margin or self._margin_sigmas is None:
             return self.direct_db, self.cross_db
-        sigmas = fading.margin_sigmas(reliability, self._direct(self.fading.heard))
-        direct_fading_db = self._direct(self.fading.fading_db)
-        cross_fading_db = self._cross(self.fading.fading_db)
-        direct_margin_db = fading.direct_margin_db(sigmas, direct_fading_db)
-        cross_margin_db = fading.cross_margin_db(sigmas[:, None], direct_fading_db[:, None], cross_fading_db)
-        return self.direct_db - direct_margin_db, self.cross_db + cross_margin_db
+        return self.worst_direct_db, self.cross_gain_db(*self._all_pairs, fade_margin=True)
+
+    @cached_property
+    def worst_direct_db(self) -> Floats:
+        """`direct_db` less its fade margin, if there is one."""
+        if self._margin_sigmas is None or self.fading.fading_db is None:
+            return self.direct_db
+        return self.direct_db - fading.direct_margin_db(
+            self._margin_sigmas, self._direct(self.fading.fading_db)
+        )
+
+    def cross_gain_db(self, victim: Ints, source: Ints, *, fade_margin: bool) -> Floats:
+        """From the sender of each `source` link to the receiver of each `victim`; assumed if not heard.
+
+        A node does not interfere with itself: the half-duplex rule forbids it two roles on one channel.
+        """
+        pair = self.tx[source], self.rx[victim], self.channel
+        gain_db = self.propagation.gain_db[pair]
+        gain_db[gain_db == -np.inf] = self.propagation.unheard_gain_db
+        is_itself = (self.tx[victim] == self.tx[source]) | (self.rx[victim] == self.tx[source])
+        gain_db = np.where(is_itself, -np.inf, gain_db)
+        if (
+            fade_margin
+            and self._margin_sigmas is not None
+            and (fading_db := self.fading.fading_db) is not None
+        ):
+            direct_fading_db = fading_db[self.tx[victim], self.rx[victim], self.channel]
+            gain_db += fading.cross_margin_db(self._margin_sigmas[victim], direct_fading_db, fading_db[pair])
+        return gain_db
 
     def sinr_db(self, power_mw: Floats, *, fade_margin: bool = False) -> Floats:
         direct_db, cross_db = self.gains_db(fade_margin=fade_margin)
@@ -88,6 +107,20 @@ class InterferenceChannel:
         mean_loss_db, sigma_db = self.sinr_fading_db(power_mw)
         margin_db = self.sinr_db(power_mw) - mean_loss_db - target_db + TOLERANCE_DB
         return self._direct(self.fading.heard) * fading.cdf(margin_db / np.maximum(sigma_db, 1e-12))
+
+    @cached_property
+    def _margin_sigmas(self) -> Floats | None:
+        reliability = self.fading.reliability
+        return (
+            None
+            if reliability is None
+            else fading.margin_sigmas(reliability, self._direct(self.fading.heard))
+        )
+
+    @property
+    def _all_pairs(self) -> tuple[Ints, Ints]:
+        links = np.arange(len(self.tx))
+        return links[:, None], links
 
     def _direct(self, table: Floats) -> Floats:
         return np.asarray(table[self.tx, self.rx, self.channel])

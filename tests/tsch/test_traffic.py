@@ -1,0 +1,98 @@
+"""Latency and duty cycle, against hand calculations and a simulation that goes slot by slot."""
+
+from collections import defaultdict, deque
+
+import numpy as np
+import pytest
+
+import dcp_alloc as da
+from dcp_alloc.model.schedule import TschSettings
+from tests.tsch.test_schedule import hall, linked
+
+
+def simulated_latency_s(result, period_s, frames, rng):
+    """By sensor. Each try succeeds by its link's delivery ratio."""
+    rates, slots = {rate.node: rate for rate in result.rates}, result.slots
+    events = [
+        (frame * slots + cell.slot, cell.tx, cell.rx)
+        for frame in range(frames + 20)
+        for cell in result.schedule
+    ]
+    for node, rate in rates.items():
+        period = 100 * (period_s or 1 / (0.9 * rate.per_second))
+        events += [(born, node, "") for born in np.arange(rng.random() * period, frames * slots, period)]
+    queue, latency = defaultdict(deque), defaultdict(list)
+    for now, tx, rx in sorted(events):
+        if not rx:
+            queue[tx].append((tx, now))
+        elif queue[tx] and rng.random() < rates[tx].delivery:
+            sensor, born = queue[tx].popleft()
+            queue[rx].append((sensor, born))
+            latency[sensor] += [] if rx in rates else [(now + 1 - born) / 100]
+    return latency
+
+
+@pytest.mark.parametrize(("period_s", "frames"), [(20, 2000), (1.7, 300), (None, 60)])
+def test_the_reported_latency_is_that_of_a_simulation(period_s, frames):
+    result = da.schedule(linked("ab bc cs dc es", pdr=0.9), period_s=period_s, slots=31)
+    rng = np.random.default_rng(1)
+    runs = [simulated_latency_s(result, period_s, frames, rng) for _ in range(8)]
+    for rate in result.rates:
+        seconds = np.concatenate([run[rate.node] for run in runs])
+        assert rate.latency_s == pytest.approx(seconds.mean(), rel=0.25)
+        assert np.mean(seconds > rate.worst_latency_s) < 0.04
+        assert rate.worst_latency_s < 3 * seconds.max()
+    assert {rate.node: rate.behind for rate in result.rates} == {"a": 0, "b": 1, "c": 3, "d": 0, "e": 0}
+
+
+def test_one_cell_by_hand():
+    """A packet waits half a slotframe, or a whole one, and takes a slot. The period is 100 slotframes."""
+    (rate,) = da.schedule(linked("as"), period_s=101).rates
+    assert (rate.latency_s, rate.worst_latency_s) == pytest.approx((0.515, 1.02), abs=0.03)
+    assert rate.duty_cycle == pytest.approx((2.2 + 5.256 / 100) / 1010)
+
+
+def test_a_limit_on_latency_chooses_the_longest_slotframe_that_meets_it():
+    for limit_s, slots in ((0.2, 37), (2, 391)):  # half a slotframe and a slot
+        result = da.schedule(hall(3), period_s=600, max_latency_s=limit_s)
+        assert 0.9 * slots <= result.slots <= slots + 6
+        assert (len(result.rates), max(rate.latency_s for rate in result.rates) <= limit_s) == (3, True)
+    assert da.schedule(hall(3), max_latency_s=2).slots == 101  # a longer one would save nothing
+
+
+def test_a_limit_that_cannot_be_met_says_what_is_possible():
+    with pytest.raises(da.NoPlanError, match=r"the least was 0\.0\d+ s, with 13 slots") as error:
+        da.schedule(hall(12), period_s=60, max_latency_s=0.01)
+    possible = float(str(error.value).split("was ")[-1].split()[0])
+    assert da.schedule(hall(12), period_s=60, max_latency_s=possible).slots == 13
+    with pytest.raises(da.NoPlanError, match=r"with 101 slots\. For less, leave slots out"):
+        da.schedule(hall(3), period_s=60, slots=101, max_latency_s=0.1)
+
+
+def test_a_dead_relay_is_excluded_with_few_changes():
+    network = hall(30, tsch=TschSettings("0"))
+    first = da.schedule(network, slots=23, period_s=60)
+    relay = max(first.rates, key=lambda rate: rate.behind)
+    again = da.schedule(network, slots=23, period_s=60, previous=first, exclude=[relay.node])
+    assert {rate.node for rate in again.rates} == {rate.node for rate in first.rates} - {relay.node}
+    assert 0 < relay.behind <= again.handoffs <= relay.behind + 2
+    assert again.unserved == ()
+
+
+def test_exclude_as_a_key_and_with_given_links(run, tmp_path):
+    pairs = [("a", "gw", -60), ("b", "a", -60), ("c", "b", -60), ("d", "gw", -60), ("b", "d", -80)]
+    survey, links = tmp_path / "site.csv", tmp_path / "links.csv"
+    survey.write_text("tx,rx,gain_db\n" + "".join(f"{a},{b},{db}\n{b},{a},{db}\n" for a, b, db in pairs))
+    links.write_text("tx,rx\n" + "".join(f"{a},{b}\n" for a, b, _ in pairs[:4]))
+    rerouted = da.read(survey, sink="gw", channels="11-14", exclude="a")
+    assert set(rerouted.links) == {("b", "d"), ("c", "b"), ("d", "gw")}
+    given = da.read(survey, links=links, channels="11-14")
+    for network in (
+        da.read(survey, links=links, channels="11-14", exclude="a"),
+        da.solve(given, exclude="a").network,
+    ):
+        assert (network.links, network.cut_off) == ((("d", "gw"),), ("b", "c"))
+    assert [each.tx for each in da.schedule(given, exclude="a").unserved] == ["b", "c"]
+    for name, cause in (("A", "did you mean 'a'"), ("gw", "names the sink")):
+        status, _, err = run("solve", survey, "--sink", "gw", "--channels", 11, "--exclude", name)
+        assert (status, cause in err) == (2, True)
