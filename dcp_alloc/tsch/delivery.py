@@ -19,11 +19,13 @@ def delivery_ratio(
     target_db: Floats,
     *,
     outage_weight: float = 0.0,
+    acknowledged: bool = True,
 ) -> Floats:
     """From the nodes `tx` to the nodes `rx`, at full power, as a mean over the hopping sequence.
 
     Args:
         outage_weight: For a pessimistic estimate: how many more times to count each outage than measured.
+        acknowledged: If False, the share of frames that arrive, whatever becomes of their acknowledgements.
     """
     propagation = parts.propagation
     statistics = parts.fading
@@ -40,5 +42,5 @@ def delivery_ratio(
 
     total = np.zeros(np.broadcast(tx, rx).shape)
     for s in map(propagation.channels.index, hopping):
-        total += one_way(tx, rx, s) * one_way(rx, tx, s) / len(hopping)
+        total += one_way(tx, rx, s) * (one_way(rx, tx, s) if acknowledged else 1.0) / len(hopping)
     return np.where(total >= MIN_DELIVERY, np.round(total, 9), 0.0)

@@ -28,6 +28,8 @@ class Flows:
     Attributes:
         next_hop: The link that forwards a link's packets, or -1.
         delivery: The packets that one of its cells delivers.
+        arrival: The share of its frames that arrive. Some of those are sent again, for a lost
+            acknowledgement.
         max_rate: A sensor's demand.
     """
 
@@ -35,6 +37,7 @@ class Flows:
     weight: Floats
     next_hop: Ints
     delivery: Floats
+    arrival: Floats
     max_rate: float
 
     @classmethod
@@ -43,10 +46,9 @@ class Flows:
         uplink = np.full(len(network.nodes), -1)
         if trees.of_topology(parts.topology):
             uplink[network.sender] = np.arange(len(network.links))
-        delivery = delivery_ratio(
-            parts, slotframe.hopping, network.sender, network.receiver, network.min_sinr_db
-        )
-        return cls(parts.topology, network.weight, uplink[network.receiver], delivery, slotframe.most_packets)
+        links = parts, slotframe.hopping, network.sender, network.receiver, network.min_sinr_db
+        ratios = delivery_ratio(*links), delivery_ratio(*links, acknowledged=False)
+        return cls(parts.topology, network.weight, uplink[network.receiver], *ratios, slotframe.most_packets)
 
     @cached_property
     def routing_matrix(self) -> Mask:

@@ -55,7 +55,7 @@ def beacon_period_s(slotframe: Slotframe, *, parents: int) -> int:
 
 
 def latency(flows: Flows, slotframe: Slotframe, offset: Ints, offered: Floats) -> Latency:
-    """Sensors send periodically. Queues are first in, first out, and each try succeeds by the delivery ratio.
+    """Sensors send periodically. Queues are first in, first out, and tries succeed independently.
 
     Args:
         offset: (links, slots): the cells.
@@ -78,7 +78,8 @@ def latency(flows: Flows, slotframe: Slotframe, offset: Ints, offered: Floats) -
             np.concatenate(each, axis=-1) for each in zip(*arrivals.pop(link), strict=True)
         )
         cells = np.flatnonzero(offset[link] != NO_CELL)
-        departures = _departures(times, cells, slotframe.slots, flows.delivery[link], rng)
+        tries = _tries(times.shape, flows.arrival[link], flows.delivery[link], rng)
+        departures = _departures(times, cells, slotframe.slots, *tries)
         if flows.next_hop[link] >= 0:
             arrivals[flows.next_hop[link]].append((departures, owners, born))
             continue
@@ -96,18 +97,24 @@ def _births(slots: int, period: float, duration: float, rng: np.random.Generator
     return np.asarray(first[:, None] + period * np.arange(max(1, round(duration / period))))
 
 
-def _departures(
-    arrivals: Floats, cells: Ints, slots: int, delivery: float, rng: np.random.Generator
-) -> Floats:
+def _tries(
+    shape: tuple[int, ...], arrival: float, delivery: float, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """For each packet: until its frame arrives, and until one is acknowledged."""
+    to_arrive = rng.geometric(arrival, shape)
+    acknowledgement_is_lost = rng.random(shape) * arrival > delivery
+    return to_arrive, to_arrive + acknowledgement_is_lost * rng.geometric(delivery, shape)
+
+
+def _departures(arrivals: Floats, cells: Ints, slots: int, to_arrive: Ints, tries: Ints) -> Floats:
     """When each packet has crossed a link, by Lindley's recursion over the numbers of its cells."""
     order = np.argsort(arrivals, axis=1, kind="stable")
     slotframes, within = np.divmod(np.take_along_axis(arrivals, order, axis=1), slots)
     first_cell = slotframes * len(cells) + np.searchsorted(cells, within)
-    tries = rng.geometric(delivery, arrivals.shape)
     tries_before = np.cumsum(tries, axis=1) - tries
     start = tries_before + np.maximum.accumulate(first_cell - tries_before, axis=1)
-    start = np.minimum(start, first_cell + round(QUEUE / delivery))  # a full queue drops packets
-    slotframes, cell = np.divmod(start + tries - 1, len(cells))
+    start = np.minimum(start, first_cell + round(QUEUE * tries.mean()))  # a full queue drops packets
+    slotframes, cell = np.divmod(start + to_arrive - 1, len(cells))
     departures = np.empty(arrivals.shape)
     np.put_along_axis(departures, order, slotframes * slots + cells[cell.astype(np.int64)] + 1, axis=1)
     return departures

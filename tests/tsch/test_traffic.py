@@ -9,9 +9,11 @@ import dcp_alloc as da
 from dcp_alloc.model.schedule import TschSettings
 from tests.tsch.test_schedule import hall, linked
 
+PDR = 0.9
+
 
 def simulated_latency_s(result, period_s, frames, rng):
-    """By sensor. Each try succeeds by its link's delivery ratio."""
+    """By sensor. Frames and acknowledgements are lost alike."""
     rates, slots = {rate.node: rate for rate in result.rates}, result.slots
     events = [
         (frame * slots + cell.slot, cell.tx, cell.rx)
@@ -21,20 +23,24 @@ def simulated_latency_s(result, period_s, frames, rng):
     for node, rate in rates.items():
         period = 100 * (period_s or 1 / (0.9 * rate.per_second))
         events += [(born, node, "") for born in np.arange(rng.random() * period, frames * slots, period)]
-    queue, latency = defaultdict(deque), defaultdict(list)
+    queue, latency, last_heard = defaultdict(deque), defaultdict(list), {}
     for now, tx, rx in sorted(events):
         if not rx:
             queue[tx].append((tx, now))
-        elif queue[tx] and rng.random() < rates[tx].delivery:
-            sensor, born = queue[tx].popleft()
-            queue[rx].append((sensor, born))
-            latency[sensor] += [] if rx in rates else [(now + 1 - born) / 100]
+        elif queue[tx] and rng.random() < PDR:
+            sensor, born = packet = queue[tx][0]
+            if last_heard.get(tx) != packet:
+                last_heard[tx] = packet
+                queue[rx].append(packet)
+                latency[sensor] += [] if rx in rates else [(now + 1 - born) / 100]
+            if rng.random() < PDR:
+                queue[tx].popleft()
     return latency
 
 
 @pytest.mark.parametrize(("period_s", "frames"), [(20, 2000), (1.7, 300), (None, 60)])
 def test_the_reported_latency_is_that_of_a_simulation(period_s, frames):
-    result = da.schedule(linked("ab bc cs dc es", pdr=0.9), period_s=period_s, slots=31)
+    result = da.schedule(linked("ab bc cs dc es", pdr=PDR), period_s=period_s, slots=31)
     rng = np.random.default_rng(1)
     runs = [simulated_latency_s(result, period_s, frames, rng) for _ in range(8)]
     for rate in result.rates:

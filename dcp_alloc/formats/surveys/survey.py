@@ -120,19 +120,22 @@ class Survey:
         pair = index[self.tx[rows]] * len(nodes) + index[self.rx[rows]]
         band = self.band[rows]
 
-        column = {channel: s for s, channel in enumerate(channels)}
-        total = np.zeros((len(nodes) ** 2, len(channels)))
+        # Channels that the same bands cover have the same means, so each such class is worked out once.
+        covers = np.array([np.isin(channels, listed or channels) for listed in self.bands])
+        classes, class_of_channel = np.unique(covers, axis=1, return_inverse=True)
+        total = np.zeros((len(nodes) ** 2, classes.shape[1]))
         count = np.zeros(total.shape, dtype=np.int32)
         by_band = np.argsort(band, kind="stable")
         groups = np.split(by_band, np.searchsorted(band[by_band], np.arange(1, len(self.bands))))
-        for listed, group in zip(self.bands, groups, strict=True):
-            columns = [column[channel] for channel in listed or channels if channel in column]
+        for covered, group in zip(classes, groups, strict=True):
             pairs, which = np.unique(pair[group], return_inverse=True)
-            cells_ = np.ix_(pairs, np.array(columns, dtype=np.int64))
+            cells_ = np.ix_(pairs, np.flatnonzero(covered))
             total[cells_] += np.bincount(which, values[group])[:, None]
             count[cells_] += np.bincount(which)[:, None]
         np.divide(total, count, out=total, where=count > 0)
         total[count == 0] = absent
+        if not np.array_equal(class_of_channel.ravel(), np.arange(len(channels))):
+            total = total.take(class_of_channel.ravel(), axis=1)
         return total.reshape(len(nodes), len(nodes), len(channels))
 
 
