@@ -9,9 +9,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
 
 import dcp_alloc as da
-from dcp_alloc.convex import Relaxation
+from dcp_alloc.convex import GeometricRelaxation, Relaxation
+from dcp_alloc.convex.expressions import gp_atoms
 from dcp_alloc.convex.solvers import backends
 from dcp_alloc.exact.lagrangian import Measure
 from dcp_alloc.exact.master import Master
@@ -67,7 +69,8 @@ def test_only_usable_cores_are_counted():
         os.sched_setaffinity(0, cores)
 
 
-def test_the_compile_cache_is_never_stale_and_never_in_the_way(tmp_path, monkeypatch):
+@pytest.mark.parametrize("missing", [(), ("numba.core.cpu", "numba.core.caching")])
+def test_the_compile_cache_is_never_stale_and_never_in_the_way(tmp_path, monkeypatch, missing):
     monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     source = tmp_path / "toy.py"
     source.write_text("def scaled(x):\n    return FACTOR * x\n")
@@ -75,10 +78,16 @@ def test_the_compile_cache_is_never_stale_and_never_in_the_way(tmp_path, monkeyp
     def kernel(factor):
         names = {"FACTOR": factor, "__name__": __name__}
         exec(compile(source.read_text(), source, "exec"), names)
-        compiled = compiling.compiler(factor)(names["scaled"])
+        with monkeypatch.context() as later_numba:
+            for module in missing:
+                later_numba.setitem(sys.modules, module, None)
+            compiled = compiling.compiler(factor)(names["scaled"])
+        assert ("_nrt" in compiled.targetoptions) == (not missing)
         return compiled(1.0), sum(compiled.stats.cache_hits.values())
 
     assert [kernel(2.0), kernel(2.0), kernel(3.0)] == [(2, 0), (2, 1), (3, 0)]
+    if missing:  # numba's own cache is not tolerant
+        return
     for pattern in ("*.nbc", "*.nbi"):
         for path in tmp_path.rglob(pattern):
             path.write_bytes(path.read_bytes()[:20])
@@ -105,6 +114,17 @@ def test_compiling_is_announced_and_no_time_limit_pays_for_it(monkeypatch):
         now[0] += 51
         assert clock.expired()
     assert said == ["searching", "compiling the search; this happens once after installing", "searching"]
+
+
+def test_gp_mode_does_without_cvxpys_table_of_rules(monkeypatch):
+    network = da.random_network(3, 4)
+    expected = Relaxation(network).solve()
+    monkeypatch.setitem(sys.modules, "cvxpy.reductions.dgp2dcp.canonicalizers", None)
+    monkeypatch.setattr(gp_atoms, "IS_REGISTERED", gp_atoms._register())
+    for atom in gp_atoms.RULES:
+        monkeypatch.delitem(CANON_METHODS, atom)
+    assert not gp_atoms.IS_REGISTERED
+    assert GeometricRelaxation(network).solve() == pytest.approx(expected, abs=1e-2)
 
 
 def test_scs_in_threads_leaves_the_process_as_it_was():

@@ -27,7 +27,7 @@ from dcp_alloc.cli.arguments import (
 from dcp_alloc.formats import generated, schedules
 from dcp_alloc.formats.holdout import judged
 from dcp_alloc.formats.links import write_links
-from dcp_alloc.formats.plans import read_plan
+from dcp_alloc.formats.plans import read_plan, respelt
 from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.tables.files import make_folder, write_text
 from dcp_alloc.formats.tables.source import Source
@@ -151,7 +151,11 @@ def verify(
     """
     site = arguments.site(input, keys, timed=None)
     source = Source(plan, site.scenario.values.get("encoding"), "plan")
-    given = schedules.read_schedule(source) if schedules.recognises(source) else read_plan(source)
+    is_schedule = schedules.recognises(source)
+    given = (
+        schedules.read_schedule(source, site.names) if is_schedule else respelt(read_plan(source), site.names)
+    )
+    site.notes += source.notes if given.rows else [*source.notes, f"{plan.name} has no row below its header"]
     if bound and isinstance(given, da.Schedule):
         raise da.InputError("--bound is for plans; `schedule` reports the bound for a schedule's links")
     links = [Link(row.tx, row.rx) for row in given]

@@ -9,7 +9,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from dcp_alloc.convex.expressions.gp_atoms import ExpOfLogs, Posynomials
+from dcp_alloc.convex.expressions.gp_atoms import ExpOfLogs, posynomials
 from dcp_alloc.convex.pairs import Block
 from dcp_alloc.convex.stepped import SteppedModel
 from dcp_alloc.support.arrays import Ints
@@ -17,7 +17,7 @@ from dcp_alloc.support.arrays import Ints
 
 def sums(rows: Block, monomials: cp.Expression) -> cp.Expression:
     """The posynomial of each row of a block."""
-    return Posynomials(cp.multiply(np.exp(rows.log_factor), monomials[rows.pair]))
+    return posynomials(cp.multiply(np.exp(rows.log_factor), monomials[rows.pair]))
 
 
 class GeometricRelaxation(SteppedModel):
@@ -56,7 +56,7 @@ class GeometricRelaxation(SteppedModel):
 
         # Half duplex, and one link at a time.
         if pairs.exclusions.size:
-            yield "half_duplex", np.arange(len(pairs.exclusions)), Posynomials(x[pairs.exclusions]) <= 1
+            yield "half_duplex", np.arange(len(pairs.exclusions)), posynomials(x[pairs.exclusions]) <= 1
 
         # Extensions: max_channels, a radio's lowest level, and linear resource constraints.
         for rows in pairs.quotas:

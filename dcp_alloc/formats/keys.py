@@ -93,6 +93,14 @@ class Keys(TypedDict, total=False):
         str | Iterable[str | int] | None,
         _text("Nodes to leave out, such as dead ones, with commas between them.", values.nodes),
     ]
+    legacy_reading: Annotated[
+        bool | None,
+        Key(
+            "Undo the corrections that notes name, for the network of an earlier release.",
+            values.switch,
+            bool,
+        ),
+    ]
     slots: Annotated[
         int | None, Key("The length of the slotframe. Slot 0 is for beacons.", values.slots, int, 101)
     ]

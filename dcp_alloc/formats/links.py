@@ -1,9 +1,8 @@
 """The links table."""
 
-from collections.abc import Collection
 from typing import NamedTuple
 
-from dcp_alloc.formats.surveys.survey import whole_name
+from dcp_alloc.formats.names import Names
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import PathLike, fault, warn, write_text
 from dcp_alloc.formats.tables.source import Source
@@ -12,7 +11,7 @@ from dcp_alloc.formats.tables.writing import as_csv
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.validation import checks, limits
-from dcp_alloc.support.errors import InputError, suggest
+from dcp_alloc.support.errors import InputError
 
 
 class Demand(NamedTuple):
@@ -25,27 +24,24 @@ class Demand(NamedTuple):
     max_channels: int | None = None
 
 
-def known_node(what: str, name: str, nodes: Collection[str]) -> str:
-    """The survey's name for a node. 3.0 finds 3."""
-    for spelling in (name, whole_name(name)):
-        if spelling in nodes:
-            return spelling
-    raise InputError(f"{what} {name!r} is not in the gains{suggest(name, nodes)}")
-
-
-def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
-    """The links in the file's order. Each must join two of `nodes`."""
-    table = Table(source, ("tx", "rx"), Demand._fields)
+def read_links(source: Source, names: Names) -> dict[Link, Demand]:
+    """The links in the file's order. A table of parents can have a row for its root, with none or itself."""
+    sender = "node" if source.has_header(("node", "rx")) and not source.has_header(("tx", "rx")) else "tx"
+    table = Table(source, (sender, "rx"), Demand._fields)
     demands: dict[Link, Demand] = {}
     lines: dict[Link, int] = {}
     budgets: dict[str, tuple[float, int]] = {}
+    roots: dict[str, tuple[int, str]] = {}  # each one's line, and what is wrong with it if it is no root
     with table.blame():
-        for tx, rx, weight, target, budget, avoid, most in table.rows("tx", "rx", *Demand._fields):
-            link = Link(
-                *(known_node("the node", cells.node(*end), nodes) for end in (("tx", tx), ("rx", rx)))
-            )
+        for tx, rx, weight, target, budget, avoid, most in table.rows(sender, "rx", *Demand._fields):
+            node = names.known("the node", cells.node("tx", tx))
+            if rx not in names and cells.is_nothing(rx):
+                roots[node] = table.line, f"{node!r} has no receiver"
+                continue
+            link = Link(node, names.known("the node", cells.node("rx", rx)))
             if link.tx == link.rx:
-                raise InputError(f"this is a link from {link.tx!r} to itself")
+                roots[node] = table.line, f"this is a link from {node!r} to itself"
+                continue
             if lines.setdefault(link, table.line) != table.line:
                 raise InputError(f"the link {link} is also on line {lines[link]}")
 
@@ -68,6 +64,11 @@ def read_links(source: Source, nodes: Collection[str]) -> dict[Link, Demand]:
                 warn(source.path, table.line, "the weight is empty, and counts as 1")
             demands[link] = demand
             limits.check_size(0, len(demands), 1)
+    sinks = {link.rx for link in demands} - {link.tx for link in demands}
+    for root, (line, cause) in roots.items():
+        if root not in sinks:
+            raise fault(source.path, line, cause)
+        source.note(f"the row of {root} names no parent, so it is a root")
     if not demands:
         raise fault(source.path, None, "there are no links below the header")
     return demands

@@ -1,21 +1,22 @@
 """The noise table."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from dcp_alloc.formats.names import Names
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.support.arrays import Floats
-from dcp_alloc.support.errors import InputError, suggest
+from dcp_alloc.support.errors import InputError
 
 # dBm by receiver and channel. None stands for all.
 Noise = dict[tuple[str | None, int | None], float]
 
 
-def read_noise(source: Source, known: Collection[str]) -> Noise:
+def read_noise(source: Source, names: Names) -> Noise:
     table = Table(source, ("noise_dbm",), ("rx", "node", "channel"))
     noise: Noise = {}
     lines: dict[tuple[str | None, int | None], int] = {}
@@ -23,9 +24,7 @@ def read_noise(source: Source, known: Collection[str]) -> Noise:
         if not any(name in table for name in ("rx", "node", "channel")):
             raise InputError("a noise table needs the column rx, or channel, or both")
         for rx, other, band, text in table.rows("rx", "node", "channel", "noise_dbm"):
-            node = cells.node("rx", rx or other) if rx or other else None
-            if node is not None and node not in known:
-                raise InputError(f"the node {node!r} is not in the gains{suggest(node, known)}")
+            node = names.known("the node", cells.node("rx", rx or other)) if rx or other else None
             for channel in cells.band(band) or (None,):
                 noise[node, channel] = cells.decibels("noise_dbm", text)
                 if lines.setdefault((node, channel), table.line) != table.line:

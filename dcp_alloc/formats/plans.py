@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from dcp_alloc.formats.names import Names
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import PathLike, write_text
 from dcp_alloc.formats.tables.source import Source
@@ -73,6 +74,11 @@ def read_plan(source: Source) -> Plan:
             )
             for tx, rx, channel, power, sinr in table.rows(*Assignment._fields)
         )
+
+
+def respelt(plan: Plan, names: Names) -> Plan:
+    """With its nodes as the survey spells them."""
+    return Plan(row._replace(tx=names.spelt(row.tx), rx=names.spelt(row.rx)) for row in plan)
 
 
 def read_previous(source: Source) -> list[tuple[str, int]]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from dcp_alloc.formats import schedules
 from dcp_alloc.formats.keys import FOR_SCHEDULES, Keys
-from dcp_alloc.formats.links import Demand, known_node, read_links
+from dcp_alloc.formats.links import Demand, read_links
+from dcp_alloc.formats.names import natural_order
 from dcp_alloc.formats.plans import read_previous
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.schedules import Schedule
 from dcp_alloc.formats.sink import tree_links
 from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.surveys.plausibility import of_direction
-from dcp_alloc.formats.surveys.survey import natural_order
 from dcp_alloc.formats.tables.files import PathLike, fault, warn
 from dcp_alloc.model.exclusion import without_nodes
 from dcp_alloc.model.network import Network
@@ -23,7 +23,7 @@ from dcp_alloc.model.plan import Link
 from dcp_alloc.model.schedule import TschSettings
 from dcp_alloc.model.validation import units
 from dcp_alloc.support.arrays import Floats
-from dcp_alloc.support.errors import InputError, some
+from dcp_alloc.support.errors import InputError, some, suggest
 
 
 def read(path: PathLike, **keys: Unpack[Keys]) -> Network:
@@ -54,7 +54,7 @@ def network_of(site: Site, links: Iterable[Link] = (), *, prefer_links: bool = F
     scenario = site.scenario
     known = set(site.survey.nodes)
     if "links" in scenario:
-        return assembled(site, read_links(scenario.open("links"), known))
+        return assembled(site, read_links(scenario.open("links"), site.names))
     given = {link: Demand() for link in links if link.tx != link.rx and known.issuperset(link)}
     if "sink" in scenario and not (prefer_links and given):
         return assembled(site, *tree_links(site))
@@ -79,13 +79,20 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
     previous = _previous(site, links)
     positions_m = site.positions_m(nodes)
     sink = scenario.get("sink")
-    sink = sink if sink in (None, "auto") else known_node("the sink", sink, site.survey.nodes)
+    sink = sink if sink in (None, "auto") else site.names.known("the sink", sink)
     excluded = site.excluded
-    tsch = TschSettings(sink, excluded=excluded, **{key: scenario.get(key) for key in FOR_SCHEDULES})
+    tsch = TschSettings(
+        sink,
+        excluded=excluded,
+        levels_known=site.survey.levels_known,
+        weak_links=not scenario.legacy,
+        **{key: scenario.get(key) for key in FOR_SCHEDULES},
+    )
     unheard_gain_db = site.unheard_gain_db
     reliability = scenario.get("reliability")
 
-    _note_the_unheard(site, gain_db, nodes, list(links))
+    if site.survey.levels_known:
+        _note_the_unheard(site, gain_db, nodes, list(links))
     for path, warning in (
         (scenario.values.get("noise", scenario.path), units.noise_warning(noise_dbm)),
         (scenario.path, units.budget_warning(max_power_dbm)),
@@ -126,10 +133,21 @@ def _previous(site: Site, links: Iterable[Link]) -> list[tuple[str, int]] | Sche
     if "previous" not in site.scenario:
         return []
     source = site.scenario.open("previous")
-    rows = schedules.read_schedule(source) if schedules.recognises(source) else read_previous(source)
+    rows: list[tuple[str, int]] | Schedule
+    if schedules.recognises(source):
+        rows = schedules.read_schedule(source, site.names)
+        for name in sorted({cell.rx for cell in rows if cell.rx not in site.names}, key=natural_order)[:3]:
+            warn(
+                source.path,
+                None,
+                f"some cells count as handoffs, since the receiver {site.names.unknown(name)}",
+            )
+    else:
+        rows = [(site.names.spelt(tx), channel) for tx, channel in read_previous(source)]
     senders = {row[0] for row in rows}
     if unknown := sorted(senders - set(site.survey.nodes), key=natural_order):
-        warn(source.path, None, f"senders that are not in the gains count as gone: {some(unknown)}")
+        hint = suggest(unknown[0], site.survey.nodes)
+        warn(source.path, None, f"senders that are not in the gains count as gone: {some(unknown)}{hint}")
     if gone := sorted(senders - {link.tx for link in links}, key=natural_order):
         site.notes.append(f"senders of the previous plan that have no link now: {some(gone)}")
     return rows

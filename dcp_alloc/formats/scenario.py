@@ -62,6 +62,10 @@ class Scenario:
         self._used.add(key)
         return self.values.get(key, otherwise)
 
+    @property
+    def legacy(self) -> bool:
+        return bool(self.get("legacy_reading"))
+
     def level(self, key: str) -> float:
         """A number, or its default."""
         if key not in self:
@@ -75,6 +79,7 @@ class Scenario:
             raise self.fault(key, f"the {key} file {path} does not exist")
         if key not in self._sources:
             self._sources[key] = Source(path, self.values.get("encoding"), key)
+        self._sources[key].legacy = self.legacy
         return self._sources[key]
 
     def notes(self) -> list[str]:

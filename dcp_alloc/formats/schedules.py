@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import json
+import math
+import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from dcp_alloc.formats import values
-from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.names import Names
+from dcp_alloc.formats.tables import cells, headers
 from dcp_alloc.formats.tables.files import PathLike, fault, write_text
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
@@ -15,9 +20,12 @@ from dcp_alloc.formats.tables.writing import as_csv, check_csv_name
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.schedule import Cell, Cells, cells_of
 from dcp_alloc.model.validation import checks
+from dcp_alloc.support.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+
+DEFAULTS = {"offset": "each cell has the offset 0", "power_dbm": "each node sends at its highest level"}
 
 
 class Schedule(Cells):
@@ -43,35 +51,62 @@ class Schedule(Cells):
     @classmethod
     def read(cls, path: PathLike, *, encoding: str | None = None) -> Schedule:
         """Read a table; or what `schedule --json` printed, which also has the slotframe and the rates."""
-        return read_schedule(Source(path, encoding, "schedule"))
+        source = Source(path, encoding, "schedule")
+        read = read_schedule(source)
+        for note in source.notes:
+            if note.endswith(tuple(DEFAULTS.values())):
+                warnings.warn(note, InputWarning, stacklevel=2)
+        return read
 
     def write(self, path: PathLike) -> None:
         """Write CSV. The file is replaced whole or not at all."""
         check_csv_name(path)
-        write_text(path, as_csv(Cell._fields, self.rows))
+        columns = Cell._fields[:-1] if any(math.isnan(cell.power_dbm) for cell in self) else Cell._fields
+        write_text(path, as_csv(columns, (cell[: len(columns)] for cell in self)))
 
 
 def recognises(source: Source) -> bool:
     """A plan has channels, and a schedule has slots."""
     if source.text.lstrip()[:1] == "{":
         return '"cells"' in source.text
-    return source.has_header(("tx", "slot")) and (
-        source.has_header(("offset",)) or not source.has_header(("channel",))
-    )
+    if not source.has_header(("tx", "slot")):
+        return False
+    # A column such as `ts` is a plan's timestamp, unless it holds slots.
+    table = Table(source, ("tx", "slot"))
+    slots = [text for (text,) in islice(table.rows("slot", usual=table.header), 20)]
+    is_named = bool(headers.mentions(table.header, ("slot",), loose=False))
+    return is_named or all(re.fullmatch(r"[0-9]{1,4}(\.0*)?", text) for text in slots)
 
 
-def read_schedule(source: Source) -> Schedule:
-    if source.text.lstrip()[:1] == "{":
-        return _from_json(source)
-    table = Table(source, Cell._fields)
+def read_schedule(source: Source, names: Names | None = None) -> Schedule:
+    """With `names`, its nodes are spelt as the survey spells them."""
+    read = _from_json(source) if source.text.lstrip()[:1] == "{" else _from_table(source)
+    if names is None:
+        return read
+    rows = [cell._replace(tx=names.spelt(cell.tx), rx=names.spelt(cell.rx)) for cell in read]
+    link_of = {str(Link(*old[:2])): str(Link(*new[:2])) for old, new in zip(read, rows, strict=True)}
+    rates = read.rates and {link_of.get(link, link): rate for link, rate in read.rates.items()}
+    return Schedule(rows, read.slots, read.hopping, rates)
+
+
+def _from_table(source: Source) -> Schedule:
+    table = Table(source, ("tx", "rx", "slot"), ("offset", "power_dbm"))
     with table.blame():
+        if "offset" not in table and headers.mentions(table.header, ("channel",)):
+            raise InputError(
+                "a schedule has the column offset, not channel: a cell hops over all channels. "
+                "If these are channel offsets, call the column offset"
+            )
+        for column, default in DEFAULTS.items():
+            if column not in table:
+                source.note(f"there is no column {column}, so {default}")
         return Schedule(
             Cell(
                 cells.node("tx", tx),
                 cells.node("rx", rx),
                 checks.whole("slot", cells.number("slot", slot)),
-                checks.whole("offset", cells.number("offset", offset)),
-                cells.decibels("power_dbm", power),
+                checks.whole("offset", cells.number("offset", offset)) if "offset" in table else 0,
+                cells.decibels("power_dbm", power) if "power_dbm" in table else math.nan,
             )
             for tx, rx, slot, offset, power in table.rows(*Cell._fields)
         )

@@ -2,39 +2,82 @@
 
 import numpy as np
 
-from dcp_alloc.formats.links import Demand, known_node
+from dcp_alloc.formats.links import Demand
+from dcp_alloc.formats.names import natural_order
 from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.surveys import plausibility
-from dcp_alloc.formats.surveys.survey import natural_order
+from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.model import trees
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.radio import fading
+from dcp_alloc.model.validation import limits
 from dcp_alloc.support.errors import InputError
 
 
 def nodes_and_sink(site: Site) -> tuple[list[str], int | None]:
     """The survey's nodes in order, without those excluded, and the index of the sink; None for auto."""
     nodes = sorted(set(site.survey.nodes) - set(site.excluded), key=natural_order)
-    sink = site.scenario.get("sink")
-    if sink in site.excluded:
-        raise site.scenario.fault("exclude", f"exclude names the sink {sink!r}; set another sink, or auto")
     if len(nodes) < 2:
         raise site.scenario.fault("exclude", "fewer than two nodes are left")
+    if (given := site.scenario.get("sink")) == "auto":
+        return nodes, None
     try:
-        return nodes, None if sink == "auto" else nodes.index(known_node("the sink", sink, nodes))
+        sink = site.names.known("the sink", given)
     except InputError as error:
         raise site.scenario.fault("sink", str(error)) from None
+    if sink in site.excluded:
+        raise site.scenario.fault("exclude", f"exclude names the sink {sink!r}; set another sink, or auto")
+    if sink in site.silent:
+        raise site.scenario.fault(
+            "sink", f"the sink {sink} fell silent {site.silent[sink]}; set another, or auto"
+        )
+    return nodes, nodes.index(sink)
+
+
+def _refuse_too_many_links(site: Site, nodes: list[str], sink: int | None) -> None:
+    """From the survey's rows, before they become gains. Only pairs that are surely good links count."""
+    from scipy.sparse import csgraph, csr_array
+
+    survey = site.survey
+    size = len(survey.nodes)
+    needed_db = (
+        site.noise_dbm(nodes, site.channels).max() + site.scenario.level("min_sinr_db") - _budget_dbm(site)
+    )
+    is_there = np.isin(survey.nodes, list(set(nodes) - set(site.silent)))
+    is_strong = (survey.level_db - site.sent_dbm >= needed_db) & is_there[survey.tx] & is_there[survey.rx]
+    channels = np.zeros(size * size)  # on which each pair was always strong
+    pair = survey.tx * size + survey.rx
+    for number, band in enumerate(survey.bands):
+        rows = survey.band == number
+        channels[pair[rows & is_strong]] += np.isin(site.channels, band or site.channels).sum()
+    channels[pair[~is_strong]] = 0
+    good = csr_array(channels.reshape(size, size) >= len(site.channels) / 2)
+    if sink is None:
+        reach = np.bincount(csgraph.connected_components(good, connection="strong")[1]).max()
+    else:
+        reach = len(csgraph.breadth_first_order(good.T, survey.nodes.index(nodes[sink]))[0])
+    try:
+        limits.check_size(0, int(reach) - 1, 1)
+    except InputError as error:
+        raise fault(survey.path, None, str(error)) from None
+
+
+def _budget_dbm(site: Site) -> float:
+    budget_dbm = site.scenario.level("max_power_dbm")
+    return max((level for level in site.levels_dbm or () if level <= budget_dbm), default=budget_dbm)
 
 
 def tree_links(site: Site) -> tuple[dict[Link, Demand], list[str]]:
     """The links, weighted by the nodes that they carry; and the nodes that cannot reach the sink."""
     scenario = site.scenario
     nodes, sink = nodes_and_sink(site)
+    if len(nodes) > limits.MAX_LINKS + 1 and "reliability" not in scenario:
+        _refuse_too_many_links(site, nodes, sink)
     gain_db = site.gain_db(nodes)
     plausibility.of_direction(site.survey.path, gain_db, np.ones(gain_db.shape[:2], dtype=np.bool_))
-    budget_dbm = scenario.level("max_power_dbm")
-    budget_dbm = max((level for level in site.levels_dbm or () if level <= budget_dbm), default=budget_dbm)
-    needed_db = site.noise_dbm(nodes, site.channels, nodes) + scenario.level("min_sinr_db") - budget_dbm
+    needed_db = (
+        site.noise_dbm(nodes, site.channels, nodes) + scenario.level("min_sinr_db") - _budget_dbm(site)
+    )
     mean_margin_db = gain_db - needed_db
     margin_db = mean_margin_db
     if reliability := scenario.get("reliability"):

@@ -8,15 +8,16 @@ import numpy as np
 
 from dcp_alloc.formats import noise
 from dcp_alloc.formats.keys import KEYS
-from dcp_alloc.formats.links import known_node
+from dcp_alloc.formats.names import Names, natural_order
 from dcp_alloc.formats.positions import read_positions
 from dcp_alloc.formats.scenario import Scenario
-from dcp_alloc.formats.surveys import plausibility
+from dcp_alloc.formats.surveys import plausibility, silence
 from dcp_alloc.formats.surveys.detection import read_survey
 from dcp_alloc.formats.surveys.modelled import modelled_survey
 from dcp_alloc.formats.surveys.repeats import Repeats
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables.files import fault
+from dcp_alloc.formats.tables.source import LEGACY_HINT
 from dcp_alloc.model import arguments
 from dcp_alloc.model.radio import power_levels
 from dcp_alloc.model.validation import limits
@@ -29,6 +30,7 @@ class Site:
 
     Attributes:
         notes: What was assumed.
+        silent: The nodes that have fallen silent, and when. They hear nobody, and nobody hears them.
     """
 
     def __init__(self, scenario: Scenario, *, timed: bool | None = False) -> None:
@@ -37,6 +39,8 @@ class Site:
         self.levels_dbm = power_levels.levels_dbm(scenario.get("radio"), scenario.get("power_levels_dbm"))
         self._positions = read_positions(scenario.open("positions")) if "positions" in scenario else None
         self.survey = self._survey(timed=timed)
+        self.names = Names(self.survey.nodes)
+        self.silent = {} if timed or scenario.legacy else self._silent()
         self.channels = self._channels()
         self.repeats = Repeats(self.survey)
         self._explain_fading()
@@ -44,9 +48,7 @@ class Site:
     @cached_property
     def excluded(self) -> tuple[str, ...]:
         try:
-            return tuple(
-                known_node("the node", name, self.survey.nodes) for name in self.scenario.get("exclude", ())
-            )
+            return tuple(self.names.known("the node", name) for name in self.scenario.get("exclude", ()))
         except InputError as error:
             raise self.scenario.fault("exclude", f"exclude: {error}") from None
 
@@ -56,7 +58,10 @@ class Site:
             limits.check_size(len(nodes), links, len(self.channels))
         except InputError as error:
             raise fault(self.survey.path, None, str(error)) from None
-        return self.as_gain_db(self.survey.levels_db(nodes, self.channels))
+        gain_db = self.as_gain_db(self.survey.levels_db(nodes, self.channels))
+        silent = [i for i, node in enumerate(nodes) if node in self.silent]
+        gain_db[silent] = gain_db[:, silent] = -np.inf
+        return gain_db
 
     def as_gain_db(self, level_db: Floats) -> Floats:
         """The survey's levels, (nodes, nodes, channels), as gains."""
@@ -112,11 +117,12 @@ class Site:
     def positions_m(self, nodes: Sequence[str]) -> list[list[float]] | None:
         if self._positions is None:
             return None
-        if missing := [node for node in nodes if node not in self._positions]:
+        positions = {self.names.spelt(name): at for name, at in self._positions.items()}
+        if missing := [node for node in nodes if node not in positions]:
             raise fault(
                 self.scenario.get("positions"), None, f"these nodes have no position: {some(missing)}"
             )
-        return [self._positions[node][:2] for node in nodes]
+        return [positions[node][:2] for node in nodes]
 
     def _both_ways(self, nodes: Sequence[str], *tables: Floats) -> list[Floats]:
         """Under `symmetric`, a gain that is filled from its reverse brings along what is known of it."""
@@ -127,16 +133,13 @@ class Site:
 
     @cached_property
     def _noise_table(self) -> noise.Noise:
-        return (
-            noise.read_noise(self.scenario.open("noise"), set(self.survey.nodes))
-            if "noise" in self.scenario
-            else {}
-        )
+        return noise.read_noise(self.scenario.open("noise"), self.names) if "noise" in self.scenario else {}
 
     def _survey(self, *, timed: bool | None) -> Survey:
         scenario = self.scenario
         if "gains" in scenario:
             survey = read_survey(source := scenario.open("gains"), timed=timed).with_whole_names()
+            survey = survey if scenario.legacy else survey.with_one_name_for_each_address()
             source.close()
         elif timed:
             raise scenario.fault("positions", "a replay needs gains with a time on each row")
@@ -156,9 +159,20 @@ class Site:
         self.notes += survey.notes
         return survey
 
+    def _silent(self) -> dict[str, str]:
+        last_heard = silence.last_heard(self.survey)
+        silent = {
+            node: silence.shown_time(last_heard[node]) for node in sorted(last_heard, key=natural_order)
+        }
+        if silent:
+            listed = some([f"{node} {when}" for node, when in silent.items()])
+            self.notes.append(f"nodes that fell silent count as gone: {listed} {LEGACY_HINT}")
+        return silent
+
     def _channels(self) -> Sequence[int]:
         measured = self.survey.channels
-        channels: Sequence[int] = self.scenario.get("channels", measured)
+        hopping = sorted(set(self.scenario.values.get("hopping", ())))
+        channels: Sequence[int] = self.scenario.get("channels", measured or hopping)
         if not channels:
             raise self.scenario.fault("channels", "the gains name no channel, so set channels, such as 11-26")
         missing = sorted(set(channels) - set(measured))
@@ -184,7 +198,7 @@ class Site:
                 else "pairs were measured unequally often, so only a row that says so counts as not heard"
             )
             self.notes.append(f"{missing}; the standard deviation of a gain is {sigma}")
-            if silent := repeats.silent_nodes():
+            if silent := [node for node in repeats.silent_nodes() if node not in self.silent]:
                 self.notes.append(
                     "for reliability and for schedules, nodes that stopped sending or hearing before the end "
                     f"count as gone: {some(silent)}"

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from dcp_alloc.model.linear_constraints import LinearConstraints
-from dcp_alloc.model.network import Network, interference_channel
+from dcp_alloc.model.network import Network, interference_channel, require_levels
 from dcp_alloc.model.plan import Assignment
 from dcp_alloc.model.radio.power_control import BUDGET, PowerControl
 from dcp_alloc.support.arrays import Floats, Ints, Mask, from_db, frozen, to_db
@@ -59,6 +59,7 @@ class Scaled(PowerControl):
     @classmethod
     def of(cls, network: Network, *, fade_margin: bool = True) -> Scaled:
         """With `fade_margin`, the gains are the worst case for the network's `reliability`."""
+        require_levels(network)
         tx, rx = network.sender, network.receiver
         links, channels = network.shape
         budget_dbm = network.max_power_dbm[tx]

@@ -22,7 +22,7 @@ from dcp_alloc.model.schedule import TschSettings, as_cells
 from dcp_alloc.model.validation import labels, limits, units
 from dcp_alloc.model.validation.tables import is_frame
 from dcp_alloc.support.arrays import Floats, Ints, Mask, frozen
-from dcp_alloc.support.errors import InputWarning
+from dcp_alloc.support.errors import InputError, InputWarning
 
 
 def _delegated(path: str) -> Any:
@@ -247,6 +247,14 @@ class Network:
         if fading_db is None and self.fading_db is not None and "fading_db" not in changes:
             changes["notes"] = (*changes.get("notes", self.notes), "the fading did not fit the new gains")
         return {"fading_db": fading_db, "heard": 1.0 if heard is None else heard, "pdr": pdr}
+
+
+def require_levels(network: Network) -> None:
+    if not network.tsch.levels_known:
+        raise InputError(
+            "the survey has delivery ratios and no levels, and a plan's powers need levels; "
+            "`schedule` can do without them"
+        )
 
 
 def parts_of(network: Network) -> Parts:

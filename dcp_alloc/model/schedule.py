@@ -12,7 +12,10 @@ from dcp_alloc.support.errors import InputError
 
 
 class Cell(NamedTuple):
-    """One row of a schedule: a link has a slot of each slotframe, on a channel offset."""
+    """One row of a schedule: a link has a slot of each slotframe, on a channel offset.
+
+    A power of NaN is not stated, and stands for the sender's highest level.
+    """
 
     tx: str
     rx: str
@@ -47,6 +50,9 @@ class TschSettings(NamedTuple):
     Attributes:
         sink: A node or "auto", if the links are only a suggestion for a tree toward it.
         excluded: The nodes that `exclude` has taken out.
+        levels_known: If not, the gains only say who hears whom. No cell is then shared, and no plan can be
+            made.
+        weak_links: A node with no reliable path may use a link that only works on average.
     """
 
     sink: str | None = None
@@ -58,6 +64,8 @@ class TschSettings(NamedTuple):
     leakage_db: tuple[float, ...] | None = None
     max_latency_s: float | None = None
     excluded: tuple[str, ...] = ()
+    levels_known: bool = True
+    weak_links: bool = True
 
 
 def as_cells(given: Any) -> Cells | None:

@@ -1,11 +1,14 @@
 """Collection trees: the links that carry every node's data to one sink."""
 
 import graphlib
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcp_alloc.model.parts import Topology
+from dcp_alloc.model.plan import Link
 from dcp_alloc.support.arrays import Floats, Ints, Mask, from_db
 from dcp_alloc.support.clock import Clock
 
@@ -107,6 +110,30 @@ def ranked_sinks(
         if not reach.all() and clock and clock.expired():
             break
     return np.lexsort((total, -reach)), reach
+
+
+def unreached(links: Sequence[Link], sink: str | None) -> tuple[str, ...]:
+    """The senders whose links do not lead to `sink`, and the nodes at which their packets end.
+
+    For "auto" the sink is the node that most others reach, of those that do not send.
+    """
+    if sink is None:
+        return ()
+    senders_to = defaultdict(set)
+    for tx, rx in links:
+        senders_to[rx].add(tx)
+
+    def reaching(root: str) -> set[str]:
+        found = {root}
+        newest = {root}
+        while newest := {tx for node in newest for tx in senders_to.get(node, ())} - found:
+            found |= newest
+        return found
+
+    senders = {link.tx for link in links}
+    sinks = [node for node in senders_to if node not in senders] if sink == "auto" else [sink]
+    reached: set[str] = max(map(reaching, sinks), key=len, default=set())
+    return tuple(sorted({node for link in links if link.tx not in reached for node in link} - reached))
 
 
 def cycle(topology: Topology) -> list[str]:

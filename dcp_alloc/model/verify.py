@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcp_alloc.model import trees
 from dcp_alloc.model.feasibility import active_sets
-from dcp_alloc.model.network import Network, interference_channel
+from dcp_alloc.model.network import Network, interference_channel, require_levels
 from dcp_alloc.model.plan import Assignment, Link, assignments_of
 from dcp_alloc.model.radio.sinr import TOLERANCE_DB
 from dcp_alloc.model.validation.checks import MAX_DB
 from dcp_alloc.support.arrays import Floats, from_db, to_db
+from dcp_alloc.support.errors import some, suggest
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,8 @@ class Violation:
     Attributes:
         rule: "sinr", "budget", "half_duplex", "one_link", "level", "avoid", "max_channels", "row" for a
             row that the network has no place for, or "constraint" for a user-defined one, whose `tx` is
-            empty. In a schedule: "one_radio", "power", "sinr" or "row".
+            empty. In a schedule: "one_radio", "power", "sinr", "row", "unreached", or "empty" for no cell at
+            all.
         rx, channel: None where the rule concerns a whole sender or link.
         excess_db: How far an SINR falls short, or a budget is exceeded.
     """
@@ -72,6 +75,7 @@ class Verdict:
         sweeps: How many measured sweeps that was counted over; None if it is an estimate.
         overloaded: The links of a schedule whose cells do not carry their load. That breaks no rule.
         subject: "plan" or "schedule".
+        unreached: Under `sink`, the nodes whose packets do not get there. A schedule with any is not valid.
     """
 
     violations: tuple[Violation, ...]
@@ -79,6 +83,7 @@ class Verdict:
     sweeps: int | None = None
     overloaded: tuple[Overload, ...] = ()
     subject: str = "plan"
+    unreached: tuple[str, ...] = ()
 
     @property
     def holds(self) -> float | None:
@@ -98,6 +103,7 @@ class Verdict:
             "sweeps": self.sweeps,
             "rows": [row._asdict() for row in self.rows],
             "overloaded": [link._asdict() for link in self.overloaded],
+            "unreached": list(self.unreached),
         }
 
     def __bool__(self) -> bool:
@@ -106,6 +112,8 @@ class Verdict:
     def __str__(self) -> str:
         lines = [f"The {self.subject} is {'valid.' if self.valid else 'not valid:'}"]
         lines += [f"  {broken}" for broken in self.violations]
+        if self.unreached and self.subject == "plan":
+            lines.append(f"Its links do not lead to the sink from {some(self.unreached)}.")
         if self.overloaded:
             lines.append("Links whose cells do not carry their load:")
             lines += [f"  {link}" for link in self.overloaded]
@@ -114,16 +122,20 @@ class Verdict:
 
 def verify(network: Network, plan: Iterable[Assignment]) -> Verdict:
     """Every rule that `plan` breaks, by link, channel and dB. No solver's numbers are used."""
+    require_levels(network)
     rows = assignments_of(plan)
     power_mw, unknown_rows = powers_mw(network, rows)
     broken = [*unknown_rows, *_budgets(network, power_mw), *_restrictions(network, power_mw)]
     for s in range(len(network.channels)):
         broken += [*_targets(network, s, power_mw[:, s]), *_radios(network, s, power_mw[:, s])]
+    unreached = trees.unreached([Link(row.tx, row.rx) for row in rows], network.tsch.sink)
     if network.fading_db is None:
-        return Verdict(tuple(broken))
+        return Verdict(tuple(broken), unreached=unreached)
     probability = success_probabilities(network, power_mw)
     known = {(*network.links[i], network.channels[s]): probability[i, s] for i, s in np.argwhere(power_mw)}
-    return Verdict(tuple(broken), weakest_first(rows, [known.get(row[:3], 0.0) for row in rows]))
+    return Verdict(
+        tuple(broken), weakest_first(rows, [known.get(row[:3], 0.0) for row in rows]), unreached=unreached
+    )
 
 
 def success_probabilities(network: Network, power_mw: Floats) -> Floats:
@@ -149,7 +161,7 @@ def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, lis
     for row in plan:
         link = Link(row.tx, row.rx)
         if link not in links:
-            cause = "the network has no such link"
+            cause = no_such_link(network, link)
         elif row.channel not in channels:
             cause = "the channel is not idle"
         elif not abs(row.power_dbm) <= 5 * MAX_DB:
@@ -161,6 +173,13 @@ def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, lis
             continue
         unknown_rows.append(_on_link("row", link, row.channel, None, cause))
     return power, unknown_rows
+
+
+def no_such_link(network: Network, link: Link) -> str:
+    """Why a row has no place, with the nearest name for a node that is not known."""
+    unknown = [node for node in link if node not in network.nodes]
+    hint = suggest(unknown[0], [*network.nodes, network.tsch.sink or ""]) if unknown else ""
+    return "the network has no such link" + ("" if unknown and repr(unknown[0]) in hint else hint)
 
 
 def _on_link(rule: str, link: Link, channel: int, excess_db: float | None, cause: str) -> Violation:

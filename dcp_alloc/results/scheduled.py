@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from dcp_alloc.formats.names import Names
 from dcp_alloc.formats.schedules import Schedule, read_addresses
 from dcp_alloc.formats.tables.files import PathLike, write_text
 from dcp_alloc.formats.tables.source import Source
@@ -137,7 +138,8 @@ class ScheduleResult(Displayed):
         files.check_target(path)
         if addresses is not None and not isinstance(addresses, Mapping):
             addresses = read_addresses(Source(addresses, role="addresses"))
-        table = {str(node): address for node, address in (addresses or {}).items()}
+        names = Names(self.network.nodes)
+        table = {names.spelt(str(node)): address for node, address in (addresses or {}).items()}
         offered = traffic.offered_rates(self.frame, np.array([rate.packets for rate in self.rates]))
         links = [Link(rate.node, rate.to) for rate in self.rates]
         period_s = dict(zip(links, (self.frame.seconds / offered).tolist(), strict=True))
@@ -211,7 +213,9 @@ class ScheduleResult(Displayed):
             rows.append(("busiest node", "{}, awake in {:.0%} of slots".format(*self.busiest)))
         rows.append(("hopping", " ".join(map(str, frame.hopping))))
         size = f"{counted(len(self.schedule), 'cell')} in {frame.slots} slots of {frame.slot_ms:g} ms"
-        return Section(f"Valid schedule: {size}, on {counted(frame.offsets, 'channel')}", "ll", (), rows)
+        return Section(
+            f"Valid schedule: {size}, on {counted(len(set(frame.hopping)), 'channel')}", "ll", (), rows
+        )
 
     def _latency_and_energy(self) -> list[tuple[str, str]]:
         if not self.rates:

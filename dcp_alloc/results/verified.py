@@ -49,6 +49,8 @@ def verified(
         unproved = 1 - score.served_weight / outcome.served_bound if outcome.served_bound > 0 else 0.0
         if max(gap, unproved) <= max(wanted_gap, OPTIMAL):
             status = "optimal" if max(gap, unproved) <= OPTIMAL else "within_gap"
+        elif method == "given" and unproved <= OPTIMAL:  # its gap is what it is, and has been proved
+            status = "within_gap"
         if unproved > OPTIMAL:
             notes.append(f"no valid plan serves more weight than {outcome.served_bound:g}")
     if clock.cut_short:

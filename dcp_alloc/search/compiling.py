@@ -8,27 +8,48 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
 
 from dcp_alloc.support.clock import running_clocks
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
+# numba has no public way to either of the next two. Where a release lacks one, the kernels do without it.
 
-class TolerantCache(FunctionCache):  # type: ignore[misc]
-    """A file that is damaged or cannot be written costs a compilation, and no more."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # a damaged pickle surfaces as almost any exception
-            with suppress(OSError):
-                self.flush()
-            return None
+def _faster_options() -> dict[str, bool]:
+    """The kernels allocate nothing, and reference counting would cost more than their arithmetic."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
+    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, compiled)
+
+def _cache_tolerantly(kernel: Any) -> None:
+    """A disk cache in which a file that is damaged or cannot be written costs a compilation, and no more."""
+    try:
+        from numba.core.caching import FunctionCache
+    except ImportError:
+        kernel.enable_caching()
+        return
+
+    class TolerantCache(FunctionCache):  # type: ignore[misc]
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                return super().load_overload(signature, context)
+            except Exception:  # a damaged pickle surfaces as almost any exception
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, signature: Any, compiled: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(signature, compiled)
+
+    kernel.enable_caching()
+    if isinstance(getattr(kernel, "_cache", None), FunctionCache):
+        kernel._cache = TolerantCache(kernel.py_func)
 
 
 class _OffTheClock(event.Listener):  # type: ignore[misc]
@@ -65,10 +86,9 @@ def compiler(*inputs: ModuleType | float) -> Callable[[Kernel], Kernel]:
 
     def compiled(function: Kernel) -> Kernel:
         function.__qualname__ += f"_{digest.hexdigest()[:10]}"  # the name of its cache files
-        # The kernels allocate nothing, and reference counting would cost more than their arithmetic.
-        kernel = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+        kernel = numba.njit(nogil=True, error_model="numpy", **_faster_options())(function)
         with suppress(RuntimeError):  # no folder for the cache is writable
-            kernel._cache = TolerantCache(function)
+            _cache_tolerantly(kernel)
         return cast(Kernel, kernel)
 
     return compiled

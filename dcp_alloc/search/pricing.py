@@ -115,6 +115,6 @@ class Pricer:
 
 def _usable_cores() -> int:
     """Within the process's affinity and its container's quota."""
-    import joblib  # slow to import, and small networks do not need it
+    import loky  # slow to import, and small networks do not need it
 
-    return int(joblib.cpu_count())
+    return int(loky.cpu_count())

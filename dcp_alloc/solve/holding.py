@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dcp_alloc.formats.holdout import judged
-from dcp_alloc.formats.plans import Plan
+from dcp_alloc.formats.plans import Plan, respelt
 from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.scenario import Scenario
 from dcp_alloc.formats.site import Site
@@ -107,6 +107,7 @@ def judge(survey: PathLike, plan: Result | Iterable[Assignment], **keys: Any) ->
     """
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
     site = Site(Scenario(survey, keys), timed=None)
+    given = respelt(given, site.names)
     return judged(site, network_of(site, [Link(row.tx, row.rx) for row in given]), given.rows)
 
 

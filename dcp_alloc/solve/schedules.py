@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dcp_alloc.formats import keys
-from dcp_alloc.formats.schedules import Schedule
+from dcp_alloc.formats.names import Names
+from dcp_alloc.formats.schedules import Schedule, read_schedule
+from dcp_alloc.formats.tables.source import LEGACY_HINT, Source
 from dcp_alloc.model import objectives, trees
 from dcp_alloc.model.method import Request
 from dcp_alloc.model.network import Network, parts_of, sharing_gains
@@ -23,7 +25,7 @@ from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.verified import OPTIMAL, stopped
 from dcp_alloc.solve.options import excluding, limit_of, request_of
 from dcp_alloc.support.clock import Clock, Progress, running
-from dcp_alloc.support.errors import InputWarning, Interrupted, NoPlanError
+from dcp_alloc.support.errors import InputWarning, Interrupted, NoPlanError, some
 from dcp_alloc.tsch import traffic
 from dcp_alloc.tsch.cell_matrix import NO_CELL
 from dcp_alloc.tsch.delivery import MIN_DELIVERY
@@ -84,8 +86,13 @@ def schedule(
     }
     changes = {key: keys.parse(key, value) for key, value in given.items() if value is not None}
     if previous is not None:
-        cells = Schedule.read(previous) if isinstance(previous, str | os.PathLike) else as_cells(previous)
+        cells = (
+            read_schedule(Source(previous, role="schedule"), Names(network.nodes))
+            if isinstance(previous, str | os.PathLike)
+            else as_cells(previous)
+        )
         changes["previous"] = Schedule(previous) if cells is None else cells
+        _warn_of_misspellings(network, changes["previous"])
     network = sharing_gains(network, tsch=network.tsch._replace(**changes))
     slotframe = Slotframe.of(network.channels, network.tsch)
     notes = _check_links(network)
@@ -123,6 +130,14 @@ def schedule(
     if clock.interrupted:
         raise Interrupted(result)
     return result
+
+
+def _warn_of_misspellings(network: Network, previous: Cells) -> None:
+    """A node that has gone is no cause for a warning; one that differs from another only in case is."""
+    by_lower_case = {node.casefold(): node for node in network.nodes}
+    for name in sorted({node for cell in previous for node in cell[:2]} - set(network.nodes)):
+        if meant := by_lower_case.get(name.casefold()):
+            _warn(f"{name!r} in the previous schedule is not a node; did you mean {meant!r}?")
 
 
 def _check_links(network: Network) -> list[str]:
@@ -189,7 +204,7 @@ def _verified(
     ]
     promised = {str(network.links[i]): float(rate[i]) for i in np.flatnonzero(rate)}
     made = Schedule(cells, slotframe.slots, slotframe.hopping, promised)
-    if not (verdict := verify_schedule(network, slotframe, made)) or verdict.overloaded:
+    if cells and (not (verdict := verify_schedule(network, slotframe, made)) or verdict.overloaded):
         raise RuntimeError(f"the schedule is not valid, which is a bug. {verdict}")
 
     counts = (offset != NO_CELL).sum(axis=1)
@@ -219,6 +234,7 @@ def _verified(
         notes.append(
             f"the tree toward the sink {sink} was chosen for this schedule, and each sensor weighs 1"
         )
+        notes += _on_weak_links(best)
         network = sharing_gains(
             network, notes=tuple(note for note in network.notes if "toward the sink" not in note)
         )
@@ -236,6 +252,16 @@ def _verified(
         notes=(*notes, *stopped(clock)),
         seconds=clock.elapsed,
     )
+
+
+def _on_weak_links(best: CandidateSchedule) -> list[str]:
+    from dcp_alloc.tsch.routing import weak_links
+
+    weak = weak_links(best.scheduler.network, best.scheduler.slotframe)
+    note = (
+        f"for lack of a reliable path, the tree has links that often drop out: {some(weak, 5)} {LEGACY_HINT}"
+    )
+    return [note] if weak else []
 
 
 def _why_no_cell(given: Network, best: CandidateSchedule, request: Request, clock: Clock) -> str:

@@ -12,8 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import joblib
-from joblib.externals import loky
+import loky
 
 from dcp_alloc.support.errors import InputError, InputWarning
 
@@ -89,7 +88,7 @@ class Processes(Pool):
     """Each has an executor of its own, since a death breaks all of an executor's work."""
 
     def __init__(self, workers: int | None) -> None:
-        self._workers = workers or int(joblib.cpu_count())
+        self._workers = workers or int(loky.cpu_count())
         self._executors: dict[Hashable, Any] = {}
         self._calls: dict[Any, Call] = {}
 
@@ -98,7 +97,7 @@ class Processes(Pool):
 
     def submit(self, host: Hashable, call: Call) -> Any:
         if host not in self._executors:
-            threads = str(max(1, joblib.cpu_count() // self._workers))
+            threads = str(max(1, loky.cpu_count() // self._workers))
             env = {
                 name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
             }

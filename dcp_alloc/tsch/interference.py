@@ -9,6 +9,10 @@ from dcp_alloc.tsch.slotframe import Slotframe
 
 # A transmission that is below its target even alone, or barely above, may lose this much SINR to the others.
 MIN_TOLERATED_DB = 1.0
+# With no levels, all links are taken to arrive everywhere with one power, and to need this ratio over it. So
+# they never share a channel, and seldom mind the next.
+UNKNOWN_MW = 1.0
+UNKNOWN_REJECTION_DB = 10.0
 # The two transmissions of a cell: the first axis of the arrays below.
 DIRECTIONS = ("frame", "acknowledgement")
 
@@ -28,6 +32,7 @@ class Interference:
     def __init__(self, network: Network, slotframe: Slotframe, power_dbm: Floats) -> None:
         self.slotframe = slotframe
         self._power_dbm = power_dbm
+        self._levels_known = network.tsch.levels_known
         parts = parts_of(network)
         channels = np.array([network.channels.index(channel) for channel in slotframe.hopping])
         tx, rx = network.sender[:, None], network.receiver[:, None]
@@ -46,6 +51,9 @@ class Interference:
         It is worked out on demand, since all pairs of 2,000 links would take a gigabyte.
         """
         victim, source = np.asarray(victim), np.asarray(source)
+        if not self._levels_known:
+            shape = len(DIRECTIONS), *np.broadcast(victim, source).shape, self.slotframe.offsets
+            return np.full(shape, UNKNOWN_MW)
         return from_db(
             [
                 each.cross_gain_db(victim, source, fade_margin=True) + self._power_dbm[each.tx[source]]
@@ -76,6 +84,8 @@ class Interference:
         return self._conflicts[link]
 
     def _tolerated_mw(self, channel: InterferenceChannel, min_sinr_db: Floats) -> Floats:
+        if not self._levels_known:
+            return np.full(channel.noise_mw.shape, UNKNOWN_MW / from_db(UNKNOWN_REJECTION_DB))
         # A link for which no margin would do is judged by its mean gain.
         direct_db = np.where(np.isfinite(channel.worst_direct_db), channel.worst_direct_db, channel.direct_db)
         limit_with_noise_mw = from_db(direct_db + self._power_dbm[channel.tx] - min_sinr_db[:, None])

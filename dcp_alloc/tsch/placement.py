@@ -77,6 +77,11 @@ class Placement:
         for link in np.flatnonzero(needed < counts):
             self._reduce_to(int(link), needed[link])
 
+    def remove_stranded(self) -> None:
+        """Take out the cells of links behind one that has none."""
+        for link in np.flatnonzero(~self._flows.connected(self.cells.counts > 0)):
+            self._reduce_to(int(link), 0)
+
     def fill(self) -> None:
         """Greedy augmentation: raise the lowest rate per weight with further cells, while any fit."""
         flows = self._flows

@@ -1,7 +1,7 @@
 """A load-balanced collection tree: a shortest-path tree on ETX³, improved by local search over parents.
 
-Only links that are reliable in both directions are used. The search moves one node at a time to the parent
-that lowers this cost most:
+Only links that are reliable in both directions are used, but for nodes that have no path over those. The
+search moves one node at a time to the parent that lowers this cost most:
 
     ln(load of the busiest radio, or of the spectrum)  +  HOP_COST × mean ETX³ of a packet's path
                                                        -  hysteresis × share of parents that stay
@@ -11,11 +11,14 @@ fairness per sensor, ln(rate).
 """
 
 from collections.abc import Mapping
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from dcp_alloc.model import trees
 from dcp_alloc.model.network import Network, parts_of
+from dcp_alloc.model.plan import Link
 from dcp_alloc.support.arrays import Floats, Ints
 from dcp_alloc.support.clock import Clock
 from dcp_alloc.tsch.delivery import delivery_ratio
@@ -71,20 +74,31 @@ def best_tree(
             previous_parent[index[child]] = index[parent]
     delivery = _reliable_links(network, slotframe, previous_parent, hysteresis, clock.portion(0.6))
 
-    length = np.divide(1, delivery**ETX_EXPONENT, out=np.zeros(delivery.shape), where=delivery > 0)
-    if hysteresis:
-        length[previous_parent[:, None] == np.arange(len(index))] *= PREVIOUS_LINK_FACTOR
+    def lengths(delivery: Floats) -> Floats:
+        length = np.divide(1, delivery**ETX_EXPONENT, out=np.zeros(delivery.shape), where=delivery > 0)
+        if hysteresis:
+            length[previous_parent[:, None] == np.arange(len(index))] *= PREVIOUS_LINK_FACTOR
+        return length
+
+    def search_toward(sink: int) -> _ParentSearch:
+        tree = trees.cheapest_paths(length, sink)
+        stranded = np.setdiff1d(np.flatnonzero(tree.parent < 0), sink)
+        usable = _with_weak_links(network, slotframe, delivery, stranded, clock)
+        if usable is not delivery:
+            tree = trees.cheapest_paths(lengths(usable), sink)
+        return _ParentSearch(tree, usable, slotframe, previous_parent, hysteresis)
+
+    if not delivery.any():
+        delivery = _with_weak_links(network, slotframe, delivery, np.arange(len(index)), clock)
+    length = lengths(delivery)
     if network.tsch.sink == "auto":
         sinks = _candidate_sinks(length, previous_parent, hysteresis, clock.portion(0.3))
     else:
         sinks = [index[str(network.tsch.sink)]]
-    searches = [
-        _ParentSearch(trees.cheapest_paths(length, sink), delivery, slotframe, previous_parent, hysteresis)
-        for sink in sinks
-    ]
+    searches = list(map(search_toward, sinks))
     for search in searches:
         search.run(clock)
-    best = min(searches, key=lambda search: search.cost)
+    best = min(searches, key=lambda search: (search.parent.count(-1), search.cost))
     return trees.Tree(best.sink, np.array(best.parent))
 
 
@@ -96,15 +110,9 @@ def _reliable_links(
     A node that the clock leaves no time for has only the network's link, and its previous one.
     """
     node = np.arange(len(network.nodes))
-    target_db = np.full(len(node), network.min_sinr_db.max())
-    target_db[network.sender] = network.min_sinr_db
     delivery = np.zeros((len(node), len(node)))
 
-    def estimate(tx: Ints, rx: Ints, outage_weight: float = OUTAGE_WEIGHT) -> Floats:
-        return delivery_ratio(
-            parts_of(network), slotframe.hopping, tx, rx, target_db[tx], outage_weight=outage_weight
-        )
-
+    estimate = partial(_estimate, network, slotframe)
     had_parent = np.flatnonzero(previous_parent >= 0)
     previous = had_parent, previous_parent[had_parent]
     for links in ((network.sender, network.receiver), previous):
@@ -117,6 +125,39 @@ def _reliable_links(
     if hysteresis >= FIRM_HYSTERESIS:
         delivery[previous] = estimate(*previous, outage_weight=0.0)
     return delivery
+
+
+def _estimate(
+    network: Network, slotframe: Slotframe, tx: Ints, rx: Ints, outage_weight: float = OUTAGE_WEIGHT
+) -> Floats:
+    target_db = np.full(len(network.nodes), network.min_sinr_db.max())
+    target_db[network.sender] = network.min_sinr_db
+    return delivery_ratio(
+        parts_of(network), slotframe.hopping, tx, rx, target_db[tx], outage_weight=outage_weight
+    )
+
+
+def _with_weak_links(
+    network: Network, slotframe: Slotframe, delivery: Floats, stranded: Ints, clock: Clock
+) -> Floats:
+    """The `stranded` nodes also get the links that deliver enough by the plain estimate, ranked below all."""
+    if not network.tsch.weak_links:
+        return delivery
+    widened = delivery
+    for number, node in enumerate(stranded):
+        if number * len(delivery) > PAIRS_PER_BATCH and clock.expired():
+            break
+        plain = _estimate(network, slotframe, np.array([node]), np.arange(len(delivery)), outage_weight=0.0)
+        if (weak := (plain >= MIN_RELIABLE_DELIVERY) & (delivery[node] == 0)).any():
+            widened = widened.copy() if widened is delivery else widened
+            widened[node, weak] = MIN_RELIABLE_DELIVERY * plain[weak]
+    return widened
+
+
+def weak_links(network: Network, slotframe: Slotframe) -> list[Link]:
+    """Those of the network's links that are not reliable."""
+    delivery = _estimate(network, slotframe, network.sender, network.receiver)
+    return list(compress(network.links, (delivery < MIN_RELIABLE_DELIVERY) & network.tsch.weak_links))
 
 
 def _candidate_sinks(length: Floats, previous_parent: Ints, hysteresis: float, clock: Clock) -> list[int]:

@@ -147,9 +147,15 @@ def _routed(network: Network, slotframe: Slotframe, hysteresis: float, clock: Cl
     tree = routing.best_tree(network, slotframe, previous_parents, hysteresis, clock.portion(TREE_SHARE))
     senders = np.flatnonzero(tree.parent >= 0)
     if not len(senders):
+        is_heard = np.isfinite(network.gain_db[tree.sink]).any()
+        cause = (
+            f"none delivers {routing.MIN_RELIABLE_DELIVERY:.0%} of its frames and their acknowledgements"
+            if is_heard
+            else "no node heard it, so if the survey runs one way only, set symmetric"
+        )
+        sink = network.nodes[tree.sink]
         raise NoPlanError(
-            f"no node has a link to the sink {network.nodes[tree.sink]} that is reliable in both directions; "
-            "if the survey runs one way only, set symmetric"
+            f"no node has a link to the sink {sink} that is reliable in both directions: {cause}"
         )
     return relinked(network, [(network.nodes[i], network.nodes[tree.parent[i]]) for i in senders])
 
@@ -304,6 +310,8 @@ class Scheduler:
         placement.fill()
         if not keep_unused:
             placement.remove_unused()
+        elif self.network.tsch.sink is not None:
+            placement.remove_stranded()
         offset = placement.cells.offset
         rate = self.flows.rates(placement.cells.counts)
         kept = int(((offset == self._previous) & (offset != NO_CELL)).sum())

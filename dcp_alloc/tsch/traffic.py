@@ -22,7 +22,7 @@ QUEUE = 16
 RUNS = 40
 # A sensor sends this many packets in a run, on average; fewer if all would make more hops than that in all
 # runs.
-PACKETS_PER_RUN = 50
+PACKETS_PER_RUN = 200
 MAX_HOPS = 1_000_000
 
 # The radio's time in the 10 ms timeslot of IEEE 802.15.4 at 2.4 GHz, in ms. Frames are taken at full length.

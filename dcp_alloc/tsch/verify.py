@@ -1,17 +1,19 @@
 """Check any schedule against the three rules, and find the links whose cells do not carry their load."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from dcp_alloc.model import trees
 from dcp_alloc.model.network import Network, parts_of, relinked
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.radio.sinr import TOLERANCE_DB
 from dcp_alloc.model.schedule import Cell, Cells
 from dcp_alloc.model.validation.checks import MAX_DB
-from dcp_alloc.model.verify import Overload, Verdict, Violation
+from dcp_alloc.model.verify import Overload, Verdict, Violation, no_such_link
 from dcp_alloc.support.arrays import Floats, Ints, to_db
 from dcp_alloc.tsch.flows import Flows
 from dcp_alloc.tsch.interference import DIRECTIONS, Interference
@@ -25,9 +27,15 @@ USUAL_DELIVERY = 0.8
 
 def verify_schedule(network: Network, slotframe: Slotframe, schedule: Cells) -> Verdict:
     """If the scenario has a `sink`, a schedule may use any links. Otherwise it must keep to the network's."""
+    if not schedule.rows:
+        return Verdict((Violation("empty", "", None, None, None, "it has no cell"),), subject="schedule")
+    power_dbm = np.array(parts_of(network).power_limits.full_power_dbm())
+    highest_dbm = dict(zip(network.nodes, power_dbm.tolist(), strict=True))
     broken = []
     cells = []
     for cell in schedule:
+        if math.isnan(cell.power_dbm):
+            cell = cell._replace(power_dbm=highest_dbm.get(cell.tx, 0.0))
         if cause := _why_not_a_cell(network, slotframe, cell):
             broken.append(_on_cell("row", cell, cause))
         else:
@@ -36,14 +44,18 @@ def verify_schedule(network: Network, slotframe: Slotframe, schedule: Cells) -> 
         return Verdict(tuple(broken), subject="schedule")
     if network.tsch.sink is not None:
         network = relinked(network, dict.fromkeys(Link(*cell[:2]) for cell in cells))
-    power_dbm = np.array(parts_of(network).power_limits.full_power_dbm())
     broken += [*_radios(cells), *_powers(network, cells, power_dbm)]
     for cell in cells:
         power_dbm[network.nodes.index(cell.tx)] = cell.power_dbm
     broken += _sinr(network, Interference(network, slotframe, power_dbm), cells)
     broken.sort(key=lambda violation: violation.slot or 0)
+    unreached = trees.unreached(network.links, network.tsch.sink)
+    sink = "one sink" if network.tsch.sink == "auto" else f"the sink {network.tsch.sink}"
+    broken += [
+        Violation("unreached", node, None, None, None, f"{node} does not reach {sink}") for node in unreached
+    ]
     overloaded = _overloaded(Flows.of(network, slotframe), slotframe, cells, schedule)
-    return Verdict(tuple(broken), overloaded=tuple(overloaded), subject="schedule")
+    return Verdict(tuple(broken), overloaded=tuple(overloaded), subject="schedule", unreached=unreached)
 
 
 def _on_cell(
@@ -56,9 +68,9 @@ def _on_cell(
 
 def _why_not_a_cell(network: Network, slotframe: Slotframe, cell: Cell) -> str | None:
     if cell.tx == cell.rx or not {cell.tx, cell.rx} <= set(network.nodes):
-        return "the network has no such link"
+        return no_such_link(network, Link(cell.tx, cell.rx))
     if network.tsch.sink is None and cell[:2] not in network.links:
-        return "the network has no such link"
+        return no_such_link(network, Link(cell.tx, cell.rx))
     if cell.slot == 0:
         return "slot 0 is shared, for beacons, and holds no cell"
     if cell.slot >= slotframe.slots:

@@ -83,6 +83,7 @@ def test_verify_agrees_on_any_schedule(made, seed):
         for slot in range(1, frame["slots"])
         if rng.random() < 0.35
     ]
+    assume(cells)
     network = network.replace(tsch=network.tsch._replace(**frame))
     assert da.verify(network, da.Schedule(cells)).valid == is_valid(network, frame, da.Schedule(cells))
 

@@ -114,20 +114,18 @@ def played(tmp_path, node, events):
     return subprocess.check_output([tmp_path / "node", node, *events.split()], text=True).splitlines()
 
 
-@pytest.mark.parametrize(
-    "callback", [["-DTSCH_CALLBACK_NEW_TIME_SOURCE=dcp_schedule_on_new_time_source"], []]
-)
-def test_a_node_returns_to_its_parent_after_each_lost_keep_alive(build, tmp_path, callback):
+def test_with_the_header_alone_a_node_that_lost_its_parent_joins_anew(build, tmp_path):
     scheduled(EUI).export(tmp_path / "schedule.h")
-    assert build(*CONFIGURED, *callback).stderr == ""
-    for waits in (" wait", " wait wait wait"):
-        *_, taken, restored, end = played(
-            tmp_path, RELAY, f"beacon {OTHER}" + f"{waits} lost {LEAF}" * 2 + " wait"
-        )
-        assert (taken, restored) == (f"time source {LEAF}", f"time source {SINK}")
-        assert end == "associated 1, join priority 1, sink 0"
-    at_once = played(tmp_path, RELAY, f"beacon {SINK} lost {LEAF}")[-2]
-    assert at_once == f"time source {SINK if callback else LEAF}"
+    assert build(*CONFIGURED).stderr == ""
+    joined = f"beacon {OTHER} wait wait"
+    assert played(tmp_path, RELAY, joined)[-2:] == [
+        f"time source {SINK}",
+        "associated 1, join priority 1, sink 0",
+    ]
+    assert played(tmp_path, RELAY, f"{joined} lost {LEAF} wait " * 2)[-3:] == [
+        *(f"time source {LEAF}", f"time source {SINK}"),
+        "associated 0, join priority 1, sink 0",
+    ]
     assert [played(tmp_path, node, "wait")[-1][-6:] for node in (SINK, "ab" * 8)] == ["sink 1", "sink 0"]
 
 
@@ -151,6 +149,9 @@ def test_the_whole_node(build, tmp_path):
         f"link 1 2 0 0 {broadcast}",
         *("coordinator 1", "on", f"received 258 from {LEAF}: abcd"),
     ]
+    lost = played(tmp_path, RELAY, f"beacon {SINK} lost {LEAF} wait")
+    assert lost[lost.index(f"time source {LEAF}") + 1] == f"time source {SINK}"
+    assert lost[-1] == "associated 1, join priority 1, sink 0"
     assert "on" not in played(tmp_path, "ab" * 8, "wait")
     assert "needs NullNet" in build("-DWHOLE_NODE").stderr
 

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.expressions.gp_atoms import Posynomials
+from dcp_alloc.convex.expressions.gp_atoms import posynomials
 from dcp_alloc.convex.geometric import sums
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.solvers import backends
@@ -61,7 +61,7 @@ def program(
         constraints += [p >= 0.99 * levels_mw[0] / budget_mw, p <= 1.01 * levels_mw[-1] / budget_mw]
 
     outage = cp.multiply(heard, cp.gmatmul(sparse.diags_array(-DECAY / sigma_db).tocsr(), t))
-    total = Posynomials(cp.reshape(outage, (1, mean.size), order="C"))[0]
+    total = posynomials(cp.reshape(outage, (1, mean.size), order="C"))[0]
     return cp.Problem(cp.Minimize(total), constraints), p
 
 

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.atom import Atom
-from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
+from cvxpy.reductions import Dgp2Dcp
 
 from dcp_alloc.convex.expressions.trees import evaluate, shown, substitute
 
@@ -97,5 +97,34 @@ class ExpOfLogs(Atom):  # type: ignore[misc]
         return [None] * len(values)
 
 
-CANON_METHODS[Posynomials] = lambda _, logs: (cp.log_sum_exp(logs[0], axis=1), [])
-CANON_METHODS[ExpOfLogs] = ExpOfLogs.in_logs
+RULES: dict[type, Any] = {
+    Posynomials: lambda _, logs: (cp.log_sum_exp(logs[0], axis=1), []),
+    ExpOfLogs: ExpOfLogs.in_logs,
+}
+
+
+class ToLogs(Dgp2Dcp):  # type: ignore[misc]
+    """cvxpy's change to logarithms, with the rules for these atoms."""
+
+    def canonicalize_expr(self, expr: Any, args: list[Any], *more: Any, **keys: Any) -> Any:
+        if type(expr) in RULES:
+            return RULES[type(expr)](expr, args)
+        return super().canonicalize_expr(expr, args, *more, **keys)
+
+
+def _register() -> bool:
+    """Only a user's own `problem.solve(gp=True)` needs this, and cvxpy has no public way to do it."""
+    try:
+        from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
+    except ImportError:
+        return False
+    CANON_METHODS.update(RULES)
+    return True
+
+
+IS_REGISTERED = _register()
+
+
+def posynomials(monomials: cp.Expression) -> cp.Expression:
+    """The sum of each row. If our rule is not registered, it is cvxpy's own slow sum, which is safe."""
+    return Posynomials(monomials) if IS_REGISTERED else cp.sum(monomials, axis=1)

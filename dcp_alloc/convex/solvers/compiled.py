@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
+from dcp_alloc.convex.expressions.gp_atoms import ToLogs
 from dcp_alloc.convex.expressions.trees import substitute
 from dcp_alloc.support.arrays import Floats, Ints
 
@@ -126,17 +128,25 @@ class Compiled:
             substitute(each, constants) if each.parameters() else each for each in self.problem.constraints
         ]
         frozen = cp.Problem(substitute(self.problem.objective, constants), constraints)
-        if solver == "ipopt":
-            from dcp_alloc.convex.solvers import ipopt  # casadi is optional
-
-            data, chain, inverse = ipopt.problem_data(frozen, gp=self._gp)
-        else:
-            data, chain, inverse = frozen.get_problem_data(
-                solver.upper(), gp=self._gp, ignore_dpp=True, solver_opts={}
-            )
+        data, chain, inverse = _problem_data(frozen, solver, gp=self._gp)
         return Compilation(
             data, chain, inverse, _locations(data, row_of_slope, sentinels_in_objective) if rows else {}
         )
+
+
+def _problem_data(problem: cp.Problem, solver: str, *, gp: bool) -> tuple[dict[str, Any], Any, list[Any]]:
+    """As `get_problem_data`, for a problem with no parameters."""
+    if gp:
+        to_logs = ToLogs()
+        in_logs, to_positive = to_logs.apply(problem)
+        data, chain, inverse = _problem_data(in_logs, solver, gp=False)
+        return data, SolvingChain(reductions=[to_logs, *chain.reductions]), [to_positive, *inverse]
+    if solver == "ipopt":
+        from dcp_alloc.convex.solvers import ipopt  # casadi is optional
+
+        return ipopt.problem_data(problem)
+    data, chain, inverse = problem.get_problem_data(solver.upper(), ignore_dpp=True, solver_opts={})
+    return data, chain, inverse
 
 
 def _locations(

@@ -15,9 +15,7 @@ from typing import Any
 import casadi as ca
 import cvxpy as cp
 import numpy as np
-from cvxpy.reductions import Dgp2Dcp
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
-from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from scipy import sparse
 
 from dcp_alloc.convex.solvers.smooth import MatrixForm, Placeholders
@@ -46,22 +44,17 @@ STATUS = {
 INTERRUPTED = "NonIpopt_Exception_Thrown"
 
 
-def problem_data(problem: cp.Problem, *, gp: bool) -> tuple[dict[str, Any], SolvingChain, list[Any]]:
+def problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, list[Any]]:
     """As `problem.get_problem_data`, for IPOPT. The problem must have no parameters.
 
     Raises:
         SolverError: It needs a cone that is neither linear nor that of an `exp` or a `log_sum_exp`.
     """
-    reductions, inverse = [], []
-    if gp:
-        reductions = [Dgp2Dcp()]
-        problem, to_positive = reductions[0].apply(problem)
-        inverse = [to_positive]
     placeholders = Placeholders(problem)
     solver = Ipopt()
-    data, chain, to_variables = placeholders.linear_problem.get_problem_data(solver, ignore_dpp=True)
+    data, chain, inverse = placeholders.linear_problem.get_problem_data(solver, ignore_dpp=True)
     solver.program = Program(MatrixForm.of(placeholders, data["c"], data["A"], data["b"]), data)
-    return data, SolvingChain(reductions=reductions + chain.reductions), inverse + to_variables
+    return data, chain, inverse
 
 
 class Ipopt(ConicSolver):  # type: ignore[misc]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dcp_alloc.formats.surveys import codes, delivery
+from dcp_alloc.formats.surveys import codes
+from dcp_alloc.formats.surveys.delivery import Delivery
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells, times
 from dcp_alloc.formats.tables.files import fault, warn
@@ -17,6 +18,8 @@ from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.errors import InputError
 
 MAX_BANDS = 10_000
+# Stands for "heard" in a survey with no levels. It is strong enough to meet any usual target.
+NOMINAL_GAIN_DB = -20.0
 
 
 class Collector:
@@ -48,7 +51,7 @@ class Collector:
         self._times = array("i")
         # For readers that have them to fill, row by row.
         self.sent_dbm = array("d")
-        self.pdr = array("d")
+        self.delivery: Delivery | None = None
         self.blanks = 0
         self.dated = False  # whether the rows come with times
 
@@ -112,6 +115,18 @@ class Collector:
         series = ((tx * len(self._nodes) + rx) * len(self._bands) + band)[rows]
         if measured and column != "gain":
             levels = codes.screened(path, column, levels, series, lines[rows])
+        if self.delivery:
+            pair, reverse = ((a * len(self._nodes) + b)[rows] for a, b in ((tx, rx), (rx, tx)))
+            stated["pdr"] = self.delivery.ratios(rows, pair, reverse)
+        if np.isnan(levels).all() and stated.get("pdr") is not None:
+            levels = np.where(stated["pdr"] > 0, NOMINAL_GAIN_DB, np.nan)
+            column = "gain_db"
+            stated |= {"levels_known": False, "measured_at_dbm": None, "floor_dbm": None}
+            self.blanks = 0
+            del self.sent_dbm[:]
+            self._source.note(
+                "there are delivery ratios and no levels, so in a schedule no two links share a cell"
+            )
         if np.isnan(levels).all():
             why = "no pair was heard" if len(levels) else "no row is for two different, named nodes"
             raise fault(path, None, f"there are no usable gains: {why}")
@@ -121,10 +136,6 @@ class Collector:
             levels = levels - sent_dbm[rows]
             column = "gain_db"
             stated["highest_power"] = float(sent_dbm.max()), int(lines[sent_dbm.argmax()])
-        if self.pdr:
-            stated["pdr"], guesses = delivery.as_fractions(np.array(self.pdr)[rows])
-            for guess in guesses:
-                self._source.note(guess)
         if self.blanks:
             self._source.note(f"cells with no value count as not heard: {self.blanks:,}")
         if self.dated:
@@ -152,7 +163,9 @@ class Collector:
         texts = list(self._time_texts)
         (numbers, back) = np.unique(which[wanted], return_inverse=True)
         try:
-            found, guess = times.seconds([texts[number] for number in numbers], unit)
+            found, guesses = times.seconds(
+                [texts[number] for number in numbers], unit, legacy=self._source.legacy
+            )
         except times.BadTime as error:
             line = int(lines[np.argmax(which == numbers[error.index])])
             if self._timed:
@@ -162,7 +175,7 @@ class Collector:
             else:
                 self._source.note(f"the times are not used, since on line {line} {error}")
             return None
-        if guess:
+        for guess in guesses:
             self._source.note(guess)
         seconds = np.full(len(which), np.nan)
         seconds[wanted] = found[back]

@@ -1,35 +1,133 @@
-"""A survey's column `pdr`, whose unit no format settles."""
+"""What a survey states of its packets: how many arrived, and whether a row's own passed its check."""
 
 import math
+from array import array
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dcp_alloc.support.arrays import Floats
+from dcp_alloc.formats.tables.table import Table
+from dcp_alloc.support.arrays import Floats, Ints, Mask
+
+# Contiki keeps ETX in fixed point.
+ETX_DIVISOR = 128
+# Each column of checks, with the words that mean that a packet failed.
+CHECKS = {
+    "crc_ok": {
+        "0",
+        "0.0",
+        "false",
+        "no",
+        "n",
+        "bad",
+        "fail",
+        "failed",
+        "error",
+        "err",
+        "invalid",
+        "nok",
+        "incorrect",
+    },
+    "crc_failed": {"1", "1.0", "true", "yes", "y"},
+}
 
 
-def share(text: str) -> float:
-    """NaN for a cell with no number. Plans do not use the column, so it is no reason to refuse a file."""
-    try:
-        return float(text)
-    except ValueError:
-        try:
-            return float(text.rstrip("% ").replace(",", "."))
-        except ValueError:
-            return math.nan
-
-
-def as_fractions(pdr: Floats) -> tuple[Floats | None, list[str]]:
-    """From 0 to 1, with NaN where it is not known; None if it never is. And what had to be guessed."""
-    pdr = np.where(np.isfinite(pdr) & (pdr >= 0), pdr, np.nan)
+def _from_pdr(pdr: Floats, *, in_percent: bool) -> tuple[Floats, str]:
     if not (pdr > 0).any():
-        return None, []
+        return np.full(len(pdr), np.nan), ""
     # A few duplicate packets can take a fraction above 1, so the bulk of the values tells the unit.
     top = np.quantile(pdr[pdr > 0], 0.9)
-    notes = []
     if top > 2:
-        pdr = pdr / 100
-        notes = ["pdr was read as a percentage"]
-    elif top <= 0.0101:
-        pdr = pdr * 100
-        notes = ["pdr is nearly always 0.01 or less, so it was taken to be divided by 100 twice"]
-    return np.minimum(pdr, 1.0), notes
+        return pdr / 100, "pdr was read as a percentage"
+    if top <= 0.0101:
+        return pdr * 100, "pdr is nearly always 0.01 or less, so it was taken to be divided by 100 twice"
+    return pdr, ""
+
+
+def _from_error_rate(rate: Floats, *, in_percent: bool) -> tuple[Floats, str]:
+    in_percent = in_percent or bool((rate > 1).any())
+    return 1 - rate / (
+        100 if in_percent else 1
+    ), f"the error rate was read as a {'percentage' if in_percent else 'fraction'}"
+
+
+def _from_etx(etx: Floats, *, in_percent: bool) -> tuple[Floats, str]:
+    """Of a frame and its acknowledgement together."""
+    etx = np.where(etx >= 1, etx, np.nan)
+    if not (etx < ETX_DIVISOR).any():
+        return ETX_DIVISOR / etx, f"ETX was divided by {ETX_DIVISOR}, as Contiki keeps it"
+    return 1 / etx, ""
+
+
+# The ways to state the share of packets that arrived. The first whose columns a table has is taken.
+STATEMENTS: dict[tuple[str, ...], Callable[..., tuple[Floats, str]]] = {
+    ("pdr",): _from_pdr,
+    ("received", "sent"): lambda received, sent, **_: (received / sent, ""),
+    ("lost", "sent"): lambda lost, sent, **_: (1 - lost / sent, ""),
+    ("received", "lost"): lambda received, lost, **_: (received / (received + lost), ""),
+    ("error_rate",): _from_error_rate,
+    ("packet_loss",): _from_error_rate,
+    ("loss_percent",): _from_error_rate,
+    ("etx",): _from_etx,
+}
+
+
+def columns(*, legacy: bool) -> tuple[str, ...]:
+    """For a table to look for."""
+    return ("pdr",) if legacy else (*dict.fromkeys(name for names in STATEMENTS for name in names), *CHECKS)
+
+
+class Delivery:
+    """Gathers the cells of a table's statement of delivery. It is false if the table has none."""
+
+    def __init__(self, table: Table) -> None:
+        self._source = table.source
+        self.columns = next((names for names in STATEMENTS if all(name in table for name in names)), ())
+        self._headers = [table.header[table.columns[name]] for name in self.columns]
+        self._in_percent = any(
+            mark in cell.lower() for cell in self._headers for mark in ("%", "percent", "pct")
+        )
+        self._values = array("d")
+
+    def __bool__(self) -> bool:
+        return bool(self.columns)
+
+    def add(self, texts: Sequence[str]) -> None:
+        """The cells of `columns` in one row. One with no number is not known."""
+        for text in texts:
+            try:
+                self._values.append(float(text))
+            except ValueError:
+                self._in_percent |= text.endswith("%")
+                self._values.append(_number(text))
+
+    def ratios(self, rows: Ints, pair: Ints, reverse: Ints) -> Floats | None:
+        """For `rows`: from 0 to 1, with NaN where it is not known; None if it never is.
+
+        Args:
+            pair, reverse: A number for the sender and receiver of each row, and for the two swapped.
+        """
+        values = np.array(self._values).reshape(-1, len(self.columns))[rows]
+        values[~np.isfinite(values) | (values < 0)] = np.nan
+        with np.errstate(all="ignore"):
+            ratio, guess = STATEMENTS[self.columns](*values.T, in_percent=self._in_percent)
+        known: Mask = np.isfinite(ratio)
+        if not known.any():
+            return None
+        if self.columns == ("etx",):  # each direction takes half of the loss, unless the other states none
+            is_shared = np.isin(reverse, pair[known]) | ~np.isin(reverse, pair)
+            ratio = np.where(is_shared, np.sqrt(ratio), ratio)
+        if guess:
+            self._source.note(guess)
+        if self._headers[0].lower() not in ("pdr", "prr"):
+            self._source.note_correction(
+                f"schedules take their delivery ratios from {' and '.join(self._headers)}"
+            )
+        return np.where(known, np.clip(ratio, 0.0, 1.0), np.nan)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.rstrip("% ").replace(",", "."))
+    except ValueError:
+        return math.nan

@@ -5,8 +5,8 @@ import math
 import re
 from itertools import islice
 
-from dcp_alloc.formats.surveys import delivery
 from dcp_alloc.formats.surveys.collector import Collector
+from dcp_alloc.formats.surveys.delivery import Delivery
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import fault
@@ -29,19 +29,25 @@ def recognises(source: Source) -> bool:
 def read(source: Source, *, timed: bool | None) -> Survey:
     """The header's node count and channels are often wrong, so only its `txpower` is used."""
     txpower = _txpower(source)
-    required = ("tx", "rx", "rssi_dbm", "time") if timed else ("tx", "rx", "rssi_dbm")
-    table = Table(source, required, ("channel", "pdr", "time"))
+    table = Table(
+        source, ("tx", "rx", "time") if timed else ("tx", "rx"), ("rssi_dbm", "channel", "pdr", "time")
+    )
     collector = Collector(source, timed=timed)
     collector.dated = "time" in table
+    collector.delivery = stated = Delivery(table)
     with table.blame():
-        for tx, rx, channel, rssi, time, pdr in table.rows(
-            "tx", "rx", "channel", "rssi_dbm", "time", "pdr", usual=USUAL
+        if "rssi_dbm" not in table and not stated:
+            raise InputError(
+                f"the header has no column rssi_dbm: it reads {cells.shown(','.join(table.header))}"
+            )
+        for tx, rx, channel, rssi, time, *counts in table.rows(
+            "tx", "rx", "channel", "rssi_dbm", "time", *stated.columns, usual=USUAL
         ):
             if tx.lower() in NOTHING or rx.lower() in NOTHING:  # "all neighbours" gives no gain
                 continue
             level = collector.level("rssi_dbm", rssi) if rssi else math.nan
             collector.add(table.line, tx, rx, "" if channel.lower() in NOTHING else channel, level, time)
-            collector.pdr.append(delivery.share(pdr))
+            stated.add(counts)
     return collector.survey("rssi_dbm", measured_at_dbm=txpower, floor_dbm=SENSITIVITY_DBM)
 
 

@@ -9,7 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dcp_alloc.formats.names import bare_address, whole_name
 from dcp_alloc.formats.tables.files import PathLike
+from dcp_alloc.formats.tables.source import LEGACY_HINT
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 LEVELS = ("gain_db", "loss_db", "rssi_dbm", "gain")
@@ -32,6 +34,7 @@ class Survey:
         pdr: The share of packets that arrived, or NaN, if the file has any.
         highest_power: The greatest power in a column of the senders' powers, and its line.
         unit_stated: The file says whether its levels are gains or received powers.
+        levels_known: If not, the file has only delivery ratios, and `level_db` only says who is heard.
         notes: What was assumed in reading it.
     """
 
@@ -51,6 +54,7 @@ class Survey:
     pdr: Floats | None = None
     highest_power: tuple[float, int] | None = None
     unit_stated: bool = True
+    levels_known: bool = True
     notes: tuple[str, ...] = ()
 
     @property
@@ -62,15 +66,27 @@ class Survey:
         return sorted({channel for band in self.bands for channel in band})
 
     def with_whole_names(self) -> Survey:
-        """A table with a gap in a column of ids is often saved with 3.0 for 3 in that column alone."""
-        whole = list(map(whole_name, self.nodes))
-        nodes = list(dict.fromkeys(whole))
-        if len(nodes) == len(whole) or any(re.fullmatch(r"[0-9]+[.,][0-9]+", name) for name in nodes):
+        if any(re.fullmatch(r"[0-9]+[.,][0-9]+", whole_name(name)) for name in self.nodes):
             return self
-        place = np.array(list(map({name: i for i, name in enumerate(nodes)}.get, whole)))
-        twice = next(name for name, plain in zip(self.nodes, whole, strict=True) if name != plain)
-        note = f"whole numbers are one node however they are written, such as {twice}"
-        merged = replace(self, nodes=nodes, tx=place[self.tx], rx=place[self.rx], notes=(*self.notes, note))
+        return self._merged(
+            list(map(whole_name, self.nodes)), "whole numbers are one node however they are written"
+        )
+
+    def with_one_name_for_each_address(self) -> Survey:
+        """The spelling that sorts first stands for all, whatever the order of the rows."""
+        first = {bare_address(name): name for name in sorted(self.nodes, reverse=True)}
+        names = [first[bare_address(name)] for name in self.nodes]
+        return self._merged(names, "an address is one node however it is written", f" {LEGACY_HINT}")
+
+    def _merged(self, names: list[str], rule: str, hint: str = "") -> Survey:
+        """With `names` for `nodes`, if that makes any two of them one."""
+        nodes = list(dict.fromkeys(names))
+        if len(nodes) == len(names):
+            return self
+        place = np.array(list(map({name: i for i, name in enumerate(nodes)}.get, names)))
+        example = next(old for old, new in zip(self.nodes, names, strict=True) if old != new)
+        notes = (*self.notes, f"{rule}, such as {example}{hint}")
+        merged = replace(self, nodes=nodes, tx=place[self.tx], rx=place[self.rx], notes=notes)
         return merged.part(merged.tx != merged.rx)
 
     def part(self, rows: Mask) -> Survey:
@@ -137,15 +153,3 @@ class Survey:
         if not np.array_equal(class_of_channel.ravel(), np.arange(len(channels))):
             total = total.take(class_of_channel.ravel(), axis=1)
         return total.reshape(len(nodes), len(nodes), len(channels))
-
-
-def whole_name(name: str) -> str:
-    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", name)
-
-
-def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
-    """A sort key that puts s2 before s10."""
-    parts = re.split(r"([0-9]+)", name)
-    return [
-        (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else (0, part) for i, part in enumerate(parts)
-    ], name

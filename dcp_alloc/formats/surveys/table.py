@@ -18,11 +18,14 @@ _NUMBER = re.compile(r"(?i)(?<![a-z0-9])([0-9][0-9.]*) ?([kmg]?hz)?(?![a-z0-9])"
 
 def read(source: Source, *, timed: bool | None) -> Survey:
     when = "time", "date"
-    table = Table(
-        source, ("tx", "rx"), ("channel", "frequency", "power_dbm", "pdr", *when, *LEVELS), _is_wide_column
-    )
+    optional = "channel", "frequency", "power_dbm", *delivery.columns(legacy=source.legacy), *when, *LEVELS
+    table = Table(source, ("tx", "rx"), optional, _is_wide_column)
+    stated = delivery.Delivery(table)
+    check = next((name for name in delivery.CHECKS if name in table), "")
+    failures = delivery.CHECKS.get(check, set())
+    failed = 0
     with table.blame():
-        column, places = _levels(table)
+        column, places = _levels(table, optional=bool(stated))
         if timed and not any(name in table for name in when):
             raise InputError(f"the header has no column time: it reads {cells.shown(','.join(table.header))}")
         by_frequency = "frequency" in table
@@ -31,20 +34,27 @@ def read(source: Source, *, timed: bool | None) -> Survey:
         relative = column == "rssi_dbm" and "power_dbm" in table
         band_column = "frequency" if by_frequency else "channel"
         power_column = "power_dbm" if relative else ""
-        per_row = band_column, power_column, "date", "time", "pdr"
-        delivered = "pdr" in table
+        per_row = band_column, power_column, "date", "time", check
+        collector.delivery = stated
         named = list(enumerate(places.values()))
 
-        for tx, rx, band, power, date, time, pdr, *texts in table.rows("tx", "rx", *per_row, *places):
+        for tx, rx, band, power, date, time, crc, *texts in table.rows(
+            "tx", "rx", *per_row, *places, *stated.columns
+        ):
+            if check and crc.lower() in failures:  # even its sender's name may be corrupt
+                failed += 1
+                continue
             moment = f"{date} {time}".strip() if date and date not in time else time
             for i, channel in named:
                 level = collector.level(column, texts[i])
                 collector.add(table.line, tx, rx, channel or band, level, moment)
-                if delivered:
-                    collector.pdr.append(delivery.share(pdr))
+                if stated.columns:
+                    stated.add(texts[len(named) :])
                 if relative:
                     unheard = math.isnan(level) and cells.is_nothing(power)
                     collector.sent_dbm.append(0.0 if unheard else cells.decibels("tx_power_dbm", power))
+    if failed:
+        source.note_correction(f"rows whose check failed give no node and no level: {failed:,}")
     if by_frequency:
         source.note("frequencies were read as the channels of IEEE 802.15.4")
     return collector.survey(column, time_unit=table.unit("time"))
@@ -55,7 +65,7 @@ def _is_wide_column(cell: str) -> bool:
     return bool(_CHANNEL.search(cell) or ((number := _NUMBER.search(cell)) and number[2]))
 
 
-def _levels(table: Table) -> tuple[str, dict[str | int, str]]:
+def _levels(table: Table, *, optional: bool) -> tuple[str, dict[str | int, str]]:
     """Which of `LEVELS` the table has; and its columns, each with the channel that its header names."""
     present = [column for column in LEVELS if column in table]
     if len(present) == 1:
@@ -65,6 +75,8 @@ def _levels(table: Table) -> tuple[str, dict[str | int, str]]:
         if found := _by_channel(table.header, free):
             table.source.note(f"each of {len(found[1])} columns was read as the {found[0]} of one channel")
             return found
+    if not present and optional:
+        return "gain_db", {"": ""}  # a column that is always empty
     has = " and ".join(present) or "none"
     raise InputError(f"a gains table needs exactly one of {', '.join(LEVELS)}, and this has {has}")
 

@@ -17,6 +17,7 @@ class Column(NamedTuple):
         units: Those that a header may state; "-" is none. If there are none, any will do.
         loose: Names that count only if no column has one of `names`. So does a name with `qualifiers`.
         family: Columns that stand in for each other. A loose name counts only if none of them is there.
+        repeats: A log can have several, and the first will do.
     """
 
     names: str
@@ -24,15 +25,24 @@ class Column(NamedTuple):
     loose: str = ""
     qualifiers: str = ""
     family: str = ""
+    repeats: bool = False
 
 
 _END = "node id addr address mac eui eui64 name mote device short no nr"
 _MEASURED = "rx received receive recv mean avg average median measured packet pkt last value level link raw"
 _BAND = "zigbee thread rf radio ieee 802 15 4 802154 phy mac lora ble wifi tx rx used center centre carrier"
+_RATIO = "mean avg link packet frame percent pct"
+_COUNT = "packets pkts frames count n num no of total"
 _METRES = "- m metres meters"
 _DB = "- db"
 _DBM = "- dbm"
 _DEGREES = "- deg degrees ° wgs84"
+
+
+def _of_delivery(loose: str, qualifiers: str, names: str = "") -> Column:
+    """Plans do not need such a column, so it is never a reason to refuse a file."""
+    return Column(names, loose=loose, qualifiers=qualifiers, repeats=True)
+
 
 COLUMNS = {
     "tx": Column(
@@ -69,7 +79,20 @@ COLUMNS = {
         _MEASURED,
         "level",
     ),
-    "pdr": Column("", loose="pdr prr deliveryratio packetdeliveryratio", qualifiers="mean avg link"),
+    "pdr": _of_delivery(
+        "pdr prr psr deliveryratio deliveryrate receptionratio receptionrate successratio successrate", _RATIO
+    ),
+    "error_rate": _of_delivery("per fer plr errorrate errorratio lossrate lossratio", _RATIO),
+    "packet_loss": _of_delivery("packetloss frameloss pktloss", "mean avg percent pct"),
+    "loss_percent": Column("loss", "% percent pct"),
+    "etx": _of_delivery("etx", _RATIO),
+    "sent": _of_delivery("sent transmitted attempts expected", _COUNT, "txcount ntx numtx txpackets txpkts"),
+    "received": _of_delivery("received recv rcvd delivered", _COUNT, "rxcount nrx numrx rxpackets rxpkts"),
+    "lost": _of_delivery("lost dropped missed", _COUNT),
+    "crc_ok": _of_delivery("crc fcs checksum", "ok valid good pass passed status check rx"),
+    "crc_failed": _of_delivery(
+        "crcerror crcerr crcfail crcfailed crcbad badcrc fcserror fcsbad badfcs", "rx"
+    ),
     "weight": Column("weight weights priority", loose="prio", qualifiers="link"),
     "min_sinr_db": Column("minsinr sinrmin targetsinr sinrtarget sinr", _DB, "requiredsinr sinrthreshold"),
     "max_power_dbm": Column("maxpower powermax maxtxpower budget powerbudget", _DBM, "pmax"),
@@ -88,12 +111,27 @@ COLUMNS = {
     "longitude": Column("", _DEGREES, "lon lng long longitude", "gps", "x_m"),
     "altitude_m": Column("", _METRES, "alt altitude elevation height", "gps", "z_m"),
     "time": Column(
-        "time datetime timestamp", loose="t ts epoch unixtime zeit", qualifiers="utc unix local rx"
+        "time datetime timestamp",
+        loose="t ts epoch unixtime zeit",
+        qualifiers="utc unix local rx",
+        repeats=True,
     ),
-    "date": Column("", loose="date datum"),
-    "slot": Column("slot timeslot slotoffset"),
+    "date": Column("", loose="date datum", repeats=True),
+    "slot": Column("slot timeslot slotoffset", loose="ts", qualifiers="no nr number index"),
     "offset": Column("offset channeloffset choffset"),
     "address": Column("address addr mac eui eui64 lladdr", qualifiers="link layer"),
+}
+# Columns whose names are near to too many ordinary words for a warning of a typo.
+NOT_SUGGESTED = {
+    "error_rate",
+    "packet_loss",
+    "loss_percent",
+    "etx",
+    "sent",
+    "received",
+    "lost",
+    "crc_ok",
+    "crc_failed",
 }
 TITLE_LINES = 50  # how far down the header may stand
 
@@ -131,8 +169,7 @@ def identify(cells: Sequence[str], wanted: Collection[str]) -> dict[str, int]:
                 known = " or ".join(dict.fromkeys(match.column for match in named))
                 raise InputError(f"the column {shown(cell)} is in a unit that is not read; use {known}")
             for column in [match.column for match in named if match.column in fitting][:1]:
-                # A log often has several times, any of which will do.
-                if found.setdefault(column, position) != position and column not in ("time", "date", "pdr"):
+                if found.setdefault(column, position) != position and not COLUMNS[column].repeats:
                     raise InputError(
                         f"the columns {shown(cells[found[column]])} and {shown(cell)} both mean {column}"
                     )
@@ -163,15 +200,15 @@ def matches(cell: str) -> tuple[Match, ...]:
         text = match[1]
         unit = match[2].strip().casefold()
     spaced = bool(match) and match.re is _TIME_UNIT  # type: ignore[union-attr]
+    its_words = words(text)
+    whole = re.sub(r"[\W_]", "", text.casefold())
     found = []
     for name, column in COLUMNS.items():
-        bare = (
-            "".join(word for word in words(text) if word not in column.qualifiers.split())
-            or text.strip().lower()
-        )
+        qualifiers = column.qualifiers.split()
+        bare = "".join(word for word in its_words if word not in qualifiers) or text.strip().lower()
         exact = column.names.split()
         loose = f"{column.names} {column.loose}".split()
-        for squeezed, known in ((re.sub(r"[\W_]", "", text.casefold()), exact), (bare, loose)):
+        for squeezed, known in ((whole, exact), (bare, loose)):
             units = [stated for stem, stated in _readings(squeezed, unit) if stem in known]
             if units and (known is exact or text.isascii()):
                 found.append(Match(name, units[-1], spaced or known is loose))

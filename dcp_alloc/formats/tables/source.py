@@ -15,6 +15,9 @@ from dcp_alloc.model.validation.limits import MAX_LINE_LENGTH
 
 DELIMITERS = ",;\t| "
 
+# For a note on what earlier releases read otherwise.
+LEGACY_HINT = "(legacy_reading undoes this)"
+
 _reader = partial(csv.reader, skipinitialspace=True)
 
 
@@ -23,12 +26,14 @@ class Source:
 
     Attributes:
         notes: What its readers dropped, guessed or ignored.
+        legacy: Read it without the corrections of `legacy_reading`.
     """
 
     def __init__(self, path: PathLike, encoding: str | None = None, role: str = "gains") -> None:
         self.path = path
         self._role = role
         self.notes: list[str] = []
+        self.legacy = False
         self.sheet: workbook.Sheet | None = None  # once `text` has been read
         self._data = read_bytes(path)
         self._encoding = encoding
@@ -50,6 +55,9 @@ class Source:
 
     def note(self, note: str) -> None:
         self.notes.append(f"{Path(self.path).name}: {note}")
+
+    def note_correction(self, note: str) -> None:
+        self.note(f"{note} {LEGACY_HINT}")
 
     def check_cells(self, line: int, positions: Iterable[int]) -> None:
         """Refuse cells of a workbook that are about to be read, but do not hold what they show."""

@@ -158,7 +158,9 @@ class Table:
                         self._named[i] += f" ({unit})"
 
     def _warn_of_typos(self) -> None:
-        absent = [column for column in self._wanted if column not in self.columns]
+        absent = [
+            name for name in self._wanted if name not in self.columns and name not in headers.NOT_SUGGESTED
+        ]
         for position, cell in enumerate(self.header):
             near = difflib.get_close_matches(cell.lower()[:80], absent, n=1, cutoff=0.8)
             near += [column for column in absent if len(column) > 4 and column in cell.lower().split()]

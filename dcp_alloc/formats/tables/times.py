@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
 from dateutil import parser
 
-from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.tables import cells, zones
+from dcp_alloc.formats.tables.source import LEGACY_HINT
 from dcp_alloc.support.arrays import Floats
-from dcp_alloc.support.errors import InputError
+from dcp_alloc.support.errors import InputError, some
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)[T _-](\d\d)[:.](\d\d)[:.](\d\d)(.*)")
 _YEAR_LAST = re.compile(r"(?<![\d:./_-])(\d\d?)([-./]) ?(\d\d?)\2 ?(?:\d\d|\d{4})(?![\d:])")
 _DOTTED_CLOCK = re.compile(r"(?<=\d{4}[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _MINUTES = re.compile(r"(?<=\d):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?!\d)")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?")
+_LETTERS = re.compile("[A-Za-z]{2}")
 _NO_DATE = datetime(1904, 1, 1)
 
 UNIT_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -35,18 +37,30 @@ class BadTime(InputError):
         self.index = index
 
 
-def seconds(texts: Sequence[str], unit: str = "") -> tuple[Floats, str | None]:
-    """The times, and what had to be guessed. A time with no zone is taken as UTC."""
+def seconds(texts: Sequence[str], unit: str = "", *, legacy: bool = False) -> tuple[Floats, list[str]]:
+    """The times, and what had to be guessed. A time with no zone is taken as UTC.
+
+    With `legacy`, so is one with the name of a zone, and GMT+1 lies west of Greenwich, as in POSIX.
+    """
     if not all(map(_COMPACT.fullmatch, texts)):
         try:
-            return _counted(np.array([cells.number("the time", text) for text in texts]), unit)
+            counted, guess = _counted(np.array([cells.number("the time", text) for text in texts]), unit)
+            return counted, [guess] if guess else []
         except InputError:
             pass
     day_first = _day_first(texts)
     found = np.empty(len(texts))
+    resolved, unresolved = set[str](), set[str]()
     for i, text in enumerate(texts):
         try:
-            found[i] = _moment(text, day_first=day_first)
+            is_plain = legacy or not _LETTERS.search(text)
+            local, zone, name = (text, None, "") if is_plain else zones.split(text[:200])
+            found[i] = _moment(local, day_first=day_first)
+            if zone is not None:
+                wall_clock = datetime(1970, 1, 1) + timedelta(seconds=found[i])
+                found[i] = wall_clock.replace(tzinfo=zone).timestamp()
+            if name and zone != UTC:
+                (unresolved if zone is None else resolved).add(name)
         except (ValueError, ArithmeticError, OSError):
             raise BadTime(
                 i, f"the time is {cells.shown(text)}, not one such as 2018-01-11 16:32:22"
@@ -55,7 +69,13 @@ def seconds(texts: Sequence[str], unit: str = "") -> tuple[Floats, str | None]:
     if undated.any() and not undated.all():
         first = int(undated.argmax())
         raise BadTime(first, f"the time {cells.shown(texts[first])} lacks its date")
-    return found, "the times have no date or no year, so all are taken to share it" if undated.any() else None
+    notes = {
+        "the times have no date or no year, so all are taken to share it": undated.any(),
+        f"times were converted from their zone, {some(sorted(resolved))} {LEGACY_HINT}": resolved,
+        f"the time zone {some(sorted(unresolved))} is unknown or ambiguous, and was read as UTC; "
+        "give an offset, such as +01:00": unresolved,
+    }
+    return found, [note for note, applies in notes.items() if applies]
 
 
 def _counted(values: Floats, unit: str) -> tuple[Floats, str | None]:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from importlib import resources
 from string import Template
 
-from dcp_alloc.formats.surveys.survey import natural_order
+from dcp_alloc.formats.names import natural_order
 from dcp_alloc.model.network import Network, parts_of
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.schedule import Cells
