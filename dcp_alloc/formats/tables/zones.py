@@ -14,7 +14,7 @@ HOURS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT
 # After the clock: a name, an offset or both; perhaps a year, as `date` prints it; perhaps a remark in
 # brackets.
 _ZONE = re.compile(
-    r"(?P<before>.*\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?)(?<![-+]\d\d:\d\d)(?<![-+]\d:\d\d) *"
+    r"(?P<before>.*\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm]\b)?)(?<![-+]\d\d:\d\d)(?<![-+]\d:\d\d) *"
     r"(?:[(\[]?(?P<name>(?![AaPp][Mm]\b)[A-Za-z]+(?:/[A-Za-z_-]+)*)[)\]]?)? *"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
     r"(?P<year> \d{4})?(?: *[(\[][^()]*[)\]])?"
