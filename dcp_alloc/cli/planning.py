@@ -27,6 +27,7 @@ from dcp_alloc.cli.arguments import (
 from dcp_alloc.formats import generated, schedules
 from dcp_alloc.formats.holdout import judged
 from dcp_alloc.formats.links import write_links
+from dcp_alloc.formats.names import natural_order
 from dcp_alloc.formats.plans import read_plan, respelt
 from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.tables.files import make_folder, write_text
@@ -35,6 +36,7 @@ from dcp_alloc.formats.tables.writing import as_csv
 from dcp_alloc.model.plan import Link
 from dcp_alloc.results.comparison import of_comparison
 from dcp_alloc.results.verdicts import of_holding, of_verdict, other_settings
+from dcp_alloc.support.errors import some
 
 
 def demo(*, seed: Seed = 0) -> int:
@@ -159,6 +161,10 @@ def verify(
     if bound and isinstance(given, da.Schedule):
         raise da.InputError("--bound is for plans; `schedule` reports the bound for a schedule's links")
     links = [Link(row.tx, row.rx) for row in given]
+    if is_schedule and "sink" in site.scenario and given.rows:
+        scheduled = {node for link in links for node in link} | set(site.excluded)
+        if without := sorted(set(site.survey.nodes) - scheduled, key=natural_order):
+            site.notes.append(f"nodes of the survey that have no cell: {some(without)}")
     network = network_of(site, links, prefer_links=isinstance(given, da.Schedule))
     verdict = judged(site, network, given.rows) if isinstance(given, da.Plan) else da.verify(network, given)
     content = verdict.to_dict() | {"notes": list(network.notes)}

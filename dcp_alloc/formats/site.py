@@ -42,7 +42,7 @@ class Site:
         self.names = Names(self.survey.nodes)
         self.silent = {} if timed or scenario.legacy else self._silent()
         self.channels = self._channels()
-        self.repeats = Repeats(self.survey)
+        self.repeats = Repeats(self.survey, legacy=scenario.legacy)
         self._explain_fading()
 
     @cached_property
@@ -198,6 +198,10 @@ class Site:
                 else "pairs were measured unequally often, so only a row that says so counts as not heard"
             )
             self.notes.append(f"{missing}; the standard deviation of a gain is {sigma}")
+            if steady := [node for node in repeats.own_pace if node not in self.silent]:
+                self.notes.append(
+                    f"nodes with fewer, evenly spaced rows have missed none: {some(steady)} {LEGACY_HINT}"
+                )
             if silent := [node for node in repeats.silent_nodes() if node not in self.silent]:
                 self.notes.append(
                     "for reliability and for schedules, nodes that stopped sending or hearing before the end "

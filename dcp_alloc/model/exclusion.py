@@ -22,6 +22,8 @@ def without_nodes(network: Network, names: Collection[str], *, rerouted: bool = 
     notes = [f"nodes that were excluded: {some(list(names))}"]
     stranded = []
     if not rerouted and (tree := trees.of_topology(parts_of(network).topology)):
+        if not stays[tree.sink]:
+            raise InputError(f"exclude names {network.nodes[tree.sink]!r}, the sink that all links lead to")
         has_link &= tree.pruned(stays).parent[network.sender] >= 0
         stranded = [link.tx for link in compress(network.links, ~has_link & stays[network.sender])]
         stays &= ~np.isin(network.nodes, stranded)

@@ -76,6 +76,7 @@ class Verdict:
         overloaded: The links of a schedule whose cells do not carry their load. That breaks no rule.
         subject: "plan" or "schedule".
         unreached: Under `sink`, the nodes whose packets do not get there. A schedule with any is not valid.
+            So they are named for a schedule whose given links are a tree, though that stays valid.
     """
 
     violations: tuple[Violation, ...]
@@ -112,7 +113,7 @@ class Verdict:
     def __str__(self) -> str:
         lines = [f"The {self.subject} is {'valid.' if self.valid else 'not valid:'}"]
         lines += [f"  {broken}" for broken in self.violations]
-        if self.unreached and self.subject == "plan":
+        if self.unreached and not any(broken.rule == "unreached" for broken in self.violations):
             lines.append(f"Its links do not lead to the sink from {some(self.unreached)}.")
         if self.overloaded:
             lines.append("Links whose cells do not carry their load:")
@@ -178,6 +179,8 @@ def powers_mw(network: Network, plan: Iterable[Assignment]) -> tuple[Floats, lis
 def no_such_link(network: Network, link: Link) -> str:
     """Why a row has no place, with the nearest name for a node that is not known."""
     unknown = [node for node in link if node not in network.nodes]
+    if excluded := [node for node in unknown if node in network.tsch.excluded]:
+        return f"{excluded[0]} is excluded"
     hint = suggest(unknown[0], [*network.nodes, network.tsch.sink or ""]) if unknown else ""
     return "the network has no such link" + ("" if unknown and repr(unknown[0]) in hint else hint)
 

@@ -54,6 +54,8 @@ def verify_schedule(network: Network, slotframe: Slotframe, schedule: Cells) -> 
     broken += [
         Violation("unreached", node, None, None, None, f"{node} does not reach {sink}") for node in unreached
     ]
+    if network.tsch.sink is None and (tree := trees.of_topology(parts_of(network).topology)):
+        unreached = trees.unreached([Link(*cell[:2]) for cell in cells], network.nodes[tree.sink])
     overloaded = _overloaded(Flows.of(network, slotframe), slotframe, cells, schedule)
     return Verdict(tuple(broken), overloaded=tuple(overloaded), subject="schedule", unreached=unreached)
 

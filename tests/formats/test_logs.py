@@ -124,13 +124,52 @@ def test_nodes_that_fell_silent(run, tmp_path):
     [
         {"a": range(10), "b": range(100, 130), "c": range(200, 205)},
         {"a": range(0, 1000, 5), "b": range(0, 1000, 400), "c": range(0, 1000, 90)},
+        {"a": [*range(20), *range(60, 80)], "b": range(20, 40), "c": range(40, 60)},
+        {
+            "a": range(0, 1000, 5),
+            "b": [*range(5), *range(400, 405), *range(800, 805)],
+            "c": range(0, 1000, 7),
+        },
+        {"a": [*range(0, 1000, 10), 30000], "b": range(0, 1000, 10), "c": range(0, 1000, 10)},
     ],
-    ids=["in turns", "at their own rates"],
+    ids=["in turns", "at their own rates", "a walk round", "bursts", "a stray time"],
 )
 def test_nodes_that_are_not_silent(tmp_path, times_of):
     rows = [f"{at},{node},gw,-60\n{at},gw,{node},-60\n" for node, ats in times_of.items() for at in ats]
     (tmp_path / "log.csv").write_text("time (s),tx,rx,rssi\n" + "".join(rows))
     assert len(da.read(tmp_path / "log.csv", sink="gw", **ALL).links) == 3
+
+
+@pytest.mark.parametrize(
+    ("times_of_b", "served"),
+    [(range(0, 1440, 60), "ab"), (range(1100, 1440, 10), "ab"), ([0, 10, 90, 300, 310, 900, 1430], "a")],
+    ids=["slow", "late", "lossy"],
+)
+def test_fewer_rows_are_losses_only_if_they_are_uneven(tmp_path, times_of_b, served):
+    times_of = {"a": range(0, 1440, 10), "b": times_of_b}
+    rows = [f"{at},{node},gw,-60\n{at},gw,{node},-60\n" for node, ats in times_of.items() for at in ats]
+    (tmp_path / "log.csv").write_text("time (min),tx,rx,rssi\n" + "".join(rows))
+    assert "".join(tree(scheduled(tmp_path / "log.csv"))) == served
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "pdr"),
+    [
+        ("sent,received", ["1000,1000", "2,0"], 0.998),
+        ("etx", ["inf"], 0),
+        ("sent,received", ['"1,000",900'], 0.9),
+    ],
+)
+def test_odd_statements_of_loss(tmp_path, header, rows, pdr):
+    text = "".join(f"{pair},-60,{row}\n" for pair in ("a,gw", "gw,a") for row in rows)
+    (tmp_path / "log.csv").write_text(f"tx,rx,rssi,{header}\n{text}")
+    assert da.read(tmp_path / "log.csv", sink="gw", **ALL).pdr[0, 1, 0] == pytest.approx(pdr, abs=1e-3)
+
+
+@pytest.mark.parametrize("checksum", ["0", "4711"])
+def test_a_column_of_checksums_is_no_verdict(changed, checksum):
+    network = da.read(changed("failed-crc.csv", ",1$", f",{checksum}"), sink="1", **ALL)
+    assert ("0" in network.nodes, "columns that are not used: crc" in " ".join(network.notes)) == (True, True)
 
 
 @pytest.mark.parametrize(

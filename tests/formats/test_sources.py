@@ -89,7 +89,7 @@ def test_eui_64_names(read):
     [
         ("{}\nsrc,dst,channel,mean_rssi\n1,2,11,\n", "no usable gains: no pair was heard"),
         ("{}\nsrc,dst,channel,mean_rssi\n1,,11,-60\n", "no usable gains: no row is for two"),
-        ("{}\nsrc,dst,channel,pdr\n1,2,11,1\n", "no column rssi_dbm"),
+        ("{}\nsrc,dst,channel,lqi\n1,2,11,1\n", "no column rssi_dbm"),
         ("gain 1 2 -60\ngain 2 3\n", "line 2: .*neither"),
         ("1>2:60\n2>3:loud\n", "line 2: loss_db is 'loud'"),
         (",1,2\n1,,60\n2,61,\n", "line 2: 60 could be a loss"),

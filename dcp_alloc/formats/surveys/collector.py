@@ -18,6 +18,8 @@ from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.errors import InputError
 
 MAX_BANDS = 10_000
+# Times are slow to read, so where they are not required, a longer survey is sampled.
+MAX_TIMED_ROWS = 50_000
 # Stands for "heard" in a survey with no levels. It is strong enough to meet any usual target.
 NOMINAL_GAIN_DB = -20.0
 
@@ -27,7 +29,7 @@ class Collector:
 
     Args:
         timed: Whether rows need a time. With None, times that cannot be read are passed over, with a warning.
-            With False, only those of each series' first and last row are read.
+            With False, a long survey has only some of them read.
         band: Reads the cell that names a row's channels.
     """
 
@@ -117,7 +119,7 @@ class Collector:
             levels = codes.screened(path, column, levels, series, lines[rows])
         if self.delivery:
             pair, reverse = ((a * len(self._nodes) + b)[rows] for a, b in ((tx, rx), (rx, tx)))
-            stated["pdr"] = self.delivery.ratios(rows, pair, reverse)
+            stated["pdr"] = self.delivery.ratios(rows, series, pair, reverse)
         if np.isnan(levels).all() and stated.get("pdr") is not None:
             levels = np.where(stated["pdr"] > 0, NOMINAL_GAIN_DB, np.nan)
             column = "gain_db"
@@ -140,9 +142,13 @@ class Collector:
             self._source.note(f"cells with no value count as not heard: {self.blanks:,}")
         if self.dated:
             which = np.array(self._times)[rows]
-            ends = _ends(series, np.isfinite(levels)) if self._timed is False else np.arange(len(rows))
+            wanted = np.arange(len(rows))
+            if self._timed is False:
+                wanted = _timed_rows(
+                    series, np.isfinite(levels), 0 if self._source.legacy else MAX_TIMED_ROWS
+                )
             stated["span" if self._timed is False else "seconds"] = self._seconds(
-                which, ends, lines[rows], time_unit
+                which, wanted, lines[rows], time_unit
             )
         return Survey(
             path,
@@ -182,9 +188,12 @@ class Collector:
         return seconds
 
 
-def _ends(series: Ints, heard: Mask) -> Ints:
-    """The first and the last row in which each series was heard; none if there are no repeats."""
+def _timed_rows(series: Ints, heard: Mask, most: int) -> Ints:
+    """The first and the last row in which each series was heard, and up to `most` others; or none."""
     rows = np.flatnonzero(heard)
     rows = rows[np.argsort(series[rows], kind="stable")]
     changes = np.diff(series[rows], prepend=-1, append=-1) != 0
-    return rows[changes[:-1] | changes[1:]] if not changes.all() else rows[:0]
+    if changes.all():
+        return rows[:0]
+    others = rows[:: 1 + len(rows) // most] if most else rows[:0]
+    return np.union1d(rows[changes[:-1] | changes[1:]], others)

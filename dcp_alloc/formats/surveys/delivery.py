@@ -1,35 +1,26 @@
 """What a survey states of its packets: how many arrived, and whether a row's own passed its check."""
 
 import math
+import re
 from array import array
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from dcp_alloc.formats.tables.files import warn
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 # Contiki keeps ETX in fixed point.
 ETX_DIVISOR = 128
+# A count above this is a time.
+MAX_COUNT = 6e8
+COUNTS = {"sent", "received", "lost"}
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:[., ][0-9]{3})+")
+_YES = {"1", "1.0", "true", "yes", "y", "ok", "good", "pass", "passed", "valid", "correct"}
+_NO = {"0", "0.0", "false", "no", "n", "bad", "fail", "failed", "error", "err", "invalid", "nok", "incorrect"}
 # Each column of checks, with the words that mean that a packet failed.
-CHECKS = {
-    "crc_ok": {
-        "0",
-        "0.0",
-        "false",
-        "no",
-        "n",
-        "bad",
-        "fail",
-        "failed",
-        "error",
-        "err",
-        "invalid",
-        "nok",
-        "incorrect",
-    },
-    "crc_failed": {"1", "1.0", "true", "yes", "y"},
-}
+CHECKS = {"crc_ok": _NO, "crc_failed": _YES}
 
 
 def _from_pdr(pdr: Floats, *, in_percent: bool) -> tuple[Floats, str]:
@@ -87,6 +78,7 @@ class Delivery:
         self._in_percent = any(
             mark in cell.lower() for cell in self._headers for mark in ("%", "percent", "pct")
         )
+        self._are_counts = COUNTS.issuperset(self.columns)
         self._values = array("d")
 
     def __bool__(self) -> bool:
@@ -95,25 +87,30 @@ class Delivery:
     def add(self, texts: Sequence[str]) -> None:
         """The cells of `columns` in one row. One with no number is not known."""
         for text in texts:
+            if self._are_counts and _THOUSANDS.fullmatch(text):
+                text = re.sub("[., ]", "", text)
             try:
                 self._values.append(float(text))
             except ValueError:
                 self._in_percent |= text.endswith("%")
                 self._values.append(_number(text))
 
-    def ratios(self, rows: Ints, pair: Ints, reverse: Ints) -> Floats | None:
+    def ratios(self, rows: Ints, series: Ints, pair: Ints, reverse: Ints) -> Floats | None:
         """For `rows`: from 0 to 1, with NaN where it is not known; None if it never is.
 
         Args:
+            series: A number for the pair and channel of each row.
             pair, reverse: A number for the sender and receiver of each row, and for the two swapped.
         """
         values = np.array(self._values).reshape(-1, len(self.columns))[rows]
-        values[~np.isfinite(values) | (values < 0)] = np.nan
+        values[(values < 0) | (values > (np.inf if self.columns == ("etx",) else MAX_COUNT))] = np.nan
         with np.errstate(all="ignore"):
             ratio, guess = STATEMENTS[self.columns](*values.T, in_percent=self._in_percent)
         known: Mask = np.isfinite(ratio)
         if not known.any():
             return None
+        if self._are_counts:
+            ratio = self._pooled(ratio, values, series)
         if self.columns == ("etx",):  # each direction takes half of the loss, unless the other states none
             is_shared = np.isin(reverse, pair[known]) | ~np.isin(reverse, pair)
             ratio = np.where(is_shared, np.sqrt(ratio), ratio)
@@ -124,6 +121,28 @@ class Delivery:
                 f"schedules take their delivery ratios from {' and '.join(self._headers)}"
             )
         return np.where(known, np.clip(ratio, 0.0, 1.0), np.nan)
+
+    def _pooled(self, ratio: Floats, counts: Floats, series: Ints) -> Floats:
+        """Each row gets the ratio of all its series' packets, so that a short burst weighs little."""
+        if (ratio > 2).any():
+            warn(
+                self._source.path, None, f"some rows have far more {self._headers[0]} than {self._headers[1]}"
+            )
+        packets = np.where(
+            np.isfinite(ratio), counts[:, 1] if "sent" in self.columns else counts.sum(axis=1), 0.0
+        )
+        which = np.unique(series, return_inverse=True)[1]
+        arrived = np.bincount(which, packets * np.clip(np.nan_to_num(ratio), 0.0, 1.0))
+        return np.asarray((arrived / np.maximum(np.bincount(which, packets), 1e-300))[which])
+
+
+def check_column(table: Table) -> str:
+    """The one of CHECKS that the table has, if it holds verdicts, not checksums, and some row passed."""
+    for name in filter(table.__contains__, CHECKS):
+        words = {text.lower() for (text,) in table.rows(name, usual=table.header)} - {""}
+        if words <= _YES | _NO and not words <= CHECKS[name]:
+            return name
+    return ""
 
 
 def _number(text: str) -> float:

@@ -16,6 +16,8 @@ USUAL_DB = 2.0
 # What no survey sees: doors, people and weather on another day. It is added to every standard deviation, as a
 # variance.
 UNSEEN_DB = 0.9
+# Fewer rows than this can be evenly spaced by chance.
+MIN_STEADY_ROWS = 6
 
 
 class Repeats:
@@ -26,9 +28,10 @@ class Repeats:
             taken to be so if most senders have about the same number of repeats.
         usual: That number.
         sweeps: (series,): how often each was listened for.
+        own_pace: The nodes that joined late or report more slowly, and are not held to `usual`.
     """
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, *, legacy: bool = False) -> None:
         self._survey = survey
         rows = np.flatnonzero(survey.counted)
         if survey.seconds is not None:
@@ -52,6 +55,29 @@ class Repeats:
         stopped = (most == self.usual - 1) & (np.bincount(which, self._length == most[which]) > 1)
         sent = np.where(stopped, most, np.maximum(most, self.usual))
         self.sweeps: Ints = sent[which] if self.regular else self._length
+        self.own_pace: list[str] = []
+        self._own_interval = np.zeros(len(self._start))
+        if self.regular and not legacy:
+            self._allow_own_pace()
+
+    def _allow_own_pace(self) -> None:
+        """A node with fewer rows has missed nothing if they are evenly spaced. Losses would be uneven."""
+        survey = self._survey
+        tx, rx = survey.tx[self._first], survey.rx[self._first]
+        seconds = survey.span if survey.seconds is None else survey.seconds
+        if seconds is None:
+            return
+        for node, name in enumerate(survey.nodes):
+            own = np.flatnonzero((tx == node) | (rx == node))
+            longest = own[self._length[own].argmax()] if len(own) else None
+            if longest is None or not MIN_STEADY_ROWS <= self._length[longest] < 0.9 * self.usual:
+                continue
+            rows = self._rows[self._start[longest] : self._start[longest] + self._length[longest]]
+            gaps = np.diff(np.sort(seconds[rows]))
+            if gaps.max() < 1.5 * gaps.min():
+                self.sweeps[own] = np.minimum(self.sweeps[own], self._length[longest])
+                self._own_interval[own] = np.maximum(self._own_interval[own], gaps.max())
+                self.own_pace.append(name)
 
     @property
     def repeated(self) -> bool:
@@ -133,8 +159,9 @@ class Repeats:
         last = np.full(self._pair.max() + 1, -np.inf)
         end = np.nanmax(seconds)
         np.fmax.at(last, self._pair, np.fmax.reduceat(heard_at, self._start))
-        long_ago = last[self._pair] < end - 1.5 * (end - np.nanmin(seconds)) / self.usual
-        whole = self._by_pair(1 * (self._heard >= self.sweeps)) > 0
+        interval = np.maximum((end - np.nanmin(seconds)) / self.usual, self._own_interval)
+        long_ago = last[self._pair] < end - 1.5 * interval
+        whole = self._by_pair(1 * (self._heard >= self.sweeps) * (self._own_interval == 0)) > 0
         # Where the senders took turns, with all their repeats, an early end is no absence.
         took_turns = (long_ago & whole).sum() > 0.1 * whole.sum()
         return np.asarray(long_ago & ~whole & (self._heard > 0) & ~took_turns)

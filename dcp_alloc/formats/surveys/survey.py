@@ -27,7 +27,7 @@ class Survey:
         level_db: A gain, or with `rssi` a received power in dBm; -inf where nothing was heard.
         column: Which of `LEVELS` the file gave.
         seconds: When each was made, if that was asked for.
-        span: Otherwise, the same for each series' first and last row, and NaN for the rest.
+        span: Otherwise, the same for each series' first and last row and a sample of the others; or NaN.
         measured_at_dbm: The sender's power, if the file states it.
         floor_dbm: The received power to assume of an unheard pair, if the format implies one.
         noise_dbm: By receiver, if the file states it.

@@ -21,10 +21,10 @@ def read(source: Source, *, timed: bool | None) -> Survey:
     optional = "channel", "frequency", "power_dbm", *delivery.columns(legacy=source.legacy), *when, *LEVELS
     table = Table(source, ("tx", "rx"), optional, _is_wide_column)
     stated = delivery.Delivery(table)
-    check = next((name for name in delivery.CHECKS if name in table), "")
-    failures = delivery.CHECKS.get(check, set())
     failed = 0
     with table.blame():
+        check = delivery.check_column(table)
+        failures = delivery.CHECKS.get(check, set())
         column, places = _levels(table, optional=bool(stated))
         if timed and not any(name in table for name in when):
             raise InputError(f"the header has no column time: it reads {cells.shown(','.join(table.header))}")
