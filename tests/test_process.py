@@ -3,10 +3,13 @@
 import os
 import subprocess
 import sys
+import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from types import SimpleNamespace
 
+import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
@@ -14,7 +17,7 @@ from cvxpy.reductions.dgp2dcp.canonicalizers import CANON_METHODS
 import dcp_alloc as da
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
 from dcp_alloc.convex.expressions import gp_atoms
-from dcp_alloc.convex.solvers import backends
+from dcp_alloc.convex.solvers import backends, highs
 from dcp_alloc.exact.lagrangian import Measure
 from dcp_alloc.exact.master import Master
 from dcp_alloc.model.feasibility import Scaled
@@ -41,10 +44,13 @@ def test_highs_starts_no_threads_and_its_options_are_checked():
         master()._set_options(mip_max_nodes=-1)
 
 
-def test_exact_works_in_a_forked_child_and_beside_threads_of_highs():
+def test_highs_works_in_a_forked_child_and_beside_its_own_threads():
     script = """
 import multiprocessing, highspy, dcp_alloc as da
-def status(_=None): return da.solve(da.random_network(6, 8), gap=0).status
+def status(_=None):
+    three = da.Network([[-60] * 3] * 3, [(0, 2), (1, 2)], channels=[11], weight=[1, 2])
+    assert len(da.schedule(three, slots=6).schedule) == 5
+    return da.solve(da.random_network(6, 8), gap=0).status
 print(status())
 with multiprocessing.get_context("fork").Pool(1) as pool: print(*pool.map(status, [0]))
 highspy.Highs.resetGlobalScheduler(True)
@@ -55,6 +61,25 @@ theirs.run()
 print(status())
 """
     assert python(script).stdout.split() == ["optimal"] * 3
+
+
+def test_ctrl_c_takes_the_incumbent_without_waiting_for_highs(monkeypatch):
+    clock, returned, run = Clock(), threading.Event(), highspy.Highs.run
+    was_left_behind = Future()
+
+    def never_looking_up(self):
+        run(self)
+        clock.interrupt()
+        was_left_behind.set_result(returned.wait(60))
+
+    monkeypatch.setattr(highspy.Highs, "run", never_looking_up)
+    taken = cp.Variable(4, boolean=True)
+    knapsack = cp.Problem(cp.Maximize([10, 13, 7, 8] @ taken), [[3, 4, 2, 3] @ taken <= 7])
+    assert highs.solve(knapsack, {}, clock)
+    returned.set()
+    assert was_left_behind.result()
+    assert taken.value == pytest.approx([1, 1, 0, 0])
+    assert clock.cut_short
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no affinity on this system")

@@ -1,12 +1,16 @@
 """A mixed-integer linear program of cvxpy on HiGHS, which cvxpy's own interface could not interrupt."""
 
+import threading
 from typing import Any
 
 import cvxpy as cp
 import highspy
 import numpy as np
 
+from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock
+
+POLL_SECONDS = 0.05
 
 
 def solve(problem: cp.Problem, options: dict[str, Any], clock: Clock) -> bool:
@@ -30,23 +34,34 @@ def solve(problem: cp.Problem, options: dict[str, Any], clock: Clock) -> bool:
     highs.addRows(rows, row_lower, data["b"], matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    _run(highs, clock)
-    if not highs.getSolution().value_valid:
+    point = _best_point(highs, clock)
+    if point is None:
         return False
-    point = np.array(highs.getSolution().col_value)
     solution = cp.reductions.Solution(cp.OPTIMAL, data["c"] @ point, {inverse[-1]["var_id"]: point}, {}, {})
     problem.unpack(cp.reductions.Chain(reductions=chain.reductions[:-1]).invert(solution, inverse[:-1]))
     return True
 
 
-def _run(highs: highspy.Highs, clock: Clock) -> None:
-    # The callback also lets Python see a Ctrl-C.
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.expired()))
+def _best_point(highs: highspy.Highs, clock: Clock) -> Floats | None:
+    """HiGHS runs in a thread, since its sub-MIP heuristics look for no interrupt for seconds at a time.
+
+    When the work must stop, this returns the incumbent at once, and the thread ends at its next callback.
+    """
+    incumbents: list[Floats] = []
+    abandoned = threading.Event()
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: incumbents.append(np.array(event.data_out.mip_solution))
+    )
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(abandoned.is_set()))
     highs.setOptionValue("time_limit", min(clock.remaining, 1e9) + 1e-3)
-    # With more threads HiGHS hangs in a forked child; but if other code has started them, they must stay.
-    for threads in (1, 0):
-        highs.setOptionValue("threads", threads)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kNotset:
-            break
-    clock.expired()
+    highs.setOptionValue("threads", 1)
+    worker = threading.Thread(target=highs.run)
+    worker.start()
+    try:
+        while not clock.expired() and worker.is_alive():
+            worker.join(POLL_SECONDS)
+    finally:
+        abandoned.set()
+    if not worker.is_alive() and highs.getSolution().value_valid:
+        return np.array(highs.getSolution().col_value)
+    return incumbents[-1] if incumbents else None
