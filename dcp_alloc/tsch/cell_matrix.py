@@ -15,7 +15,6 @@ class CellMatrix:
     """
     Attributes:
         offset: (links, slots): each cell's channel offset, or NO_CELL.
-        counts: (links,): cells.
         occupancy: (slots,): cells.
     """
 
@@ -23,16 +22,21 @@ class CellMatrix:
         self.interference = interference
         self.slotframe = interference.slotframe
         self.offset: Ints = np.full((len(interference.share_node), self.slotframe.slots), NO_CELL)
-        self.counts = np.zeros(len(self.offset), dtype=np.int64)
+        self._counts = np.zeros(len(self.offset), dtype=np.int64)
         self.occupancy = np.zeros(self.slotframe.slots, dtype=np.int64)
         self._interference_by_slot: dict[int, Floats] = {}
+
+    @property
+    def counts(self) -> Ints:
+        """(links,): cells, as they are now."""
+        return self._counts.copy()
 
     def slots_of(self, link: int) -> Ints:
         return np.flatnonzero(self.offset[link] != NO_CELL)
 
     def add(self, link: int, slot: int, offset: int) -> None:
         change = int(offset != NO_CELL) - int(self.offset[link, slot] != NO_CELL)
-        self.counts[link] += change
+        self._counts[link] += change
         self.occupancy[slot] += change
         self.offset[link, slot] = offset
         self._interference_by_slot.pop(slot, None)

@@ -2,8 +2,7 @@
 
 1. If the scenario has a `sink`, choose the tree.
 2. Admit the greatest weight of flows, and give each link a first cell, so that there is a schedule to fall
-back
-   on. Find the proportionally fair rates with fractional cells.
+   back on. Find the proportionally fair rates with fractional cells.
 3. Round to whole cells, and place them. Where interference leaves cells out, ask for fewer and repeat.
 4. With a previous schedule, do step 3 at several rewards for a kept cell: the weighted-sum method for the
    Pareto front of fairness and kept cells. Return the point nearest to the ideal, by Chebyshev distance.

@@ -20,8 +20,8 @@ QUEUE = 16
 
 # The simulation has this many runs, with other phases of the sensors in each.
 RUNS = 40
-# A sensor sends this many packets in a run, on average; fewer if all would make more hops than that in all
-# runs.
+# A sensor sends this many packets in a run, on average. It sends fewer if the packets of all runs together
+# would make more than MAX_HOPS.
 PACKETS_PER_RUN = 200
 MAX_HOPS = 1_000_000
 

@@ -92,6 +92,12 @@ def test_an_unchanged_network_keeps_every_cell_and_a_limit_on_handoffs_holds():
         da.schedule(linked("as ba"), previous=first, max_handoffs=3)
 
 
+def test_cells_that_all_fit_are_placed_once():
+    stages = []
+    da.schedule(hall(8, tsch=TschSettings("auto")), slots=11, progress=stages.append)
+    assert [stage for stage in stages if stage.startswith("placing")] == ["placing cells"]
+
+
 def test_a_seed_repeats_and_no_time_still_gives_a_valid_schedule(ctrl_c):
     network = hall(8, tsch=TschSettings("auto"))
     assert da.schedule(network, seed=3).schedule == da.schedule(network, seed=3).schedule

@@ -11,8 +11,7 @@ HOURS |= {"EET": 2, "EEST": 3, "MSK": 3, "SAST": 2, "SGT": 8, "HKT": 8, "JST": 9
 HOURS |= {"AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "HST": -10, "AKST": -9, "AKDT": -8}
 HOURS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 
-# After the clock: a name, an offset or both; perhaps a year, as `date` prints it; perhaps a remark in
-# brackets.
+# After the clock: a name, an offset or both; then perhaps a year, as from `date`, and a bracketed remark.
 _ZONE = re.compile(
     r"(?P<before>.*\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm]\b)?)(?<![-+]\d\d:\d\d)(?<![-+]\d:\d\d) *"
     r"(?:[(\[]?(?P<name>(?![AaPp][Mm]\b)[A-Za-z]+(?:/[A-Za-z_-]+)*)[)\]]?)? *"
