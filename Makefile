@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-lowest lint notebooks check-notebooks save-notebooks benchmarks
+.PHONY: demo test test-long test-lowest lint notebooks check-notebooks save-notebooks check-commands docs benchmarks
 
 demo: .venv/.product
 	$(BIN)/dcp-alloc demo
@@ -34,6 +34,13 @@ check-notebooks: .venv/.installed
 
 save-notebooks: .venv/.installed
 	$(BIN)/python notebooks/run.py --save
+
+check-commands: .venv/.installed
+	$(BIN)/python docs/run_commands.py
+
+# Open build/site/index.html. It needs no network.
+docs: .venv/.installed
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
 
 benchmarks: .venv/.installed
 	$(BIN)/python -m benchmarks

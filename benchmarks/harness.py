@@ -4,16 +4,12 @@ import multiprocessing
 import os
 import re
 import resource
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Iterable
-from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import pandas as pd
 
@@ -41,7 +37,6 @@ NAMES = (
     "growth",
     "reading",
 )
-RELEASE = "99cc169"
 ADDRESS_SPACE = 8 * 10**9
 PATIENCE_SECONDS = 600
 
@@ -49,18 +44,12 @@ GENERATED = re.compile(r"(random|low-power|short) (\d+)x(\d+)(?: #(\d+))?")
 TRACES: dict[str, Row] = {"trace": {}, "trace with a radio": {"radio": "at86rf231", "min_sinr_db": 6}}
 
 
-def isolated(
-    function: Callable[..., Row], *arguments: Any, address_space: int = ADDRESS_SPACE, released: bool = False
-) -> Row:
-    """The function's row, with the peak memory of its process, libraries included. A crash is a row too.
-
-    With `released`, the process has the package as it was at RELEASE, and `function` must be from here.
-    """
+def isolated(function: Callable[..., Row], *arguments: Any, address_space: int = ADDRESS_SPACE) -> Row:
+    """The function's row, with the peak memory of its process, libraries included. A crash is a row too."""
     context = multiprocessing.get_context("spawn")
     receiving, sending = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(sending, function, arguments, address_space))
-    with mock.patch.object(sys, "path", [release_folder(), *sys.path] if released else sys.path):
-        process.start()  # it takes the path with it
+    process.start()
     sending.close()
     try:
         row: Row = receiving.recv() if receiving.poll(PATIENCE_SECONDS) else {"status": "hung"}
@@ -69,19 +58,6 @@ def isolated(
     process.kill()
     process.join()
     return row
-
-
-def release_folder() -> str:
-    """A folder that holds the package as it was at RELEASE."""
-    return _release().name
-
-
-@cache
-def _release() -> tempfile.TemporaryDirectory[str]:
-    folder = tempfile.TemporaryDirectory()
-    archive = subprocess.check_output(["git", "archive", RELEASE, "dcp_alloc"], cwd=DOCS.parent)
-    subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
-    return folder
 
 
 def _child(

@@ -1,10 +1,10 @@
-"""How soon `exact` proves a gap where that is hard, beside the last release."""
+"""How soon `exact` proves a gap where that is hard."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.harness import RELEASE, Row, available, isolated, planned, shown
+from benchmarks.harness import Row, available, isolated, planned, shown
 
 # The network, its seeds, the gap to prove, and the time limit.
 TARGETS = (
@@ -23,16 +23,8 @@ TARGETS = (
 def measure() -> Iterator[Row]:
     for name, seeds, gap, limit in TARGETS:
         for seed in range(seeds) if available([name]) else ():
-            for released in (False, True):
-                seeded, options = f"{name} #{seed}" if seed else name, {"gap": gap, "time_limit": limit}
-                row = isolated(planned, seeded, options, released=released)
-                yield {
-                    "network": name,
-                    "seed": seed,
-                    "asked": gap,
-                    "limit": limit,
-                    "released": released,
-                } | row
+            row = isolated(planned, f"{name} #{seed}" if seed else name, {"gap": gap, "time_limit": limit})
+            yield {"network": name, "seed": seed, "asked": gap, "limit": limit} | row
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
@@ -40,13 +32,10 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
         {
             "network": name.replace("x", " × "),
             "asked": f"{asked:.1%} in {limit:g} s",
-            "runs that met it": f"{(now['gap'] <= asked).sum()} of {len(now)}",
-            "proved gap": shown(now["gap"].mean(), ".2%"),
-            "seconds": shown(now["seconds"].mean()),
-            f"gap at {RELEASE}": shown(then["gap"].mean(), ".2%"),
-            "its seconds": shown(then["seconds"].mean()),
+            "runs that met it": f"{(runs['gap'] <= asked).sum()} of {len(runs)}",
+            "proved gap": shown(runs["gap"].mean(), ".2%"),
+            "seconds": shown(runs["seconds"].mean()),
         }
         for (name, asked, limit), runs in results.groupby(["network", "asked", "limit"], sort=False)
-        for now, then in [(runs[~runs["released"]], runs[runs["released"]])]
     ]
     return {"proofs": rows}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from benchmarks import solvers
-from benchmarks.harness import RELEASE, Row, balanced, isolated, shown
+from benchmarks.harness import Row, balanced, isolated, shown
 
 SEEDS = 5
 RUNS: dict[str, Row] = {
@@ -24,7 +24,6 @@ FIRST_SEED_ONLY: dict[str, Row] = {
     "paper, GP mode": {"method": "paper", "mode": "gp"},
     "convex, SCS": {"method": "convex", "solver": "scs"},
 }
-AGAINST_RELEASE = ("convex", "convex, fairness alone", "greedy", "exact", "exact, gap 0")
 IPOPT = "Algorithm 1 on IPOPT"
 
 
@@ -32,10 +31,6 @@ def measure() -> Iterator[Row]:
     for seed in range(SEEDS):
         for name, options in (RUNS | (FIRST_SEED_ONLY if seed == 0 else {})).items():
             yield {"run": name, "seed": seed} | isolated(balanced, seed, options)
-            if name in AGAINST_RELEASE:
-                yield {"run": f"{name}, at {RELEASE}", "seed": seed} | isolated(
-                    balanced, seed, options, released=True
-                )
         ipopt = isolated(solvers.algorithm_1, 15, 60, seed, "ipopt")
         yield {
             "run": IPOPT,

@@ -6,19 +6,18 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.harness import DOCS, RELEASE, Row, release_folder, shown
+from benchmarks.harness import Row, shown
 
 FIRST_RUNS = 3
 WARM_RUNS = 5  # after each
 
 
-def command(package: Path | str, folder: str, *arguments: str) -> float:
-    """Seconds, with the package in `package` and the compile cache in `folder`."""
-    environment = os.environ | {"PYTHONPATH": str(package), "NUMBA_CACHE_DIR": folder}
+def command(folder: str, *arguments: str) -> float:
+    """Seconds, with the compile cache in `folder`."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": folder}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     started = time.perf_counter()
     subprocess.run(
@@ -33,23 +32,12 @@ def command(package: Path | str, folder: str, *arguments: str) -> float:
 
 def measure() -> Iterator[Row]:
     for _ in range(FIRST_RUNS):
-        for version, package in (("now", DOCS.parent), (RELEASE, release_folder())):
-            with tempfile.TemporaryDirectory() as folder:
-                command(package, folder, "generate", "example")
-                for run in ("first", *["warm"] * WARM_RUNS):
-                    seconds = command(package, folder, "solve", "example/scenario.toml")
-                    yield {"version": version, "run": run, "seconds": seconds}
+        with tempfile.TemporaryDirectory() as folder:
+            command(folder, "generate", "example")
+            for run in ("first", *["warm"] * WARM_RUNS):
+                yield {"run": run, "seconds": command(folder, "solve", "example/scenario.toml")}
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
-    seconds = results.groupby(["run", "version"])["seconds"].median().unstack()
-    rows = [
-        {
-            "run": run,
-            "seconds": shown(times["now"]),
-            f"at {RELEASE}": shown(times[RELEASE]),
-            "ratio": f"{times['now'] / times[RELEASE]:.2f}",
-        }
-        for run, times in seconds.iterrows()
-    ]
-    return {"startup": rows}
+    seconds = results.groupby("run")["seconds"].median()
+    return {"startup": [{"run": run, "seconds": shown(median)} for run, median in seconds.items()]}

@@ -2,7 +2,7 @@
 
 The paper is Byun, Kansanen, Balasingham and Gil, "Achieving Fair Spectrum Allocation and Reduced Spectrum
 Handoff in Wireless Sensor Networks: Modeling via Biobjective Optimization", 2014. Numbers in brackets are its
-equations. A pair is a link on a channel. It is used if x = 1, and then sends with the power p.
+equations. A pair is a link on a channel. It is used if x = 1, and then sends with a share p of its budget.
 
     Ω(f1)   maximise f1 = Σ over links of w ln Σ x     proportional fairness, with the weights w
     Ω(f2)   maximise f2 = Σ L x                        kept pairs; L is 1 where the previous plan had the pair

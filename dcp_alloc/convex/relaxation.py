@@ -1,4 +1,4 @@
-"""The relaxation as a disciplined convex program in β = ln x and γ = ln p: the constraints (9).
+"""The relaxation as a disciplined convex program in β = ln x and γ = ln(power / budget): (9).
 
 Its objective is the AM-GM bound (12), from `amgm`. (13) and (20) are in `base`.
 """
