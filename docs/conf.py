@@ -1,46 +1,36 @@
 """The site. Its root is that of the repository, so that one link works there and here."""
 
+import re
 import shutil
 from pathlib import Path
+
+from sphinx.ext.napoleon import Config, GoogleDocstring
 
 from dcp_alloc import __version__
 
 CONTENTS = {
-    "Tutorials": ["notebooks/*"],
-    "How-to guides": [
-        f"docs/{page}"
-        for page in ("formulation", "solvers", "reliability", "schedules", "contiki", "studies")
-    ],
-    "Explanation": [
-        f"docs/{page}" for page in ("mathematics", "choosing", "exact", "bound", "paper", "benchmarks")
-    ],
-    "Reference": [
-        f"docs/{page}" for page in ("model", "files", "command", "python", "reference", "code", "citing")
-    ],
+    "Tutorials": ("notebooks", "*"),
+    "How-to guides": ("docs", "formulation solvers reliability schedules contiki studies"),
+    "Explanation": ("docs", "mathematics choosing exact bound paper benchmarks"),
+    "Reference": ("docs", "model files command python reference code citing"),
 }
 
 project = "dcp_alloc"
 release = __version__
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb"]
-extensions = [
-    "myst_nb",
-    "sphinx.ext.autodoc",
-    "sphinx.ext.mathjax",
-    "sphinx.ext.napoleon",
-    "sphinx-mathjax-offline",
-]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx-mathjax-offline"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # they are saved with their outputs, and `make check-notebooks` runs them
 
+smartquotes = False  # what is copied from a page must still be Python
 default_role = "code"
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -52,11 +42,21 @@ html_css_files = ["site.css"]
 
 
 def add_contents(app, page, source):
+    """The table of contents is added here, to keep the README plain Markdown."""
     if page == root_doc:
-        for caption, pages in CONTENTS.items():
-            source[0] += "\n".join(
-                ["", "```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *pages, "```", ""]
-            )
+        for caption, (folder, names) in CONTENTS.items():
+            pages = "\n".join(f"{folder}/{name}" for name in names.split())
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{pages}\n```\n"
+
+
+def name_included_files(app, page, source):
+    source[0] = re.sub(r"\{literalinclude\} \.\./(\S+)", r"\g<0>\n:caption: \1", source[0])
+
+
+def convert_docstring(app, kind, name, value, options, lines):
+    """As Napoleon's extension does, except that it takes a property's words before a colon for a type."""
+    text = re.sub(r"^\((?=\d)", r"\\(", "\n".join(lines))  # an equation's number starts no list
+    lines[:] = GoogleDocstring(text, Config(napoleon_use_ivar=True)).lines()
 
 
 def copy_front_page(app, error):
@@ -66,4 +66,6 @@ def copy_front_page(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
+    app.connect("source-read", name_included_files)
+    app.connect("autodoc-process-docstring", convert_docstring)
     app.connect("build-finished", copy_front_page)

@@ -24,6 +24,17 @@ def test_page(page, tmp_path, monkeypatch):
         exec(example, names)
 
 
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r":: dcp_alloc\.(\S+)", (ROOT / "docs/reference.md").read_text())
+    assert sorted(listed) == sorted([*da.__all__, *(f"convex.{name}" for name in da.convex.__all__), "plots"])
+
+
+@pytest.mark.parametrize("page", ["mathematics.md", "bound.md"])
+def test_formulas_break_their_lines_with_cr(page):
+    # Sphinx wraps a formula with two backslashes in an environment where MathJax refuses its number.
+    assert "\\\\" not in (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
 def test_the_citation_names_this_version():
     assert f"version: {da.__version__}\n" in (ROOT / "CITATION.cff").read_text()
     assert f"Version {da.__version__}" in (ROOT / "docs/citing.md").read_text()

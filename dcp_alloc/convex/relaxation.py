@@ -21,6 +21,12 @@ class Relaxation(SteppedModel):
     Args:
         objective: A function of the model that returns `cp.Maximize` or `cp.Minimize`. The default is f1.
         constraints: A function of the model that returns a list of constraints, or a dict that names them.
+
+    Attributes:
+        beta: ln x.
+        gamma: ln p, where p is the power as a share of the sender's budget.
+        link: The index of each pair's link in the network.
+        channel: The index of each pair's channel.
     """
 
     gp = False

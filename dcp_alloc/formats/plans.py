@@ -43,6 +43,7 @@ class Plan:
         return f"<Plan: {len(self)} assignments to {len({row[:2] for row in self})} links>"
 
     def to_frame(self) -> pd.DataFrame:
+        """The rows, as a pandas table."""
         import pandas as pd
 
         return pd.DataFrame(self.rows, columns=Assignment._fields)

@@ -44,6 +44,7 @@ class Schedule(Cells):
         return f"<Schedule: {len(self)} cells of {len({row[:2] for row in self})} links>"
 
     def to_frame(self) -> pd.DataFrame:
+        """The cells, as a pandas table."""
         import pandas as pd
 
         return pd.DataFrame(self.rows, columns=Cell._fields)

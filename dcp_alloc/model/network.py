@@ -27,14 +27,15 @@ from dcp_alloc.support.errors import InputError, InputWarning
 
 def _delegated(path: str) -> Any:
     """A read-only attribute whose value lives in one of the network's parts."""
-    return property(attrgetter(f"_parts.{path}"))
+    return property(attrgetter(f"_parts.{path}"), doc="")  # else help() shows that of attrgetter
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Network:
     """A network to plan. It is validated once and never changes.
 
-    A pandas argument is aligned by its labels, and a masked gain is not heard.
+    A pandas argument is aligned by its labels, and a masked gain is not heard. An argument can be read back
+    as the attribute of its name, such as `network.weight`.
 
     Args:
         gain_db: (nodes, nodes, channels), from the sender in the row to the receiver in the column; or

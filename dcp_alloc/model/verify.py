@@ -71,6 +71,7 @@ class Verdict:
     """What `verify` or `judge` found. It is true if the plan is valid.
 
     Attributes:
+        violations: Each rule that is broken, with its place.
         rows: How well each row holds, the weakest first; none if nothing is known of fading.
         sweeps: How many measured sweeps that was counted over; None if it is an estimate.
         overloaded: The links of a schedule whose cells do not carry their load. That breaks no rule.
@@ -93,6 +94,7 @@ class Verdict:
 
     @property
     def valid(self) -> bool:
+        """No rule is broken."""
         return not self.violations
 
     def to_dict(self) -> dict[str, Any]:

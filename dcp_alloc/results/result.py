@@ -27,18 +27,24 @@ class Result(Displayed):
     """A plan that has passed `verify`. Print it for a report.
 
     Attributes:
+        plan: The channels and powers.
+        unserved: The links that are left out, each with a reason.
         status: "optimal", "within_gap", "time_limit", or "local" if no proof was sought.
-        fairness, kept: f1 over the served links, and f2.
+        served_weight: The total weight of the links that have a channel.
+        fairness: f1, proportional fairness, over the served links.
+        kept: f2, the pairs of sender and channel that the previous plan had too.
         objective: The value of the user-defined objective at the plan; or else `fairness`.
         constraints: The names of the user-defined constraints that the plan meets.
         handoffs: Previous pairs of sender and channel, of senders that still have a link, that are not kept.
-        fairness_index, utilization: (21) and (22).
+        fairness_index: Jain's index of channels per unit of weight, (21).
+        utilization: The mean number of links on a channel, (22).
         fairness_bound: No valid plan with at least this served weight and this many kept is fairer.
         gap: The shortfall from that bound in the weighted geometric mean of channels a link.
         holds: The share of rows that are expected to meet their plain target at a later time; None if nothing
             is known of fading.
         connected: Where the links are a tree, how many senders have every hop to the sink served.
-        relaxed, relaxed_fairness: The relaxed x that rounding began with, (links, channels), and its f1.
+        relaxed: (links, channels), the relaxed x that rounding began with.
+        relaxed_fairness: Its f1, which is no bound.
         use: (links, channels), true where the plan has a row.
         history: Every call to a solver.
         milestones: Where each stage stood after relaxation, rounding and local search.

@@ -37,8 +37,8 @@ class Rate(NamedTuple):
         awake: The share of slots in which the node's radio is scheduled, with the shared one.
         delivery: The share of the link's transmissions that are acknowledged.
         latency_s, worst_latency_s: From a packet's birth to the sink: the mean and the greatest in a
-            simulation,
-            in which each sensor sends at `period_s`, or else at 90% of its rate. The greatest is no bound.
+            simulation, in which each sensor sends at `period_s`, or else at 90% of its rate. The greatest is
+            no bound.
         duty_cycle: The share of the time that the node's radio is on, under that traffic.
         behind: The sensors that the node forwards for, which are lost if it dies.
     """
@@ -63,11 +63,15 @@ class ScheduleResult(Displayed):
 
     Attributes:
         network: With the links that were scheduled.
+        schedule: The cells.
         frame: The slotframe.
+        rates: For each sensor that is served, its rate, latency and duty cycle.
+        unserved: The sensors that are left out, each with a reason.
         status: "optimal" if the gap is under 0.01% and all who can be are served; "time_limit"; or "local".
         fairness: Σ weight × ln(packets a slotframe).
         fairness_bound: No valid schedule of these links that serves as much weight is fairer.
-        kept, handoffs: The previous cells, of senders that are still there, that stay and that do not.
+        kept: The previous cells that stay.
+        handoffs: The previous cells that do not, of senders that are still there.
     """
 
     network: Network

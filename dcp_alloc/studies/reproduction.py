@@ -53,6 +53,7 @@ class Reproduction(Displayed):
         return [*findings.sections(self.plans), *findings.of_layouts(self.layouts), *failed]
 
     def write(self, folder: PathLike) -> None:
+        """Write each table as CSV."""
         make_folder(folder)
         for table in fields(self):
             text = getattr(self, table.name).to_csv(index=False, float_format="%.7g", lineterminator="\n")
