@@ -131,4 +131,6 @@ def read_addresses(source: Source) -> dict[str, str]:
         for name, address in table.rows("node", "address"):
             checks.distinct("the table", [*addresses, node := cells.node("node", name)])
             addresses[node] = address
+    if not addresses:
+        raise fault(source.path, None, "there are no addresses below the header")
     return addresses

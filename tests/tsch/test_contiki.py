@@ -215,7 +215,8 @@ def test_a_short_address_in_hexadecimal(tmp_path):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        ("node,address\na,1\n", "neither an EUI-64 nor a numeric id: b, c, d"),
+        ("node,address\na,1\n", "neither an EUI-64 nor a numeric id: b, c, d; add them to the table"),
+        ("node,address\n", "no addresses below the header"),
         ("node,mac\na,1\nb,01\nc,3\nd,4\n", "addresses lists .* 2 times"),
         ("node,address\na,1); evil(\n", "the address of 'a' is"),
         ("node,address\na,0\nb,2\nc,3\nd,4\n", "'a' has the address 0, and Contiki-NG would broadcast"),

@@ -30,7 +30,8 @@ def addresses_of(nodes: Sequence[str], table: Mapping[str, str], site: Sequence[
                 f"the address of {node!r} is {texts[node]!r}, not an EUI-64 or an id below 65535"
             )
     if missing := [node for node in nodes if node not in found]:
-        raise InputError(f"these names are neither an EUI-64 nor a numeric id: {some(missing)}; {REMEDY}")
+        remedy = "add them to the table of addresses" if table else REMEDY
+        raise InputError(f"these names are neither an EUI-64 nor a numeric id: {some(missing)}; {remedy}")
     for node, (octets, _) in found.items():
         if set(octets) in ({0}, {0xFF}):
             raise InputError(
