@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-lowest lint notebooks check-notebooks save-notebooks check-commands docs benchmarks
+.PHONY: demo test test-long test-lowest lint notebooks check-notebooks save-notebooks check-examples docs benchmarks
 
 demo: .venv/.product
 	$(BIN)/dcp-alloc demo
@@ -35,8 +35,8 @@ check-notebooks: .venv/.installed
 save-notebooks: .venv/.installed
 	$(BIN)/python notebooks/run.py --save
 
-check-commands: .venv/.installed
-	$(BIN)/python docs/run_commands.py
+check-examples: .venv/.installed
+	$(BIN)/python docs/run_examples.py
 
 # Open build/site/index.html. It needs no network.
 docs: .venv/.installed

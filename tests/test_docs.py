@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's links lead somewhere, and it is complete. `make check-examples` runs its examples."""
 
 import re
 from pathlib import Path
@@ -12,16 +12,12 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch):
+def test_links_and_paths_exist(page):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert target.startswith("https://") or (page.parent / target).exists()
     for source in re.findall(r"`((?:\w+/)+\w+\.py)`", text):
         assert (ROOT / "dcp_alloc" / source).exists() or (ROOT / source).exists(), source
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(example, names)
 
 
 def test_the_reference_has_every_public_name():

@@ -17,9 +17,10 @@ def make_task():
 
     def halve(number):
         started = time.time()
-        time.sleep(0.1)
+        time.sleep(0.05)
         if number == 13:
             os._exit(1)
+        time.sleep(0.15)  # so that the others die at work, not while handing a result over
         return {"half": number / 2, "pid": os.getpid(), "started": started, "ended": time.time()}
 
     return halve

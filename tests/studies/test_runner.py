@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import dcp_alloc as da
+from dcp_alloc.studies.reproduction import layouts_study
 
 
 def make_task():
@@ -45,12 +46,22 @@ def test_a_damaged_sample_is_named(tmp_path):
         da.study(make_task(), [{"number": 2}], tmp_path, workers=1)
 
 
+def test_paper_runs_on_the_layouts_with_the_highest_index():
+    def run(_, samples):
+        table = pd.DataFrame(samples)
+        return table.assign(fairness_index=table["seed"].map({0: 0.7, 1: 0.5, 2: 0.9}))
+
+    layouts = layouts_study(run, range(3), draws=2, size={}, solver="ecos")
+    assert layouts.loc[layouts["solver"].isna(), "seed"].tolist() == [0, 0, 1, 1, 2, 2]
+    assert layouts.loc[layouts["solver"] == "ecos", "seed"].tolist() == [2, 2, 0, 0]
+
+
 @pytest.mark.xdist_group("reproduction")
 class TestReproduction:
     @pytest.fixture(scope="class")
     @staticmethod
     def plain():
-        return da.reproduce(quick=True, workers=2)
+        return da.reproduce(quick=True, networks=1, workers=2)
 
     def test_each_single_objective_stage_is_solved_once(self, monkeypatch):
         from dcp_alloc.convex.algorithms.paper import Paper
@@ -68,22 +79,23 @@ class TestReproduction:
         assert (rows[5]["rounded_fairness"], rows[5]["rounded_kept"]) == (alone.fairness, alone.kept)
 
     def test_a_killed_run_resumes_to_the_same_tables(self, plain, run, tmp_path):
-        command = [sys.executable, "-m", "dcp_alloc", "reproduce", "--quick", "--workers", "1", tmp_path]
-        with subprocess.Popen(command) as process:
-            while len(list(tmp_path.glob("samples/*.json"))) < 4 and process.poll() is None:
+        command = ["reproduce", tmp_path, "--quick", "--networks", "1"]
+        with subprocess.Popen([sys.executable, "-m", "dcp_alloc", *command, "--workers", "1"]) as process:
+            while len(list(tmp_path.glob("samples/*.json"))) < 2 and process.poll() is None:
                 time.sleep(0.02)
             process.send_signal(signal.SIGKILL)
         saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("samples/*.json")}
-        assert 4 <= len(saved) < 10
+        assert 2 <= len(saved) < 8
 
-        status, out, _ = run("reproduce", "--quick", "--workers", 2, tmp_path)
+        status, out, _ = run(*command, "--workers", 2)
         assert (status, "Table 2" in out) == (0, True)
         assert saved == {path: path.stat().st_mtime_ns for path in saved}
         assert len(list(tmp_path.glob("figure-?.png"))) == 5
-        pd.testing.assert_frame_equal(da.reproduce(tmp_path, quick=True).plans, plain.plans, check_exact=True)
+        resumed = da.reproduce(tmp_path, quick=True, networks=1)
+        pd.testing.assert_frame_equal(resumed.plans, plain.plans, check_exact=True)
         assert str(da.Reproduction.read(tmp_path)) == str(plain)
-        assert (len(plain.plans), len(plain.failures)) == (3 * (9 + 3 + 3), 0)
-        assert plain.layouts.groupby("method").size().to_dict() == {"exact": 3 * 2, "paper": 2 * 2}
+        assert (len(plain.plans), len(plain.failures)) == (9 + 3 + 3, 0)
+        assert plain.layouts.groupby("method").size().to_dict() == {"exact": 2, "paper": 2}
         assert "One layout" in out
 
     def test_a_dask_cluster_gives_the_same_tables(self, plain):
@@ -97,5 +109,5 @@ class TestReproduction:
         with distributed.LocalCluster(**keys) as cluster:
             done = da.reproduce(quick=True, networks=1, scheduler=cluster.scheduler_address)
             assert cluster.scheduler.n_tasks >= 4
-        pd.testing.assert_frame_equal(done.plans, plain.plans.query("seed == 0"), check_exact=True)
-        pd.testing.assert_frame_equal(done.steps, plain.steps.query("seed == 0"), check_exact=True)
+        pd.testing.assert_frame_equal(done.plans, plain.plans, check_exact=True)
+        pd.testing.assert_frame_equal(done.steps, plain.steps, check_exact=True)

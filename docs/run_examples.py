@@ -1,4 +1,4 @@
-"""Run each `dcp-alloc` command that the README and the pages show, page by page in an empty folder."""
+"""Run the Python examples and the `dcp-alloc` commands of the README and of each page, in empty folders."""
 
 import os
 import re
@@ -9,13 +9,28 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These take long, or need a trace that is not distributed. The tests cover both commands.
 SKIPPED = re.compile(r"dcp-alloc reproduce|grenoble")
 
 
-def run(page: Path) -> int:
-    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    lines = [line for block in blocks for line in block.splitlines()]
+def blocks(page: Path, language: str) -> list[str]:
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run_python(page: Path) -> int:
+    """A page's examples are one program, in which a warning is an error."""
+    examples = blocks(page, "python")
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-W", "error", "-c", "\n".join(examples)]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{page.name}:\n{done.stdout}{done.stderr}")
+    return len(examples)
+
+
+def run_commands(page: Path) -> int:
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     commands = [line for line in lines if line.startswith("dcp-alloc") and not SKIPPED.search(line)]
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     with tempfile.TemporaryDirectory() as folder:
@@ -32,4 +47,5 @@ def run(page: Path) -> int:
 
 
 with ThreadPoolExecutor(2) as pool:
-    print(sum(pool.map(run, [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))])), "commands ran")
+    print(sum(pool.map(run_python, PAGES)), "Python examples ran")
+    print(sum(pool.map(run_commands, PAGES)), "commands ran")
