@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LOG_PER_DB = np.log(10) / 10
+# An interior-point method leaves a trace of a dual variable on an inactive constraint.
+NEGLIGIBLE_DUAL = 1e-6
 
 
 def table(pairs: Pairs, named: dict[str, NamedConstraints], per_dual: float) -> pd.DataFrame:
@@ -49,5 +51,6 @@ def table(pairs: Pairs, named: dict[str, NamedConstraints], per_dual: float) -> 
             _, dual, direction = duals(group)
             rows.append((name, None, float(direction @ dual)))
     frame = pd.DataFrame(rows, columns=["key", "node", "per_db"])
-    frame["per_db"] *= LOG_PER_DB * per_dual
+    is_active = frame["per_db"].abs() > NEGLIGIBLE_DUAL
+    frame["per_db"] = np.where(is_active, frame["per_db"] * LOG_PER_DB * per_dual, 0.0)
     return frame.sort_values("per_db", key=abs, ascending=False, kind="stable", ignore_index=True)

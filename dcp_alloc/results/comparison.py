@@ -68,17 +68,38 @@ def of_solvers(network: Network, table: pd.DataFrame) -> list[Section]:
             run.status,
             str(run.steps),
             str(run.iterations),
-            f"{run.setup_seconds:.2f}",
-            f"{run.solve_seconds:.2f}",
+            f"{run.setup_seconds:.3f}",
+            f"{run.solve_seconds:.3f}",
             "" if isnan(run.fairness) else f"{run.fairness:.2f}",
             "" if isnan(run.violation) else f"{run.violation:.0e}",
         )
         for run in table.itertuples()
     ]
     solvers = [(name, *SOLVERS[name]) for name in table["solver"].unique()]
-    return [
+    sections = [
         Section(
             f"{size(network)}: Algorithm 1 on each solver, from the same start", "llllrrrrrr", header, rows
         ),
+        _median_times(table),
         Section("The solvers", "lll", ("solver", "method", "a warm start"), solvers),
     ]
+    return [section for section in sections if section.rows]
+
+
+def _median_times(table: pd.DataFrame) -> Section:
+    converged = table[table["status"] == "converged"]
+    by_setting = converged.groupby(["solver", "mode", "warm"], as_index=False)
+    medians = by_setting.agg(runs=("seconds", "size"), seconds=("seconds", "median")).sort_values("seconds")
+    rows = [
+        (
+            each.solver,
+            each.mode,
+            "warm" if each.warm else "cold",
+            str(each.runs),
+            f"{each.seconds:.3f}",
+            f"{each.seconds / medians['seconds'].min():.2f}",
+        )
+        for each in medians.itertuples()
+    ]
+    header = ("solver", "mode", "start", "runs", "seconds", "ratio to the fastest")
+    return Section("Median time of the runs that converged, with set-up", "lllrrr", header, rows)

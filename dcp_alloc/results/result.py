@@ -156,7 +156,8 @@ def _measures(result: Result) -> Section:
     if result.constraints:
         rows.append(("meets", some(result.constraints)))
     if result.objective not in (None, result.fairness):
-        rows.insert(2, ("objective", f"{result.objective:.6g}"))
+        caveat = "" if result.fairness_bound is None else "; the bound and the gap are for fairness alone"
+        rows.insert(2, ("objective", f"{result.objective:.6g}{caveat}"))
     if network.previous:
         rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
     if result.connected is not None:

@@ -36,9 +36,8 @@ class Rate(NamedTuple):
         packets: In a slotframe.
         awake: The share of slots in which the node's radio is scheduled, with the shared one.
         delivery: The share of the link's transmissions that are acknowledged.
-        latency_s, worst_latency_s: From a packet's birth to the sink: the mean and the greatest in a
-            simulation, in which each sensor sends at `period_s`, or else at 90% of its rate. The greatest is
-            no bound.
+        latency_s, worst_latency_s: End to end: the mean and the greatest in a simulation, in which each
+            sensor sends at `period_s`, or else at 90% of its rate. The greatest is no bound.
         duty_cycle: The share of the time that the node's radio is on, under that traffic.
         behind: The sensors that the node forwards for, which are lost if it dies.
     """
@@ -157,7 +156,7 @@ class ScheduleResult(Displayed):
         return f"<ScheduleResult: {self.status}, {len(self.rates)} served, {len(self.schedule)} cells>"
 
     def sections(self) -> list[Section]:
-        header = ("node", "to", "hops", "packets a frame", "a second", "cells", "delivery", "awake")
+        header = ("node", "to", "hops", "packets a slotframe", "a second", "cells", "delivery", "awake")
         rates = [
             (
                 rate.node,
@@ -225,15 +224,15 @@ class ScheduleResult(Displayed):
         if not self.rates:
             return []
         slowest = max(self.rates, key=lambda rate: rate.latency_s)
-        hungriest = max(self.rates, key=lambda rate: rate.duty_cycle)
+        busiest = max(self.rates, key=lambda rate: rate.duty_cycle)
         relay = max(self.rates, key=lambda rate: rate.behind)
         latency_s = np.mean([rate.latency_s for rate in self.rates])
         duty_cycle = np.mean([rate.duty_cycle for rate in self.rates])
         rows = [
-            ("latency", f"{latency_s:.2f} s on average, and {slowest.latency_s:.2f} s for {slowest.node}"),
+            ("latency", f"mean {latency_s:.2f} s; highest {slowest.latency_s:.2f} s, at node {slowest.node}"),
             (
-                "duty cycle",
-                f"{duty_cycle:.2%} on average, and {hungriest.duty_cycle:.2%} for {hungriest.node}",
+                "sensors' duty cycle",
+                f"mean {duty_cycle:.2%}; highest {busiest.duty_cycle:.2%}, at node {busiest.node}",
             ),
         ]
         if relay.behind:

@@ -19,7 +19,7 @@ def of_verdict(verdict: Verdict, notes: Sequence[str]) -> list[Section]:
         title, *lines = part.split("\n  ")
         sections.append(Section(title, "l", (), [(line,) for line in lines]))
     if verdict and verdict.subject == "schedule" and not verdict.overloaded:
-        sections.append(Section("Each link's cells carry its load.", "", (), ()))
+        sections.append(Section("Each link's cells carry its load, at the schedule's own rates.", "", (), ()))
     if notes:
         sections.append(Section("Notes", "l", (), [(note,) for note in notes]))
     return sections

@@ -116,7 +116,7 @@ def schedule(
                 notes.append(
                     f"max_latency_s chose {slots} slots; set slots to that, to verify or keep the table"
                 )
-        notes += _check_previous(network, best.scheduler.slotframe)
+        notes += _check_previous(network, best)
         result = _verified(network, best, previous_cells, notes, clock)
         unserved = _left_out(
             best, _why_no_cell(network, best, request, clock), cut_short=result.status == "time_limit"
@@ -157,13 +157,15 @@ def _check_links(network: Network) -> list[str]:
     return notes
 
 
-def _check_previous(network: Network, slotframe: Slotframe) -> list[str]:
-    """A table does not state its slotframe, so another length can only be told from its slots."""
+def _check_previous(network: Network, best: CandidateSchedule) -> list[str]:
+    """A table states neither its slotframe nor its period, so a change can only be told from its cells."""
+    slotframe = best.scheduler.slotframe
     previous: Cells | None = network.tsch.previous
     if not previous:
         return (
             ["the previous plan has channels, not cells, so none of it is kept"] if network.previous else []
         )
+    notes = []
     taken = {cell.slot for cell in previous}
     ends_early = len(taken) > max(4, 0.7 * max(taken)) and max(taken) < 0.8 * slotframe.slots
     if (
@@ -175,6 +177,17 @@ def _check_previous(network: Network, slotframe: Slotframe) -> list[str]:
         _warn(
             f"the previous schedule {had}, and this one has {slotframe.slots}; set slots to keep its length"
         )
+    elif not previous.slots and not network.tsch.slots:
+        notes.append(
+            f"the previous table does not state its length, and uses the slots up to {max(taken)}; "
+            f"if it did not have {slotframe.slots}, set slots"
+        )
+    cells = int((best.offset != NO_CELL).sum())
+    if slotframe.period_s is None and cells > 2 * len(previous):
+        notes.append(
+            f"the cells grew from {len(previous)} to {cells}; "
+            "if the previous schedule was made with period_s, set it again"
+        )
     if (
         previous.hopping not in (None, slotframe.hopping)
         or max(cell.offset for cell in previous) >= slotframe.offsets
@@ -183,7 +196,7 @@ def _check_previous(network: Network, slotframe: Slotframe) -> list[str]:
             "the previous schedule was made for another hopping sequence "
             f"than these {slotframe.offsets} channels"
         )
-    return []
+    return notes
 
 
 def _warn(warning: str) -> None:

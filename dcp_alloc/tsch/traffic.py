@@ -36,7 +36,7 @@ MIN_BEACON_PERIOD_S = 2
 
 
 class Latency(NamedTuple):
-    """(links,): from a packet's birth to the end of the slot in which the sink gets it. 0 if not served."""
+    """(links,): from a packet's generation to the end of its slot into the sink. 0 if not served."""
 
     mean_s: Floats
     worst_s: Floats
@@ -67,29 +67,33 @@ def latency(flows: Flows, slotframe: Slotframe, offset: Ints, offered: Floats) -
     rng = np.random.default_rng(0)
     packets = min(PACKETS_PER_RUN * len(served), MAX_HOPS / RUNS * offered.sum() / (offered @ flows.hops))
     duration = packets / offered.sum() * slotframe.slots
-    births = {
-        link: _births(slotframe.slots, slotframe.slots / offered[link], duration, rng) for link in served
+    by_sender = {
+        link: _generation_times(slotframe.slots, slotframe.slots / offered[link], duration, rng)
+        for link in served
     }
 
     # Each link's arrivals: when a packet came, (RUNS, packets), and whose it is, (packets,).
-    arrivals = {link: [(born, np.full(born.shape[1], link), born)] for link, born in births.items()}
+    arrivals = {
+        link: [(generated, np.full(generated.shape[1], link), generated)]
+        for link, generated in by_sender.items()
+    }
     for link in served[np.argsort(-flows.hops[served], kind="stable")]:
-        times, owners, born = (
+        times, owners, generated = (
             np.concatenate(each, axis=-1) for each in zip(*arrivals.pop(link), strict=True)
         )
         cells = np.flatnonzero(offset[link] != NO_CELL)
         tries = _tries(times.shape, flows.arrival[link], flows.delivery[link], rng)
         departures = _departures(times, cells, slotframe.slots, *tries)
         if flows.next_hop[link] >= 0:
-            arrivals[flows.next_hop[link]].append((departures, owners, born))
+            arrivals[flows.next_hop[link]].append((departures, owners, generated))
             continue
-        seconds = (departures - born) * slotframe.slot_ms / 1000
+        seconds = (departures - generated) * slotframe.slot_ms / 1000
         np.add.at(found.mean_s, owners, seconds.mean(axis=0) / np.bincount(owners)[owners])
         np.maximum.at(found.worst_s, owners, seconds.max(axis=0))
     return found
 
 
-def _births(slots: int, period: float, duration: float, rng: np.random.Generator) -> Floats:
+def _generation_times(slots: int, period: float, duration: float, rng: np.random.Generator) -> Floats:
     """(RUNS, packets). The runs are stratified over the slotframe, since a period may be a multiple."""
     span = min(period, duration)
     in_slotframe = (rng.permutation(RUNS) + rng.random(RUNS)) / RUNS

@@ -1,6 +1,7 @@
 """Check any schedule against the three rules, and find the links whose cells do not carry their load."""
 
 import math
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from dcp_alloc.model.schedule import Cell, Cells
 from dcp_alloc.model.validation.checks import MAX_DB
 from dcp_alloc.model.verify import Overload, Verdict, Violation, no_such_link
 from dcp_alloc.support.arrays import Floats, Ints, to_db
+from dcp_alloc.support.errors import InputWarning, some
 from dcp_alloc.tsch.flows import Flows
 from dcp_alloc.tsch.interference import DIRECTIONS, Interference
 from dcp_alloc.tsch.slotframe import Slotframe
@@ -56,7 +58,11 @@ def verify_schedule(network: Network, slotframe: Slotframe, schedule: Cells) -> 
     ]
     if network.tsch.sink is None and (tree := trees.of_topology(parts_of(network).topology)):
         unreached = trees.unreached([Link(*cell[:2]) for cell in cells], network.nodes[tree.sink])
-    overloaded = _overloaded(Flows.of(network, slotframe), slotframe, cells, schedule)
+    flows = Flows.of(network, slotframe)
+    counted = Counter(Link(cell.tx, cell.rx) for cell in cells)
+    counts = np.array([counted[link] for link in network.links])
+    _warn_of_unmet_period(flows, slotframe, counts)
+    overloaded = _overloaded(flows, slotframe, counts, schedule)
     return Verdict(tuple(broken), overloaded=tuple(overloaded), subject="schedule", unreached=unreached)
 
 
@@ -127,13 +133,25 @@ def _sinr(network: Network, interference: Interference, cells: Sequence[Cell]) -
             yield _on_cell("sinr", together[i], cause, channel, short_db)
 
 
-def _overloaded(
-    flows: Flows, slotframe: Slotframe, cells: Sequence[Cell], schedule: Cells
-) -> Iterator[Overload]:
+def _warn_of_unmet_period(flows: Flows, slotframe: Slotframe, counts: Ints) -> None:
+    """`period_s` is only an upper limit on a rate, but whoever sets it expects that rate."""
+    if slotframe.period_s is None:
+        return
+    rate = flows.rates(counts)
+    slower = np.flatnonzero((rate > 0) & (rate < MIN_CARRIED_SHARE * flows.max_rate))
+    if len(slower):
+        senders = some([flows.topology.links[i].tx for i in slower])
+        warnings.warn(
+            f"the cells do not carry a packet every {slotframe.period_s:g} s (period_s) from {senders}; "
+            f"the slowest gets one every {slotframe.seconds / rate[slower].min():.3g} s",
+            InputWarning,
+            stacklevel=4,
+        )
+
+
+def _overloaded(flows: Flows, slotframe: Slotframe, counts: Ints, schedule: Cells) -> Iterator[Overload]:
     """The load is that of the schedule's own rates, if it has them."""
     links = flows.topology.links
-    counted = Counter(Link(cell.tx, cell.rx) for cell in cells)
-    counts = np.array([counted[link] for link in links])
     if schedule.rates is None:
         load = _implied_load(flows, slotframe, counts)
     else:

@@ -13,7 +13,7 @@ import dcp_alloc as da
 from dcp_alloc.tsch.flows import Flows
 from tests.networks import examples
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(share the factor|have a cycle)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(share the factor|have a cycle|do not carry a packet)")
 LEAKAGE_DB = (6, 14)
 
 

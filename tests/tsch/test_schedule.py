@@ -142,6 +142,24 @@ def test_implausible_input_gets_a_warning(links, keys, warning):
         assert da.schedule(linked(links), **keys).rates
 
 
+def test_a_period_that_the_cells_do_not_carry_gets_a_warning():
+    with pytest.warns(da.InputWarning, match="every 0.01 s .* from a, b; the slowest gets one every 0.0[34]"):
+        da.schedule(linked("ab bs"), slots=11, period_s=0.01)
+    table = da.Schedule([("a", "s", 1, 0, 0)])
+    assert da.verify(linked("as", tsch=TschSettings(period_s=1.1)), table)
+    with pytest.warns(da.InputWarning, match="from a; the slowest gets one every 1.01 s"):
+        da.verify(linked("as", tsch=TschSettings(period_s=0.5)), table)
+
+
+def test_notes_tell_of_settings_that_a_previous_table_does_not_state():
+    network = linked("ab bs")
+    table = da.Schedule(da.schedule(network, slots=23, period_s=30).schedule.rows)
+    notes = " ".join(da.schedule(network, previous=table).notes)
+    assert "if it did not have 101, set slots" in notes
+    assert "the cells grew from 2 to 100" in notes
+    assert not da.schedule(network, previous=table, slots=23, period_s=30).notes
+
+
 @pytest.mark.parametrize(
     "keys",
     [
@@ -256,7 +274,7 @@ def test_the_command_from_end_to_end(run, tmp_path):
     for given in (table, tmp_path / "cells.json"):
         assert run("verify", scenario, given)[:2] == (
             0,
-            "The schedule is valid.\n\nEach link's cells carry its load.\n",
+            "The schedule is valid.\n\nEach link's cells carry its load, at the schedule's own rates.\n",
         )
         assert "do not carry their load" in run("verify", scenario, given, "--loss-at-1m-db", 50)[1]
         assert "with 0 handoffs" in run("schedule", scenario, "--previous", given)[1]

@@ -21,7 +21,10 @@ def addresses_of(nodes: Sequence[str], table: Mapping[str, str], site: Sequence[
     if not table and not any(map(_parsed, site)):
         table = {node: str(number) for number, node in enumerate(site, 1)}
         numbered = some([f"{node} is {table[node]}" for node in nodes], 3)
-        _warn(f"no name is an address, so the nodes got ids from 1: {numbered}. For real nodes, {REMEDY}")
+        _warn(
+            f"no name is an address, so the nodes got ids from 1: {numbered}. "
+            f"These shift when the survey gains or loses a node, so for real nodes, {REMEDY}"
+        )
     texts = {node: str(table.get(node, node)).strip() for node in nodes}
     found = {node: parsed for node, text in texts.items() if (parsed := _parsed(text))}
     for node in nodes:
