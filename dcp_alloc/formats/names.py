@@ -7,7 +7,7 @@ from functools import cached_property
 from dcp_alloc.support.errors import InputError, suggest
 
 _OCTETS = re.compile(r"[0-9a-f]{1,2}(?:[-:. ][0-9a-f]{1,2}){5}(?:(?:[-:. ][0-9a-f]{1,2}){2})?")
-_HEXADECIMAL = re.compile(r"(?:0x)?([0-9a-f]{4}(?:[-:. ]?[0-9a-f]{4}){2,3})")
+_HEXADECIMAL = re.compile(r"(?:0x)?([0-9a-f]{2}(?:[-:. ]?[0-9a-f]{2}){5}(?:(?:[-:. ]?[0-9a-f]{2}){2})?)")
 
 
 def whole_name(name: str) -> str:

@@ -72,11 +72,14 @@ def recognises(source: Source) -> bool:
         return '"cells"' in source.text
     if not source.has_header(("tx", "slot")):
         return False
-    # A column such as `ts` is a plan's timestamp, unless it holds slots.
     table = Table(source, ("tx", "slot"))
-    slots = [text for (text,) in islice(table.rows("slot", usual=table.header), 20)]
-    is_named = bool(headers.mentions(table.header, ("slot",), loose=False))
-    return is_named or all(re.fullmatch(r"[0-9]{1,4}(\.0*)?", text) for text in slots)
+    if headers.mentions(table.header, ("channel", "offset")) != {"channel"}:
+        return True
+    # Beside channels, a column such as `ts` can be a plan's timestamp. Slot 0 holds no cell.
+    texts = [text for (text,) in islice(table.rows("slot", usual=table.header), 20)]
+    if source.legacy or not all(re.fullmatch(r"[0-9]{1,4}(\.0*)?", text) for text in texts):
+        return False
+    return bool(headers.mentions(table.header, ("slot",), loose=False)) or any(map(float, texts))
 
 
 def read_schedule(source: Source, names: Names | None = None) -> Schedule:
@@ -96,7 +99,7 @@ def _from_table(source: Source) -> Schedule:
         if "offset" not in table and headers.mentions(table.header, ("channel",)):
             raise InputError(
                 "a schedule has the column offset, not channel: a cell hops over all channels. "
-                "If these are channel offsets, call the column offset"
+                "If these are channel offsets, call the column offset; if it is a plan, set legacy_reading"
             )
         for column, default in DEFAULTS.items():
             if column not in table:

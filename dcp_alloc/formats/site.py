@@ -16,6 +16,7 @@ from dcp_alloc.formats.surveys.detection import read_survey
 from dcp_alloc.formats.surveys.modelled import modelled_survey
 from dcp_alloc.formats.surveys.repeats import Repeats
 from dcp_alloc.formats.surveys.survey import Survey
+from dcp_alloc.formats.tables import times
 from dcp_alloc.formats.tables.files import fault
 from dcp_alloc.formats.tables.source import LEGACY_HINT
 from dcp_alloc.model import arguments
@@ -161,9 +162,7 @@ class Site:
 
     def _silent(self) -> dict[str, str]:
         last_heard = silence.last_heard(self.survey)
-        silent = {
-            node: silence.shown_time(last_heard[node]) for node in sorted(last_heard, key=natural_order)
-        }
+        silent = {node: times.shown(last_heard[node]) for node in sorted(last_heard, key=natural_order)}
         if silent:
             listed = some([f"{node} {when}" for node, when in silent.items()])
             self.notes.append(f"nodes that fell silent count as gone: {listed} {LEGACY_HINT}")
@@ -200,7 +199,8 @@ class Site:
             self.notes.append(f"{missing}; the standard deviation of a gain is {sigma}")
             if steady := [node for node in repeats.own_pace if node not in self.silent]:
                 self.notes.append(
-                    f"nodes with fewer, evenly spaced rows have missed none: {some(steady)} {LEGACY_HINT}"
+                    "nodes with fewer rows, evenly spaced, are taken to report less often or to have joined "
+                    f"late, and to have lost none: {some(steady)} {LEGACY_HINT}"
                 )
             if silent := [node for node in repeats.silent_nodes() if node not in self.silent]:
                 self.notes.append(

@@ -2,7 +2,7 @@
 
 import graphlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,10 +112,11 @@ def ranked_sinks(
     return np.lexsort((total, -reach)), reach
 
 
-def unreached(links: Sequence[Link], sink: str | None) -> tuple[str, ...]:
+def unreached(links: Sequence[Link], sink: str | None, dead: Collection[Link] = ()) -> tuple[str, ...]:
     """The senders whose links do not lead to `sink`, and the nodes at which their packets end.
 
     For "auto" the sink is the node that most others reach, of those that do not send.
+    No path leads over a `dead` link.
     """
     if sink is None:
         return ()
@@ -132,7 +133,10 @@ def unreached(links: Sequence[Link], sink: str | None) -> tuple[str, ...]:
 
     senders = {link.tx for link in links}
     sinks = [node for node in senders_to if node not in senders] if sink == "auto" else [sink]
-    reached: set[str] = max(map(reaching, sinks), key=len, default=set())
+    root = max(sinks, key=lambda node: len(reaching(node)), default=None)
+    for tx, rx in dead:
+        senders_to[rx].discard(tx)
+    reached = set() if root is None else reaching(root)
     return tuple(sorted({node for link in links if link.tx not in reached for node in link} - reached))
 
 

@@ -25,8 +25,8 @@ class Violation:
     Attributes:
         rule: "sinr", "budget", "half_duplex", "one_link", "level", "avoid", "max_channels", "row" for a
             row that the network has no place for, or "constraint" for a user-defined one, whose `tx` is
-            empty. In a schedule: "one_radio", "power", "sinr", "row", "unreached", or "empty" for no cell at
-            all.
+            empty. In a schedule: "one_radio", "power", "sinr", "row", "unreached", or "empty" if it delivers
+            nothing.
         rx, channel: None where the rule concerns a whole sender or link.
         excess_db: How far an SINR falls short, or a budget is exceeded.
     """
@@ -62,7 +62,8 @@ class Overload(NamedTuple):
     load: float
 
     def __str__(self) -> str:
-        carried = f"{self.cells} cells at {self.delivery:.0%} carry {self.cells * self.delivery:.3g}"
+        cells = "1 cell" if self.cells == 1 else f"{self.cells} cells"
+        carried = f"{cells} at {self.delivery:.0%} can carry {self.cells * self.delivery:.3g}"
         return f"{Link(self.tx, self.rx)}: {carried} packets a slotframe, of a load of {self.load:.3g}"
 
 
@@ -76,8 +77,8 @@ class Verdict:
         sweeps: How many measured sweeps that was counted over; None if it is an estimate.
         overloaded: The links of a schedule whose cells do not carry their load. That breaks no rule.
         subject: "plan" or "schedule".
-        unreached: Under `sink`, the nodes whose packets do not get there. A schedule with any is not valid.
-            So they are named for a schedule whose given links are a tree, though that stays valid.
+        unreached: The nodes whose packets do not get to the sink, for lack of a link or over one that
+            delivers nothing. Under `sink`, a schedule that lacks a link is not valid.
     """
 
     violations: tuple[Violation, ...]
@@ -116,7 +117,7 @@ class Verdict:
         lines = [f"The {self.subject} is {'valid.' if self.valid else 'not valid:'}"]
         lines += [f"  {broken}" for broken in self.violations]
         if self.unreached and not any(broken.rule == "unreached" for broken in self.violations):
-            lines.append(f"Its links do not lead to the sink from {some(self.unreached)}.")
+            lines.append(f"Its working links do not lead to the sink from {some(self.unreached)}.")
         if self.overloaded:
             lines.append("Links whose cells do not carry their load:")
             lines += [f"  {link}" for link in self.overloaded]

@@ -29,7 +29,8 @@ class Result(Displayed):
     Attributes:
         plan: The channels and powers.
         unserved: The links that are left out, each with a reason.
-        status: "optimal", "within_gap", "time_limit", or "local" if no proof was sought.
+        status: "optimal", "within_gap", "time_limit", or "local" if no proof was sought. From `certify` it
+            is "bounded" if the gap that was proved is wider than that asked for.
         served_weight: The total weight of the links that have a channel.
         fairness: f1, proportional fairness, over the served links.
         kept: f2, the pairs of sender and channel that the previous plan had too.

@@ -36,10 +36,6 @@ class Rate(NamedTuple):
         packets: In a slotframe.
         awake: The share of slots in which the node's radio is scheduled, with the shared one.
         delivery: The share of the link's transmissions that are acknowledged.
-        latency_s, worst_latency_s: End to end: the mean and the greatest in a simulation, in which each
-            sensor sends at `period_s`, or else at 90% of its rate. The greatest is no bound.
-        duty_cycle: The share of the time that the node's radio is on, under that traffic.
-        behind: The sensors that the node forwards for, which are lost if it dies.
     """
 
     node: str
@@ -50,6 +46,18 @@ class Rate(NamedTuple):
     cells: int
     delivery: float
     awake: float
+
+
+class Performance(NamedTuple):
+    """What a sensor can expect, if each sends at `period_s`, or else at 90% of its rate.
+
+    Attributes:
+        latency_s, worst_latency_s: End to end: the mean and the greatest in a simulation. Neither is a bound.
+        duty_cycle: The share of the time that the node's radio is on.
+        behind: Its descendants: the sensors that it forwards for, which are lost if it dies.
+    """
+
+    node: str
     latency_s: float
     worst_latency_s: float
     duty_cycle: float
@@ -64,7 +72,8 @@ class ScheduleResult(Displayed):
         network: With the links that were scheduled.
         schedule: The cells.
         frame: The slotframe.
-        rates: For each sensor that is served, its rate, latency and duty cycle.
+        rates: For each sensor that is served, its link and its rate.
+        performance: For the same sensors, latency and duty cycle. The table and the JSON of rates have both.
         unserved: The sensors that are left out, each with a reason.
         status: "optimal" if the gap is under 0.01% and all who can be are served; "time_limit"; or "local".
         fairness: Σ weight × ln(packets a slotframe).
@@ -87,6 +96,7 @@ class ScheduleResult(Displayed):
     unserved: tuple[Unserved, ...]
     notes: tuple[str, ...]
     seconds: float
+    performance: tuple[Performance, ...] = ()
 
     @property
     def slots(self) -> int:
@@ -115,7 +125,7 @@ class ScheduleResult(Displayed):
         if table == "cells":
             return self.schedule.to_frame()
         if table == "rates":
-            return pd.DataFrame(self.rates, columns=Rate._fields)
+            return pd.DataFrame(self._rate_rows(), columns=[*Rate._fields, *Performance._fields[1:]])
         return pd.DataFrame(map(asdict, self.unserved), columns=["tx", "rx", "reason"])
 
     def to_dict(self) -> dict[str, Any]:
@@ -125,10 +135,14 @@ class ScheduleResult(Displayed):
             "slot_ms": self.frame.slot_ms,
             "busiest": dict(zip(("node", "awake"), self.busiest, strict=True)) if self.busiest else None,
             "cells": [cell._asdict() for cell in self.schedule],
-            "rates": [rate._asdict() for rate in self.rates],
+            "rates": self._rate_rows(),
             "unserved": [{"node": each.tx, **asdict(each)} for each in self.unserved],
             "notes": [*self.network.notes, *self.notes],
         }
+
+    def _rate_rows(self) -> list[dict[str, Any]]:
+        both = zip(self.rates, self.performance, strict=True)
+        return [rate._asdict() | performance._asdict() for rate, performance in both]
 
     def export(self, path: PathLike, addresses: Mapping[str, str] | PathLike | None = None) -> None:
         """Write C for Contiki-NG 5.
@@ -156,7 +170,7 @@ class ScheduleResult(Displayed):
         return f"<ScheduleResult: {self.status}, {len(self.rates)} served, {len(self.schedule)} cells>"
 
     def sections(self) -> list[Section]:
-        header = ("node", "to", "hops", "packets a slotframe", "a second", "cells", "delivery", "awake")
+        header = ("node", "to", "hops", "a slotframe", "a second", "cells", "delivery", "awake")
         rates = [
             (
                 rate.node,
@@ -173,17 +187,17 @@ class ScheduleResult(Displayed):
         costs_header = ("node", "expected latency (s)", "worst (s)", "duty cycle", "sensors behind it")
         costs = [
             (
-                rate.node,
-                f"{rate.latency_s:.2f}",
-                f"{rate.worst_latency_s:.2f}",
-                f"{rate.duty_cycle:.2%}",
-                str(rate.behind),
+                each.node,
+                f"{each.latency_s:.2f}",
+                f"{each.worst_latency_s:.2f}",
+                f"{each.duty_cycle:.2%}",
+                str(each.behind),
             )
-            for rate in self.rates
+            for each in self.performance
         ]
         sections = [
             self._measures(),
-            Section("Rates", "llrrrrrr", header, abridged(rates)),
+            Section("Rates, in packets", "llrrrrrr", header, abridged(rates)),
             Section("Latency and energy", "lrrrr", costs_header, abridged(costs)),
             Section("Left out", "ll", (), abridged([(each.tx, each.reason) for each in self.unserved])),
             Section("Notes", "l", (), [(note,) for note in (*self.network.notes, *self.notes)]),
@@ -216,18 +230,17 @@ class ScheduleResult(Displayed):
             rows.append(("busiest node", "{}, awake in {:.0%} of slots".format(*self.busiest)))
         rows.append(("hopping", " ".join(map(str, frame.hopping))))
         size = f"{counted(len(self.schedule), 'cell')} in {frame.slots} slots of {frame.slot_ms:g} ms"
-        return Section(
-            f"Valid schedule: {size}, on {counted(len(set(frame.hopping)), 'channel')}", "ll", (), rows
-        )
+        title = "Valid schedule" if self.rates else "No sensor is served"
+        return Section(f"{title}: {size}, on {counted(len(set(frame.hopping)), 'channel')}", "ll", (), rows)
 
     def _latency_and_energy(self) -> list[tuple[str, str]]:
-        if not self.rates:
+        if not self.performance:
             return []
-        slowest = max(self.rates, key=lambda rate: rate.latency_s)
-        busiest = max(self.rates, key=lambda rate: rate.duty_cycle)
-        relay = max(self.rates, key=lambda rate: rate.behind)
-        latency_s = np.mean([rate.latency_s for rate in self.rates])
-        duty_cycle = np.mean([rate.duty_cycle for rate in self.rates])
+        slowest = max(self.performance, key=lambda each: each.latency_s)
+        busiest = max(self.performance, key=lambda each: each.duty_cycle)
+        relay = max(self.performance, key=lambda each: each.behind)
+        latency_s = np.mean([each.latency_s for each in self.performance])
+        duty_cycle = np.mean([each.duty_cycle for each in self.performance])
         rows = [
             ("latency", f"mean {latency_s:.2f} s; highest {slowest.latency_s:.2f} s, at node {slowest.node}"),
             (

@@ -50,7 +50,7 @@ def verified(
         if max(gap, unproved) <= max(wanted_gap, OPTIMAL):
             status = "optimal" if max(gap, unproved) <= OPTIMAL else "within_gap"
         elif method == "given" and unproved <= OPTIMAL:  # its gap is what it is, and has been proved
-            status = "within_gap"
+            status = "bounded"
         if unproved > OPTIMAL:
             notes.append(f"no valid plan serves more weight than {outcome.served_bound:g}")
     if clock.cut_short:

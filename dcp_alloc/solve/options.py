@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from dcp_alloc.formats import keys
+from dcp_alloc.formats.names import Names
 from dcp_alloc.model import objectives
 from dcp_alloc.model.exclusion import without_nodes
 from dcp_alloc.model.method import Request
@@ -27,7 +28,8 @@ def check_network(network: Network) -> None:
 def excluding(network: Network, exclude: object, *, reroute: bool = False) -> Network:
     """With `reroute`, a network that has a sink keeps the nodes behind those that go."""
     check_network(network)
-    names = () if exclude is None else keys.parse("exclude", exclude)
+    known = Names((*network.nodes, *network.cut_off, *network.tsch.excluded))
+    names = [] if exclude is None else [known.spelt(name) for name in keys.parse("exclude", exclude)]
     rerouted = reroute and network.tsch.sink is not None
     return without_nodes(network, names, rerouted=rerouted) if names else network
 

@@ -20,7 +20,7 @@ from dcp_alloc.model.method import Request
 from dcp_alloc.model.network import Network, parts_of, sharing_gains
 from dcp_alloc.model.schedule import Cell, Cells, as_cells
 from dcp_alloc.model.validation import checks
-from dcp_alloc.results.scheduled import Rate, ScheduleResult
+from dcp_alloc.results.scheduled import Performance, Rate, ScheduleResult
 from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.verified import OPTIMAL, stopped
 from dcp_alloc.solve.options import excluding, limit_of, request_of
@@ -85,17 +85,12 @@ def schedule(
         "max_latency_s": max_latency_s,
     }
     changes = {key: keys.parse(key, value) for key, value in given.items() if value is not None}
+    notes: list[str] = []
     if previous is not None:
-        cells = (
-            read_schedule(Source(previous, role="schedule"), Names(network.nodes))
-            if isinstance(previous, str | os.PathLike)
-            else as_cells(previous)
-        )
-        changes["previous"] = Schedule(previous) if cells is None else cells
-        _warn_of_misspellings(network, changes["previous"])
+        changes["previous"], notes = _previous_cells(network, previous)
     network = sharing_gains(network, tsch=network.tsch._replace(**changes))
     slotframe = Slotframe.of(network.channels, network.tsch)
-    notes = _check_links(network)
+    notes += _check_links(network)
     senders = set(network.nodes) if network.tsch.sink else {link.tx for link in network.links}
     previous_cells = len({cell[:4] for cell in network.tsch.previous or () if cell.tx in senders})
     if max_handoffs is not None:
@@ -132,12 +127,23 @@ def schedule(
     return result
 
 
-def _warn_of_misspellings(network: Network, previous: Cells) -> None:
-    """A node that has gone is no cause for a warning; one that differs from another only in case is."""
+def _previous_cells(network: Network, previous: Any) -> tuple[Cells, list[str]]:
+    """And notes. A node that has gone gets one; a name that differs from a node's in case gets a warning."""
+    notes = []
+    if isinstance(previous, str | os.PathLike):
+        source = Source(previous, role="schedule")
+        previous = read_schedule(source, Names(network.nodes))
+        notes += source.notes
+    if (cells := as_cells(previous)) is None:
+        cells = Schedule(previous)
+    known = {*network.nodes, *network.cut_off, *network.tsch.excluded}
+    if unknown := sorted({node for cell in cells for node in cell[:2]} - known):
+        notes.append(f"the previous cells of nodes that the network lacks are not kept: {some(unknown)}")
     by_lower_case = {node.casefold(): node for node in network.nodes}
-    for name in sorted({node for cell in previous for node in cell[:2]} - set(network.nodes)):
+    for name in unknown:
         if meant := by_lower_case.get(name.casefold()):
             _warn(f"{name!r} in the previous schedule is not a node; did you mean {meant!r}?")
+    return cells, notes
 
 
 def _check_links(network: Network) -> list[str]:
@@ -217,7 +223,8 @@ def _verified(
     ]
     promised = {str(network.links[i]): float(rate[i]) for i in np.flatnonzero(rate)}
     made = Schedule(cells, slotframe.slots, slotframe.hopping, promised)
-    if cells and (not (verdict := verify_schedule(network, slotframe, made)) or verdict.overloaded):
+    verdict = verify_schedule(network, slotframe, made)
+    if verdict.overloaded or any(rate.any() or broken.rule != "empty" for broken in verdict.violations):
         raise RuntimeError(f"the schedule is not valid, which is a bug. {verdict}")
 
     counts = (offset != NO_CELL).sum(axis=1)
@@ -227,12 +234,12 @@ def _verified(
     ] / slotframe.slots
     duty_cycle = traffic.duty_cycle(flows, slotframe, counts, traffic.offered_rates(slotframe, rate))
     behind = flows.routing_matrix[:, rate > 0].sum(axis=1) - 1
-    columns = (
-        *(rate, rate / slotframe.seconds, flows.hops, counts, flows.delivery, awake),
-        *(*best.latency(), duty_cycle[network.sender], behind),
-    )
-    rates = tuple(
-        Rate(*network.links[i], *(column[i].item() for column in columns)) for i in np.flatnonzero(rate)
+    served = np.flatnonzero(rate)
+    of_rates = rate, rate / slotframe.seconds, flows.hops, counts, flows.delivery, awake
+    rates = tuple(Rate(*network.links[i], *(column[i].item() for column in of_rates)) for i in served)
+    of_performance = *best.latency(), duty_cycle[network.sender], behind
+    performance = tuple(
+        Performance(network.links[i].tx, *(column[i].item() for column in of_performance)) for i in served
     )
     bound = max(scheduler.bound(score.served_weight), score.fairness)
     gap = objectives.gap(score, bound)
@@ -256,6 +263,7 @@ def _verified(
         schedule=made,
         frame=slotframe,
         rates=rates,
+        performance=performance,
         status=status,
         **score._asdict(),
         fairness_bound=bound,

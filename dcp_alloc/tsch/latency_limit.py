@@ -46,7 +46,8 @@ def within_latency(
     lengths = [n for n in range(2, max(longest, first.slots) + 1) if slotframe.coprime(n) == n]
 
     def serves_all(each: Trial) -> bool:
-        return each.schedule.score.served_weight >= first.schedule.score.served_weight * (1 - 1e-12)
+        weight_is_kept = each.schedule.score.served_weight >= first.schedule.score.served_weight * (1 - 1e-12)
+        return weight_is_kept and _demands_met(each.schedule) >= _demands_met(first.schedule)
 
     low, high = 1, math.inf
     while not is_fixed and len(trials) < MAX_TRIALS and first.latency_s and not clock.expired():
@@ -72,6 +73,13 @@ def within_latency(
     raise NoPlanError(
         _what_is_possible(quickest, limit_s, slotframe, is_fixed=is_fixed, cut_short=clock.cut_short)
     )
+
+
+def _demands_met(schedule: CandidateSchedule) -> int:
+    """How many sensors get a packet in `period_s`."""
+    if schedule.scheduler.slotframe.period_s is None:
+        return 0
+    return int((schedule.rate >= schedule.scheduler.flows.max_rate * (1 - 1e-9)).sum())
 
 
 def _what_is_possible(

@@ -56,14 +56,22 @@ def verify_schedule(network: Network, slotframe: Slotframe, schedule: Cells) -> 
     broken += [
         Violation("unreached", node, None, None, None, f"{node} does not reach {sink}") for node in unreached
     ]
-    if network.tsch.sink is None and (tree := trees.of_topology(parts_of(network).topology)):
-        unreached = trees.unreached([Link(*cell[:2]) for cell in cells], network.nodes[tree.sink])
     flows = Flows.of(network, slotframe)
     counted = Counter(Link(cell.tx, cell.rx) for cell in cells)
     counts = np.array([counted[link] for link in network.links])
+    dead = {link for link, delivery in zip(network.links, flows.delivery, strict=True) if not delivery}
+    starved = trees.unreached(list(counted), _sink_of(network), dead)
+    if not unreached and all(link in dead or link.tx in starved for link in counted):
+        broken.append(Violation("empty", "", None, None, None, "its cells deliver nothing"))
     _warn_of_unmet_period(flows, slotframe, counts)
     overloaded = _overloaded(flows, slotframe, counts, schedule)
-    return Verdict(tuple(broken), overloaded=tuple(overloaded), subject="schedule", unreached=unreached)
+    return Verdict(tuple(broken), overloaded=tuple(overloaded), subject="schedule", unreached=starved)
+
+
+def _sink_of(network: Network) -> str | None:
+    if network.tsch.sink is None and (tree := trees.of_topology(parts_of(network).topology)):
+        return network.nodes[tree.sink]
+    return network.tsch.sink
 
 
 def _on_cell(

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dcp_alloc as da
@@ -84,6 +85,21 @@ def test_a_plan_may_have_a_timestamp(verify, changed):
     assert verify(plan)[1].startswith("The plan is valid")
 
 
+@pytest.mark.parametrize(
+    ("changes", "more"),
+    [(("slot", "ts", ",1,", ",0,"), ()), ((",1,", ",A,"), ()), (("slot", "ts"), ("--legacy-reading",))],
+)
+def test_a_stored_plan_with_a_column_like_slots(verify, changed, changes, more):
+    assert verify(changed("slot-and-channel.csv", *changes), *more)[1].startswith("The plan is valid")
+
+
+@pytest.mark.parametrize(("more", "status"), [("", 1), ("a,gw,2\n", 0)])
+def test_a_link_that_was_never_heard_does_not_lead_to_the_sink(verify, tmp_path, more, status):
+    (cells := tmp_path / "cells.csv").write_text(f"tx,rx,slot\nb,gw,1\n{more}")
+    found, out, _ = verify(cells, "--json")
+    assert (found, json.loads(out)["unreached"]) == (status, ["b"])
+
+
 def test_cells_alone(verify, tmp_path):
     status, _, err = verify(INPUTS / "cells-alone.csv", "--radio", "cc2420", "--max-power-dbm", -2)
     assert (status, "the offset 0" in err, "its highest level" in err) == (0, True, True)
@@ -141,6 +157,27 @@ def test_nodes_that_are_not_silent(tmp_path, times_of):
 
 
 @pytest.mark.parametrize(
+    ("start", "step", "form", "last"),
+    [
+        ("2024-12-31 23:00", "min", "%H:%M:%S", "at 23:29"),
+        ("2024-12-29", "h", "%b %d %H:%M", "on 30 Dec 05:00"),
+    ],
+)
+def test_a_log_with_no_date_that_runs_past_midnight_or_new_year(tmp_path, start, step, form, last):
+    ats = pd.date_range(start, periods=120, freq=step).strftime(form)
+    times_of = {"a": ats, "dead": ats[:30], "late": ats[80:]}
+    rows = [f"{at},{node},gw,-60\n{at},gw,{node},-60\n" for node, own in times_of.items() for at in own]
+    (tmp_path / "log.csv").write_text("time,tx,rx,rssi\n" + "".join(rows))
+    result = scheduled(tmp_path / "log.csv")
+    assert (set(tree(result)), f"dead {last}" in notes(result)) == ({"a", "late"}, True)
+
+
+def test_a_morning_and_an_evening_are_one_day():
+    (morning, evening), _ = times.seconds(["07:00", "21:00"])
+    assert evening - morning == 14 * 3600
+
+
+@pytest.mark.parametrize(
     ("times_of_b", "served"),
     [(range(0, 1440, 60), "ab"), (range(1100, 1440, 10), "ab"), ([0, 10, 90, 300, 310, 900, 1430], "a")],
     ids=["slow", "late", "lossy"],
@@ -166,6 +203,35 @@ def test_odd_statements_of_loss(tmp_path, header, rows, pdr):
     assert da.read(tmp_path / "log.csv", sink="gw", **ALL).pdr[0, 1, 0] == pytest.approx(pdr, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("header", "cell", "note"),
+    [
+        ("pdr", "0", "no row states a delivery above 0"),
+        ("pdr", "3/5", "that are no number"),
+        ("pdr (%)", "1", "as a fraction"),
+    ],
+)
+def test_a_statement_of_loss_that_is_passed_over_gets_a_note(tmp_path, header, cell, note):
+    (tmp_path / "log.csv").write_text(f"tx,rx,rssi,{header}\na,gw,-60,{cell}\ngw,a,-60,{cell}\n")
+    assert note in notes(scheduled(tmp_path / "log.csv"))
+
+
+@pytest.mark.parametrize(
+    ("header", "legacy_delivery"), [("success_rate", 1), ("packet_delivery_ratio", 0.25)]
+)
+def test_the_old_reading_knows_only_the_old_names_of_pdr(tmp_path, header, legacy_delivery):
+    (log := tmp_path / "log.csv").write_text(f"tx,rx,rssi,{header}\na,gw,-60,0.5\ngw,a,-60,0.5\n")
+    (links := tmp_path / "links.csv").write_text("tx,rx\na,gw\n")
+    results = [scheduled(log, sink=None, links=links, legacy_reading=legacy) for legacy in (False, True)]
+    assert [result.rates[0].delivery for result in results] == pytest.approx([0.25, legacy_delivery])
+
+
+def test_a_status_that_is_mostly_0_is_not_taken_for_failures(changed):
+    survey = changed("failed-crc.csv", "crc", "crc_status", ",1$", ",good", ",0$", ",1", ",good", ",0")
+    with pytest.warns(da.InputWarning, match="'crc_status' is mostly 0, and is not used"):
+        assert {"2", "3"} <= set(tree(scheduled(survey, sink="1")))
+
+
 @pytest.mark.parametrize("checksum", ["0", "4711"])
 def test_a_column_of_checksums_is_no_verdict(changed, checksum):
     network = da.read(changed("failed-crc.csv", ",1$", f",{checksum}"), sink="1", **ALL)
@@ -178,6 +244,10 @@ def test_a_column_of_checksums_is_no_verdict(changed, checksum):
         ("sent,received", "200,200", "200,70"),
         ("Packets Sent,Packets Received", "200,200", "200,70"),
         ("tx_count,rx_count", "200,200", "200,70"),
+        ("Frames TX,Frames RX", "200,200", "200,70"),
+        ("pdr,sent_cnt,recv_cnt", ",200,200", ",200,70"),
+        ("loss %", "0", "65"),
+        ("loss_pct", "0", "65"),
         ("sent,lost", "200,0", "200,130"),
         ("received,lost", "200,0", "70,130"),
         ("PER", "0", "0.65"),
@@ -243,6 +313,8 @@ def test_an_address_is_one_node_in_any_file(changed, tmp_path, spelling):
     survey = changed("dashes-and-colons.csv", "00:12:4b:00:0a:1b:2c:", spelling)
     result = scheduled(survey, sink=f"{spelling}ff")
     assert (len(result.network.nodes), len(result.rates)) == (3, 2)
+    excluded = result.rates[0].node.replace("-", ":")
+    assert len(da.schedule(result.network, exclude=excluded).network.nodes) == 2
     result.schedule.write(cells := tmp_path / "cells.csv")
     cells.write_text(re.sub("00-12-4b-00-0a-1b-2c-", "00:12:4B:00:0A:1B:2C:", cells.read_text()))
     assert scheduled(survey, sink="auto", previous=cells).handoffs == 0
@@ -255,6 +327,7 @@ def test_an_address_is_one_node_in_any_file(changed, tmp_path, spelling):
     [
         (),
         ("crc", "CRC OK", ",1$", ",true", ",0$", ",false"),
+        (",1$", ",CRC_OK", ",0$", ",CRC_BAD", r"\Z", "2,1,-60,n/a\n1,2,-60,n/a\n3,1,-64,n/a\n1,3,-64,n/a\n"),
         ("crc", "crc_error", ",1$", ",no", ",0$", ",yes"),
     ],
 )
@@ -272,7 +345,10 @@ def test_a_misspelt_receiver(verify):
     with pytest.warns(
         da.InputWarning, match="'GW' in the previous schedule is not a node; did you mean 'gw'"
     ):
-        da.schedule(da.read(SITE, sink="gw", **ALL), previous=previous)
+        result = da.schedule(da.read(SITE, sink="gw", **ALL), previous=previous)
+    assert "nodes that the network lacks are not kept: GW" in notes(result)
+    result = da.schedule(da.read(SITE, sink="gw", **ALL), previous=INPUTS / "cells-alone.csv")
+    assert "there is no column offset" in notes(result)
     assert "no such link; did you mean 'gw'" in verify(previous)[1]
 
 
@@ -292,6 +368,13 @@ def test_a_misspelt_receiver(verify):
         ("2025-03-01 10:00:00 CEST", "08:00"),
         ("March 1 2025 10:00 AM PST", "18:00"),
         ("March 1 2025 1:00 PM", "13:00"),
+        ("10:00:00 GMT+0100 2025-03-01", "09:00"),
+        ("10:00:00 CET 2025-03-01", "09:00"),
+        ("20250301T100000 CET", "09:00"),
+        ("SAT 1 MAR 2025 1 PM CET", "12:00"),
+        ("2025-03-01 10:00:00 +0100 CET", "09:00"),
+        ("2025-03-01 10:00:00 (UTC+01:00)", "09:00"),
+        ("1 10:00:00 Mar 2025", "10:00"),
         ("2025-03-01 10:00:00 America/New_York", "15:00"),
     ],
 )
@@ -330,4 +413,4 @@ def test_hopping_alone_names_the_channels(run):
 def test_a_plan_whose_bound_was_proved_is_not_called_local():
     network = da.Network(np.full((2, 2), -60), [(0, 1)], channels=[11, 12])
     result = da.certify(network, da.solve(network).plan.rows[:1])
-    assert (result.status, result.gap) == ("within_gap", pytest.approx(0.5, abs=1e-3))
+    assert (result.status, result.gap) == ("bounded", pytest.approx(0.5, abs=1e-3))

@@ -85,7 +85,8 @@ def test_verify_agrees_on_any_schedule(made, seed):
     ]
     assume(cells)
     network = network.replace(tsch=network.tsch._replace(**frame))
-    assert da.verify(network, da.Schedule(cells)).valid == is_valid(network, frame, da.Schedule(cells))
+    broken = {violation.rule for violation in da.verify(network, da.Schedule(cells)).violations}
+    assert (broken <= {"empty"}) == is_valid(network, frame, da.Schedule(cells))
 
 
 def all_counts(network, frame):

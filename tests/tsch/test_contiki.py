@@ -228,3 +228,21 @@ def test_bad_addresses_are_named(tmp_path, table, cause):
     with pytest.raises(da.InputError, match=cause):
         scheduled(list("abcd")).export(tmp_path / "schedule.h", tmp_path / "addresses.csv")
     assert not (tmp_path / "schedule.h").exists()
+
+
+def test_kept_cells_that_carry_nothing_are_not_exported(tmp_path):
+    gain_db = np.full((4, 4), -60)
+    gain_db[1, 0] = -120
+    network = da.Network(gain_db, [("2", "1"), ("3", "2"), ("4", "1")], nodes=list("1234"), channels=[11, 12])
+    previous = da.Schedule([("3", "2", 1, 0, 0), ("2", "1", 2, 0, 0), ("4", "1", 3, 0, 0)])
+    result = da.schedule(network, previous=previous, tradeoff=(0, 1))
+    with pytest.warns(da.InputWarning, match="not exported: those of 2 → 1, 3 → 2"):
+        result.export(tmp_path / "schedule.h")
+    assert re.findall(r"DCP_ADDRESS_OF_ID\((\d)\)", (tmp_path / "schedule.h").read_text()) == ["1", "4"]
+
+
+def test_an_address_with_no_leading_zeros(tmp_path):
+    nodes = ["0:12:4b:0:6:15:a1:b2", "0:12:4b:0:6:15:a1:3"]
+    network = da.Network(np.full((2, 2), -60), [nodes], nodes=nodes, channels=[11, 12])
+    da.schedule(network).export(tmp_path / "schedule.h")
+    assert "0x00, 0x12, 0x4b, 0x00, 0x06, 0x15, 0xa1, 0x03" in (tmp_path / "schedule.h").read_text()

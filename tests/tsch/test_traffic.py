@@ -43,17 +43,17 @@ def test_the_reported_latency_is_that_of_a_simulation(period_s, frames):
     result = da.schedule(linked("ab bc cs dc es", pdr=PDR), period_s=period_s, slots=31)
     rng = np.random.default_rng(1)
     runs = [simulated_latency_s(result, period_s, frames, rng) for _ in range(8)]
-    for rate in result.rates:
+    for rate in result.performance:
         seconds = np.concatenate([run[rate.node] for run in runs])
         assert rate.latency_s == pytest.approx(seconds.mean(), rel=0.25)
         assert np.mean(seconds > rate.worst_latency_s) < 0.04
         assert rate.worst_latency_s < 3 * seconds.max()
-    assert {rate.node: rate.behind for rate in result.rates} == {"a": 0, "b": 1, "c": 3, "d": 0, "e": 0}
+    assert {rate.node: rate.behind for rate in result.performance} == {"a": 0, "b": 1, "c": 3, "d": 0, "e": 0}
 
 
 def test_one_cell_by_hand():
     """A packet waits half a slotframe, or a whole one, and takes a slot. The period is 100 slotframes."""
-    (rate,) = da.schedule(linked("as"), period_s=101).rates
+    (rate,) = da.schedule(linked("as"), period_s=101).performance
     assert (rate.latency_s, rate.worst_latency_s) == pytest.approx((0.515, 1.02), abs=0.03)
     assert rate.duty_cycle == pytest.approx((2.2 + 5.256 / 100) / 1010)
 
@@ -62,7 +62,7 @@ def test_a_limit_on_latency_chooses_the_longest_slotframe_that_meets_it():
     for limit_s, slots in ((0.2, 37), (2, 391)):  # half a slotframe and a slot
         result = da.schedule(hall(3), period_s=600, max_latency_s=limit_s)
         assert 0.9 * slots <= result.slots <= slots + 6
-        assert (len(result.rates), max(rate.latency_s for rate in result.rates) <= limit_s) == (3, True)
+        assert (len(result.rates), max(rate.latency_s for rate in result.performance) <= limit_s) == (3, True)
     assert da.schedule(hall(3), max_latency_s=2).slots == 101  # a longer one would save nothing
 
 
@@ -75,10 +75,23 @@ def test_a_limit_that_cannot_be_met_says_what_is_possible():
         da.schedule(hall(3), period_s=60, slots=101, max_latency_s=0.1)
 
 
+def test_a_limit_on_latency_does_not_cost_the_period():
+    """With 7 slots the limit is met, but two cells for each sensor carry only a packet in 0.035 s."""
+    with pytest.raises(da.NoPlanError, match="the least was"):
+        da.schedule(hall(3), period_s=0.033, max_latency_s=0.029)
+
+
+def test_a_rate_still_has_eight_fields_and_its_row_has_more():
+    result = da.schedule(linked("as"))
+    assert tuple(result.rates[0]) == pytest.approx(("a", "s", 100, 100 / 1.01, 1, 100, 1, 1))
+    assert result.to_dict()["rates"] == result.to_frame("rates").to_dict("records")
+    assert result.to_dict()["rates"][0]["latency_s"] == result.performance[0].latency_s
+
+
 def test_a_dead_relay_is_excluded_with_few_changes():
     network = hall(30, tsch=TschSettings("0"))
     first = da.schedule(network, slots=23, period_s=60)
-    relay = max(first.rates, key=lambda rate: rate.behind)
+    relay = max(first.performance, key=lambda rate: rate.behind)
     again = da.schedule(network, slots=23, period_s=60, previous=first, exclude=[relay.node])
     assert {rate.node for rate in again.rates} == {rate.node for rate in first.rates} - {relay.node}
     assert 0 < relay.behind <= again.handoffs <= relay.behind + 2

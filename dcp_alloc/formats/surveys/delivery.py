@@ -3,20 +3,21 @@
 import math
 import re
 from array import array
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from dcp_alloc.formats.tables import cells, headers, times
 from dcp_alloc.formats.tables.files import warn
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 # Contiki keeps ETX in fixed point.
 ETX_DIVISOR = 128
-# A count above this is a time.
-MAX_COUNT = 6e8
 COUNTS = {"sent", "received", "lost"}
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:[., ][0-9]{3})+")
+_PREFIX = re.compile(r"^(?:crc|fcs)[\W_]*")
 _YES = {"1", "1.0", "true", "yes", "y", "ok", "good", "pass", "passed", "valid", "correct"}
 _NO = {"0", "0.0", "false", "no", "n", "bad", "fail", "failed", "error", "err", "invalid", "nok", "incorrect"}
 # Each column of checks, with the words that mean that a packet failed.
@@ -32,7 +33,7 @@ def _from_pdr(pdr: Floats, *, in_percent: bool) -> tuple[Floats, str]:
         return pdr / 100, "pdr was read as a percentage"
     if top <= 0.0101:
         return pdr * 100, "pdr is nearly always 0.01 or less, so it was taken to be divided by 100 twice"
-    return pdr, ""
+    return pdr, "pdr is marked as a percentage, but was read as a fraction" if in_percent else ""
 
 
 def _from_error_rate(rate: Floats, *, in_percent: bool) -> tuple[Floats, str]:
@@ -50,9 +51,10 @@ def _from_etx(etx: Floats, *, in_percent: bool) -> tuple[Floats, str]:
     return 1 / etx, ""
 
 
-# The ways to state the share of packets that arrived. The first whose columns a table has is taken.
+# The ways to state the share of packets that arrived. The first that a table fills in is taken.
 STATEMENTS: dict[tuple[str, ...], Callable[..., tuple[Floats, str]]] = {
     ("pdr",): _from_pdr,
+    ("success_rate",): _from_pdr,
     ("received", "sent"): lambda received, sent, **_: (received / sent, ""),
     ("lost", "sent"): lambda lost, sent, **_: (1 - lost / sent, ""),
     ("received", "lost"): lambda received, lost, **_: (received / (received + lost), ""),
@@ -73,13 +75,14 @@ class Delivery:
 
     def __init__(self, table: Table) -> None:
         self._source = table.source
-        self.columns = next((names for names in STATEMENTS if all(name in table for name in names)), ())
+        self.columns = _statement_of(table)
         self._headers = [table.header[table.columns[name]] for name in self.columns]
         self._in_percent = any(
             mark in cell.lower() for cell in self._headers for mark in ("%", "percent", "pct")
         )
         self._are_counts = COUNTS.issuperset(self.columns)
         self._values = array("d")
+        self._unreadable = 0
 
     def __bool__(self) -> bool:
         return bool(self.columns)
@@ -93,7 +96,8 @@ class Delivery:
                 self._values.append(float(text))
             except ValueError:
                 self._in_percent |= text.endswith("%")
-                self._values.append(_number(text))
+                self._values.append(number := _number(text))
+                self._unreadable += math.isnan(number) and not cells.is_nothing(text)
 
     def ratios(self, rows: Ints, series: Ints, pair: Ints, reverse: Ints) -> Floats | None:
         """For `rows`: from 0 to 1, with NaN where it is not known; None if it never is.
@@ -103,11 +107,16 @@ class Delivery:
             pair, reverse: A number for the sender and receiver of each row, and for the two swapped.
         """
         values = np.array(self._values).reshape(-1, len(self.columns))[rows]
-        values[(values < 0) | (values > (np.inf if self.columns == ("etx",) else MAX_COUNT))] = np.nan
+        is_a_time = (values > times.FIRST_DATE) & (self.columns != ("etx",))
+        values[(values < 0) | is_a_time] = np.nan
         with np.errstate(all="ignore"):
             ratio, guess = STATEMENTS[self.columns](*values.T, in_percent=self._in_percent)
         known: Mask = np.isfinite(ratio)
+        stated = " and ".join(self._headers)
+        if self._unreadable:
+            self._source.note(f"cells of {stated} that are no number state no loss: {self._unreadable:,}")
         if not known.any():
+            self._source.note(f"no row states a delivery above 0 in {stated}, so that is not used")
             return None
         if self._are_counts:
             ratio = self._pooled(ratio, values, series)
@@ -116,10 +125,8 @@ class Delivery:
             ratio = np.where(is_shared, np.sqrt(ratio), ratio)
         if guess:
             self._source.note(guess)
-        if self._headers[0].lower() not in ("pdr", "prr"):
-            self._source.note_correction(
-                f"schedules take their delivery ratios from {' and '.join(self._headers)}"
-            )
+        if self.columns != ("pdr",):
+            self._source.note_correction(f"schedules take their delivery ratios from {stated}")
         return np.where(known, np.clip(ratio, 0.0, 1.0), np.nan)
 
     def _pooled(self, ratio: Floats, counts: Floats, series: Ints) -> Floats:
@@ -136,13 +143,34 @@ class Delivery:
         return np.asarray((arrived / np.maximum(np.bincount(which, packets), 1e-300))[which])
 
 
-def check_column(table: Table) -> str:
-    """The one of CHECKS that the table has, if it holds verdicts, not checksums, and some row passed."""
+def _statement_of(table: Table) -> tuple[str, ...]:
+    present = [names for names in STATEMENTS if all(name in table for name in names)]
+    with table.blame():
+        for names in present[:-1]:
+            if any(not any(map(cells.is_nothing, row)) for row in table.rows(*names, usual=table.header)):
+                return names
+    return present[-1] if present else ()
+
+
+def check_column(table: Table) -> tuple[str, set[str]]:
+    """The one of CHECKS that the table has, and the texts in it that mean a failure.
+
+    It must hold verdicts, not checksums, and some row must have passed.
+    """
     for name in filter(table.__contains__, CHECKS):
-        words = {text.lower() for (text,) in table.rows(name, usual=table.header)} - {""}
-        if words <= _YES | _NO and not words <= CHECKS[name]:
-            return name
-    return ""
+        counts = Counter(text for (text,) in table.rows(name, usual=table.header))
+        verdicts = {text: _PREFIX.sub("", text.lower()) for text in counts if not cells.is_nothing(text)}
+        failures = {text for text, verdict in verdicts.items() if verdict in CHECKS[name]}
+        if not set(verdicts.values()) <= _YES | _NO or len(failures) == len(verdicts):
+            continue
+        header = table.header[table.columns[name]]
+        says_what_1_means = name == "crc_failed" or _YES.intersection(headers.words(header))
+        if not says_what_1_means and 2 * counts["0"] > counts.total():
+            advice = "call it crc_error if 0 means that the check passed, or crc_ok if that it failed"
+            warn(table.source.path, None, f"the column {header!r} is mostly 0, and is not used; {advice}")
+            continue
+        return name, failures
+    return "", set()
 
 
 def _number(text: str) -> float:

@@ -1,7 +1,5 @@
 """The nodes of a log that have fallen silent: they neither send nor hear any more, while others go on."""
 
-from datetime import UTC, datetime, timedelta
-
 import numpy as np
 
 from dcp_alloc.formats.surveys.survey import Survey
@@ -12,8 +10,6 @@ from dcp_alloc.support.arrays import Floats
 MEAN_INTERVALS = 6
 LONGEST_INTERVALS = 2
 MIN_SHARE = 0.1
-# Times from here on are dates, and earlier ones count from the start of a run.
-FIRST_DATE = 6e8
 
 
 def times_by_node(survey: Survey) -> list[Floats]:
@@ -53,9 +49,3 @@ def last_heard(survey: Survey) -> dict[str, float]:
         if len(later) >= MEAN_INTERVALS and later[-2] >= own[-1] + silence:  # one stray time proves nothing
             silent[survey.nodes[node]] = float(own[-1])
     return silent
-
-
-def shown_time(seconds: float) -> str:
-    if seconds < FIRST_DATE:
-        return f"at {seconds:g} s"
-    return f"on {datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(seconds, 2e11)):%Y-%m-%d %H:%M} UTC"

@@ -23,8 +23,7 @@ def read(source: Source, *, timed: bool | None) -> Survey:
     stated = delivery.Delivery(table)
     failed = 0
     with table.blame():
-        check = delivery.check_column(table)
-        failures = delivery.CHECKS.get(check, set())
+        check, failures = delivery.check_column(table)
         column, places = _levels(table, optional=bool(stated))
         if timed and not any(name in table for name in when):
             raise InputError(f"the header has no column time: it reads {cells.shown(','.join(table.header))}")
@@ -41,7 +40,7 @@ def read(source: Source, *, timed: bool | None) -> Survey:
         for tx, rx, band, power, date, time, crc, *texts in table.rows(
             "tx", "rx", *per_row, *places, *stated.columns
         ):
-            if check and crc.lower() in failures:  # even its sender's name may be corrupt
+            if crc in failures:  # even its sender's name may be corrupt
                 failed += 1
                 continue
             moment = f"{date} {time}".strip() if date and date not in time else time

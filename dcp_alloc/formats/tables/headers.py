@@ -32,7 +32,7 @@ _END = "node id addr address mac eui eui64 name mote device short no nr"
 _MEASURED = "rx received receive recv mean avg average median measured packet pkt last value level link raw"
 _BAND = "zigbee thread rf radio ieee 802 15 4 802154 phy mac lora ble wifi tx rx used center centre carrier"
 _RATIO = "mean avg link packet frame percent pct"
-_COUNT = "packets pkts frames count n num no of total"
+_COUNT = "packets pkts frames count cnt n num no of total"
 _METRES = "- m metres meters"
 _DB = "- db"
 _DBM = "- dbm"
@@ -42,6 +42,11 @@ _DEGREES = "- deg degrees ° wgs84"
 def _of_delivery(loose: str, qualifiers: str, names: str = "") -> Column:
     """Plans do not need such a column, so it is never a reason to refuse a file."""
     return Column(names, loose=loose, qualifiers=qualifiers, repeats=True)
+
+
+def _counts_of(end: str) -> str:
+    things = "packets", "pkts", "frames", "count", "cnt"
+    return " ".join([f"n{end} num{end}", *(f"{end}{thing} {thing}{end}" for thing in things)])
 
 
 COLUMNS = {
@@ -79,15 +84,17 @@ COLUMNS = {
         _MEASURED,
         "level",
     ),
-    "pdr": _of_delivery(
+    "pdr": _of_delivery("pdr prr deliveryratio packetdeliveryratio", "mean avg link"),
+    # Other names of the pdr, which `legacy_reading` passes over.
+    "success_rate": _of_delivery(
         "pdr prr psr deliveryratio deliveryrate receptionratio receptionrate successratio successrate", _RATIO
     ),
     "error_rate": _of_delivery("per fer plr errorrate errorratio lossrate lossratio", _RATIO),
     "packet_loss": _of_delivery("packetloss frameloss pktloss", "mean avg percent pct"),
     "loss_percent": Column("loss", "% percent pct"),
     "etx": _of_delivery("etx", _RATIO),
-    "sent": _of_delivery("sent transmitted attempts expected", _COUNT, "txcount ntx numtx txpackets txpkts"),
-    "received": _of_delivery("received recv rcvd delivered", _COUNT, "rxcount nrx numrx rxpackets rxpkts"),
+    "sent": _of_delivery("sent transmitted attempts expected", _COUNT, _counts_of("tx")),
+    "received": _of_delivery("received recv rcvd delivered", _COUNT, _counts_of("rx")),
     "lost": _of_delivery("lost dropped missed", _COUNT),
     "crc_ok": _of_delivery("crc fcs checksum", "ok valid good pass passed status check rx"),
     "crc_failed": _of_delivery(
@@ -118,11 +125,12 @@ COLUMNS = {
     ),
     "date": Column("", loose="date datum", repeats=True),
     "slot": Column("slot timeslot slotoffset", loose="ts", qualifiers="no nr number index"),
-    "offset": Column("offset channeloffset choffset"),
+    "offset": Column("offset channeloffset choffset choff"),
     "address": Column("address addr mac eui eui64 lladdr", qualifiers="link layer"),
 }
 # Columns whose names are near to too many ordinary words for a warning of a typo.
 NOT_SUGGESTED = {
+    "success_rate",
     "error_rate",
     "packet_loss",
     "loss_percent",
@@ -136,6 +144,7 @@ NOT_SUGGESTED = {
 TITLE_LINES = 50  # how far down the header may stand
 
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
+_BARE_PERCENT = re.compile(r"(?<=[a-z])(?:[ _]*%|[ _]+(?:pct|percent))$", re.IGNORECASE)
 _SUFFIX = re.compile(r"(.+?)(?:in)?(dbm|db|linear|mw|km|cm|mm|ft|m|[kmg]?hz)")
 _TIME_UNIT = re.compile(r"(.+)[\W_](s|sec|seconds|ms|us|ns|min|minutes|h|hours|days|deg|w)")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
@@ -194,7 +203,7 @@ def words(text: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def matches(cell: str) -> tuple[Match, ...]:
     """The columns that a header cell could mean."""
-    text = cell[:80].strip()
+    text = _BARE_PERCENT.sub("(%)", cell[:80].strip())
     unit = ""
     if match := _BRACKETED.fullmatch(text) or _TIME_UNIT.fullmatch(text):
         text = match[1]

@@ -20,11 +20,16 @@ _MINUTES = re.compile(r"(?<=\d):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?!\d)")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?")
 _LETTERS = re.compile("[A-Za-z]{2}")
 _NO_DATE = datetime(1904, 1, 1)
+_NO_DATE_SECONDS = _NO_DATE.replace(tzinfo=UTC).timestamp()
+_DAY = 86400
+_YEAR = 366 * _DAY  # that of _NO_DATE
+# Times from here on are dates, and earlier ones count from the start of a run.
+FIRST_DATE = 6e8
 
 UNIT_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 UNIT_SECONDS |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "d": 86400.0, "days": 86400.0}
 # Counts from 1970 that fall between 1989 and 2065, and a spreadsheet's days from 1900 that do.
-_UNIX = (6e8, 3e9)
+_UNIX = (FIRST_DATE, 3e9)
 _SERIAL = (32_500, 60_300)
 _SERIAL_OF_1970 = 25_569
 
@@ -65,17 +70,45 @@ def seconds(texts: Sequence[str], unit: str = "", *, legacy: bool = False) -> tu
             raise BadTime(
                 i, f"the time is {cells.shown(text)}, not one such as 2018-01-11 16:32:22"
             ) from None
-    undated = abs(found - _NO_DATE.replace(tzinfo=UTC).timestamp()) < 366 * 86400
+    undated = abs(found - _NO_DATE_SECONDS) < _YEAR
     if undated.any() and not undated.all():
         first = int(undated.argmax())
         raise BadTime(first, f"the time {cells.shown(texts[first])} lacks its date")
+    delay = _unwrapping(found) if undated.any() and not legacy else np.zeros(len(found))
+    found += delay
     notes = {
-        "the times have no date or no year, so all are taken to share it": undated.any(),
+        "the times have no date or no year, so all are taken to share it": undated.any() and not delay.any(),
+        f"the times have no date or no year, and are taken to run into the next {LEGACY_HINT}": delay.any(),
         f"times were converted from their zone, {some(sorted(resolved))} {LEGACY_HINT}": resolved,
         f"the time zone {some(sorted(unresolved))} is unknown or ambiguous, and was read as UTC; "
         "give an offset, such as +01:00": unresolved,
     }
     return found, [note for note, applies in notes.items() if applies]
+
+
+def shown(time: float) -> str:
+    """One of `seconds`, for a message."""
+    is_undated = abs(time - _NO_DATE_SECONDS) < 2 * _YEAR
+    if time < FIRST_DATE and not is_undated:
+        return f"at {time:g} s"
+    moment = datetime(1970, 1, 1) + timedelta(seconds=min(time, 2e11))
+    if not is_undated:
+        return f"on {moment:%Y-%m-%d %H:%M} UTC"
+    return f"at {moment:%H:%M}" if time - _NO_DATE_SECONDS < 2 * _DAY else f"on {moment:%d %b %H:%M}"
+
+
+def _unwrapping(undated: Floats) -> Floats:
+    """What to add to the times of a log that runs past midnight, or past New Year.
+
+    Such a log has a long gap in the middle of the day or the year, and a far shorter one around its end.
+    """
+    ordered = np.sort(undated)
+    period = _DAY if ordered[-1] - _NO_DATE_SECONDS < _DAY else _YEAR
+    gaps = np.diff(ordered, append=ordered[-1])
+    gap_around_the_end = period - (ordered[-1] - ordered[0])
+    if gap_around_the_end <= 0 or gaps.max() < max(period / 6, 3 * gap_around_the_end):
+        return np.zeros(len(undated))
+    return np.where(undated <= ordered[gaps.argmax()], float(period), 0.0)
 
 
 def _counted(values: Floats, unit: str) -> tuple[Floats, str | None]:
@@ -87,7 +120,7 @@ def _counted(values: Floats, unit: str) -> tuple[Floats, str | None]:
         if _UNIX[0] < scale * values.min() and scale * values.max() < _UNIX[1]:
             return scale * values, None
     if _SERIAL[0] < values.min() and values.max() < _SERIAL[1] and np.ptp(values) < 1000:
-        return np.round((values - _SERIAL_OF_1970) * 86400, 3), "the times were read as a spreadsheet's days"
+        return np.round((values - _SERIAL_OF_1970) * _DAY, 3), "the times were read as a spreadsheet's days"
     return values, "the times were read as seconds; for another unit, call the column such as `time (ms)`"
 
 

@@ -1,9 +1,11 @@
-"""The time zone at the end of a time, as people mean it."""
+"""The time zone in a time, as people mean it."""
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from dateutil.parser import parserinfo
 
 # Hours east of Greenwich. Names with several usual meanings, such as CST, IST and BST, are left out.
 HOURS = {"UTC": 0, "UT": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
@@ -18,18 +20,37 @@ _ZONE = re.compile(
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
     r"(?P<year> \d{4})?(?: *[(\[][^()]*[)\]])?"
 )
+# Anywhere else: a name in capitals, perhaps with an offset.
+_NAME = re.compile(
+    r"[(\[]?(?<![A-Za-z])(?P<name>[A-Z]{2,5})(?![A-Za-z])"
+    r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?[)\]]?"
+)
+_OFFSET = re.compile(r"\d:\d\d(?:[.,]\d+)? *[-+]\d")
+_WORDS = parserinfo()
 
 
 def split(text: str) -> tuple[str, tzinfo | None, str]:
     """The time without its zone; the zone, if it is stated and known; and the zone's name, if it has one."""
-    if not (match := _ZONE.fullmatch(text)) or not (match["name"] or match["sign"]):
+    if (match := _ZONE.fullmatch(text)) and (match["sign"] or _is_a_zone(match["name"])):
+        rest = match["before"] + (match["year"] or "")
+    elif match := next((each for each in _NAME.finditer(text) if _is_a_zone(each["name"])), None):
+        rest = " ".join(f"{text[: match.start()]} {text[match.end() :]}".split())
+        if _OFFSET.search(rest):  # which says it all
+            return rest, None, ""
+    else:
         return text, None, ""
-    rest = match["before"] + (match["year"] or "")
     name = match["name"] or ""
     if not match["sign"]:
         return rest, _named(name), name
     offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
     return rest, timezone(offset if match["sign"] == "+" else -offset), name
+
+
+def _is_a_zone(word: str | None) -> bool:
+    """Any word that is no part of a date or a clock."""
+    if not word or _WORDS.jump(word):
+        return False
+    return (_WORDS.month(word), _WORDS.weekday(word), _WORDS.ampm(word)) == (None, None, None)
 
 
 @lru_cache(maxsize=64)

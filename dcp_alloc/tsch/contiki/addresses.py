@@ -4,10 +4,11 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 
+from dcp_alloc.formats.names import bare_address
 from dcp_alloc.model.validation import checks
 from dcp_alloc.support.errors import InputError, InputWarning, some
 
-_EUI_64 = re.compile(r"(?:0x)?([0-9a-f]{2}(?:[-:. ]?[0-9a-f]{2}){7})", re.IGNORECASE)
+_EUI_64 = re.compile("[0-9a-f]{16}")
 _ID = re.compile(r"[0-9]{1,5}|0x[0-9a-f]{1,4}", re.IGNORECASE)
 REMEDY = "give a table of node and address (--addresses)"
 
@@ -52,8 +53,8 @@ def addresses_of(nodes: Sequence[str], table: Mapping[str, str], site: Sequence[
 
 def _parsed(text: str) -> tuple[bytes, str] | None:
     """The address, and its C text."""
-    if match := _EUI_64.fullmatch(text):
-        octets = bytes.fromhex(re.sub(r"[-:. ]", "", match[1]))
+    if _EUI_64.fullmatch(bare := bare_address(text)):
+        octets = bytes.fromhex(bare)
         return octets, "{ { " + ", ".join(f"0x{octet:02x}" for octet in octets) + " } }"
     if _ID.fullmatch(text) and (number := int(text, 16 if "x" in text.lower() else 10)) < 0xFFFF:
         return number.to_bytes(2) * 4, f"DCP_ADDRESS_OF_ID({number})"

@@ -41,11 +41,14 @@ class Export:
         period_s: Mapping[Link, float],
         table: Mapping[str, str],
     ) -> None:
-        if not schedule.rows:
-            raise InputError("the schedule has no cells, so there is nothing to export")
+        if not period_s:
+            raise InputError("the schedule has no cells that carry packets, so there is nothing to export")
+        if idle := sorted({str(Link(cell.tx, cell.rx)) for cell in schedule if cell[:2] not in period_s}):
+            warning = f"cells that were kept but carry nothing are not exported: those of {some(idle)}"
+            warnings.warn(warning, InputWarning, stacklevel=3)
         if not all(0 <= channel <= 255 for channel in slotframe.hopping):
             raise InputError("Contiki-NG's channels are numbers from 0 to 255, and hopping has others")
-        self._schedule = schedule
+        self._schedule = [cell for cell in schedule if cell[:2] in period_s]
         self._slotframe = slotframe
         self._period_s = period_s
         self._places = places(list(period_s))
