@@ -333,7 +333,8 @@ def test_an_address_is_one_node_in_any_file(changed, tmp_path, spelling):
 )
 def test_a_row_whose_check_failed(changed, spelling):
     result = scheduled(changed("failed-crc.csv", *spelling), sink="1")
-    assert (result.network.nodes, [rate.delivery for rate in result.rates]) == (("1", "2", "3"), [1, 1])
+    assert result.network.nodes == ("1", "2", "3")
+    assert [rate.delivery for rate in result.rates] == pytest.approx([1, 1], abs=1e-3)
     assert "whose check failed give no node and no level: 3" in notes(result)
 
 

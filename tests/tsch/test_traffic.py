@@ -76,9 +76,10 @@ def test_a_limit_that_cannot_be_met_says_what_is_possible():
 
 
 def test_a_limit_on_latency_does_not_cost_the_period():
-    """With 7 slots the limit is met, but two cells for each sensor carry only a packet in 0.035 s."""
-    with pytest.raises(da.NoPlanError, match="the least was"):
-        da.schedule(hall(3), period_s=0.033, max_latency_s=0.029)
+    """At some lengths, whole cells carry less than the period asks for, and queues grow."""
+    result = da.schedule(hall(8, pdr=0.95), period_s=0.12, max_latency_s=0.08)
+    assert [rate.per_second for rate in result.rates] == pytest.approx([1 / 0.12] * 8)
+    assert max(each.latency_s for each in result.performance) <= 0.08
 
 
 def test_a_rate_still_has_eight_fields_and_its_row_has_more():
