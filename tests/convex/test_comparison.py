@@ -1,4 +1,5 @@
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -65,7 +66,9 @@ def test_the_command_without_the_extra(run, files, tmp_path, monkeypatch):
     )
     assert (len(pd.read_csv(table)), plot.exists()) == (2, True)
     assert 'pip install ".[ipopt]"' in err
-    assert "conic interior point" in run("compare", files())[1]
+    report = run("compare", files(), "--repeats", 2)[1]
+    assert "conic interior point" in report
+    assert re.search(r"ratio to the fastest\n clarabel +dcp +warm +2 +[0-9.]+ +1\.00\n", report)
     status, _, err = run("compare", files(), "--solvers", "clarabel,ipopt")
     assert status == 2
     assert 'pip install ".[ipopt]"' in err
