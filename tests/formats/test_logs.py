@@ -226,6 +226,23 @@ def test_the_old_reading_knows_only_the_old_names_of_pdr(tmp_path, header, legac
     assert [result.rates[0].delivery for result in results] == pytest.approx([0.25, legacy_delivery])
 
 
+@pytest.mark.parametrize(
+    ("header", "legacy"),
+    [
+        ("rssi_pct", False),
+        ("rssi percent", False),
+        ("power_pct", False),
+        ("loss_pct", True),
+        ("pdr_percent", True),
+    ],
+)
+def test_a_stored_survey_with_a_column_of_percentages_still_opens(tmp_path, header, legacy):
+    (log := tmp_path / "log.csv").write_text(f"tx,rx,rssi,{header}\na,gw,-60,60\ngw,a,-60,60\n")
+    network = da.read(log, sink="gw", legacy_reading=legacy, **ALL)
+    assert (network.gain_db[0, 1, 0], network.pdr) == (-60, None)
+    assert f"columns that are not used: {header}" in " ".join(network.notes)
+
+
 def test_a_status_that_is_mostly_0_is_not_taken_for_failures(changed):
     survey = changed("failed-crc.csv", "crc", "crc_status", ",1$", ",good", ",0$", ",1", ",good", ",0")
     with pytest.warns(da.InputWarning, match="'crc_status' is mostly 0, and is not used"):

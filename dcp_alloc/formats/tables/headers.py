@@ -90,7 +90,9 @@ COLUMNS = {
         "pdr prr psr deliveryratio deliveryrate receptionratio receptionrate successratio successrate", _RATIO
     ),
     "error_rate": _of_delivery("per fer plr errorrate errorratio lossrate lossratio", _RATIO),
-    "packet_loss": _of_delivery("packetloss frameloss pktloss", "mean avg percent pct"),
+    "packet_loss": _of_delivery(
+        "packetloss frameloss pktloss", "mean avg percent pct", "losspct losspercent"
+    ),
     "loss_percent": Column("loss", "% percent pct"),
     "etx": _of_delivery("etx", _RATIO),
     "sent": _of_delivery("sent transmitted attempts expected", _COUNT, _counts_of("tx")),
@@ -144,7 +146,8 @@ NOT_SUGGESTED = {
 TITLE_LINES = 50  # how far down the header may stand
 
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
-_BARE_PERCENT = re.compile(r"(?<=[a-z])(?:[ _]*%|[ _]+(?:pct|percent))$", re.IGNORECASE)
+# Without its unit, `loss %` would be a path loss.
+_BARE_PERCENT = re.compile(r"(?<=loss)[ _]*%$", re.IGNORECASE)
 _SUFFIX = re.compile(r"(.+?)(?:in)?(dbm|db|linear|mw|km|cm|mm|ft|m|[kmg]?hz)")
 _TIME_UNIT = re.compile(r"(.+)[\W_](s|sec|seconds|ms|us|ns|min|minutes|h|hours|days|deg|w)")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
