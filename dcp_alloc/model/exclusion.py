@@ -10,10 +10,16 @@ from dcp_alloc.model.network import Network, parts_of, relinked, sharing_gains
 from dcp_alloc.support.errors import InputError, some, suggest
 
 
+def known_nodes(network: Network) -> set[str]:
+    """Those that it has, and those that it has lost: cut off from the sink, or excluded."""
+    return {*network.nodes, *network.cut_off, *network.tsch.excluded}
+
+
 def without_nodes(network: Network, names: Collection[str], *, rerouted: bool = False) -> Network:
     """Their links go too. In a tree so do the links behind them, unless it is to be `rerouted`."""
+    known = known_nodes(network)
     for name in names:
-        if name not in (*network.nodes, *network.cut_off, *network.tsch.excluded):
+        if name not in known:
             raise InputError(f"exclude names {name!r}, which is not a node{suggest(name, network.nodes)}")
         if name == network.tsch.sink:
             raise InputError(f"exclude names the sink {name!r}; set another sink, or auto")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dcp_alloc.formats import keys
 from dcp_alloc.formats.names import Names
 from dcp_alloc.model import objectives
-from dcp_alloc.model.exclusion import without_nodes
+from dcp_alloc.model.exclusion import known_nodes, without_nodes
 from dcp_alloc.model.method import Request
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.validation import checks
@@ -28,8 +28,10 @@ def check_network(network: Network) -> None:
 def excluding(network: Network, exclude: object, *, reroute: bool = False) -> Network:
     """With `reroute`, a network that has a sink keeps the nodes behind those that go."""
     check_network(network)
-    known = Names((*network.nodes, *network.cut_off, *network.tsch.excluded))
-    names = [] if exclude is None else [known.spelt(name) for name in keys.parse("exclude", exclude)]
+    if exclude is None:
+        return network
+    known = Names(known_nodes(network))
+    names = [known.spelt(name) for name in keys.parse("exclude", exclude)]
     rerouted = reroute and network.tsch.sink is not None
     return without_nodes(network, names, rerouted=rerouted) if names else network
 

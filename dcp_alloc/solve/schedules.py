@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -12,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dcp_alloc.formats import keys
-from dcp_alloc.formats.names import Names
-from dcp_alloc.formats.schedules import Schedule, read_schedule
-from dcp_alloc.formats.tables.source import LEGACY_HINT, Source
-from dcp_alloc.model import objectives, trees
+from dcp_alloc.formats.schedules import Schedule
+from dcp_alloc.formats.tables.source import LEGACY_HINT
+from dcp_alloc.model import objectives
 from dcp_alloc.model.method import Request
-from dcp_alloc.model.network import Network, parts_of, sharing_gains
-from dcp_alloc.model.schedule import Cell, Cells, as_cells
+from dcp_alloc.model.network import Network, sharing_gains
+from dcp_alloc.model.schedule import Cell
 from dcp_alloc.model.validation import checks
 from dcp_alloc.results.scheduled import Performance, Rate, ScheduleResult
 from dcp_alloc.results.unserved import Unserved
 from dcp_alloc.results.verified import OPTIMAL, stopped
+from dcp_alloc.solve import schedule_inputs
 from dcp_alloc.solve.options import excluding, limit_of, request_of
 from dcp_alloc.support.clock import Clock, Progress, running
-from dcp_alloc.support.errors import InputWarning, Interrupted, NoPlanError, some
+from dcp_alloc.support.errors import Interrupted, NoPlanError, some
 from dcp_alloc.tsch import traffic
 from dcp_alloc.tsch.cell_matrix import NO_CELL
 from dcp_alloc.tsch.delivery import MIN_DELIVERY
@@ -87,10 +85,10 @@ def schedule(
     changes = {key: keys.parse(key, value) for key, value in given.items() if value is not None}
     notes: list[str] = []
     if previous is not None:
-        changes["previous"], notes = _previous_cells(network, previous)
+        changes["previous"], notes = schedule_inputs.previous_cells(network, previous)
     network = sharing_gains(network, tsch=network.tsch._replace(**changes))
     slotframe = Slotframe.of(network.channels, network.tsch)
-    notes += _check_links(network)
+    notes += schedule_inputs.check_links(network)
     senders = set(network.nodes) if network.tsch.sink else {link.tx for link in network.links}
     previous_cells = len({cell[:4] for cell in network.tsch.previous or () if cell.tx in senders})
     if max_handoffs is not None:
@@ -111,7 +109,7 @@ def schedule(
                 notes.append(
                     f"max_latency_s chose {slots} slots; set slots to that, to verify or keep the table"
                 )
-        notes += _check_previous(network, best)
+        notes += schedule_inputs.check_previous(network, best)
         result = _verified(network, best, previous_cells, notes, clock)
         unserved = _left_out(
             best, _why_no_cell(network, best, request, clock), cut_short=result.status == "time_limit"
@@ -125,88 +123,6 @@ def schedule(
     if clock.interrupted:
         raise Interrupted(result)
     return result
-
-
-def _previous_cells(network: Network, previous: Any) -> tuple[Cells, list[str]]:
-    """And notes. A node that has gone gets one; a name that differs from a node's in case gets a warning."""
-    notes = []
-    if isinstance(previous, str | os.PathLike):
-        source = Source(previous, role="schedule")
-        previous = read_schedule(source, Names(network.nodes))
-        notes += source.notes
-    if (cells := as_cells(previous)) is None:
-        cells = Schedule(previous)
-    known = {*network.nodes, *network.cut_off, *network.tsch.excluded}
-    if unknown := sorted({node for cell in cells for node in cell[:2]} - known):
-        notes.append(f"the previous cells of nodes that the network lacks are not kept: {some(unknown)}")
-    by_lower_case = {node.casefold(): node for node in network.nodes}
-    for name in unknown:
-        if meant := by_lower_case.get(name.casefold()):
-            _warn(f"{name!r} in the previous schedule is not a node; did you mean {meant!r}?")
-    return cells, notes
-
-
-def _check_links(network: Network) -> list[str]:
-    """What a schedule makes of links that are no tree, and of what only a plan can use."""
-    notes = []
-    if np.isfinite(network.max_channels).any():
-        notes.append("max_channels is for plans: a cell hops over all channels")
-    if network.avoided.any():
-        _warn("avoid is for plans: a cell hops over all channels, so leave those to avoid out of hopping")
-    if network.tsch.sink is None and trees.of_topology(parts_of(network).topology) is None:
-        cycle = trees.cycle(parts_of(network).topology)
-        notes.append(
-            "the links are no tree toward one sink, so each has a rate of its own, and none forwards"
-        )
-        if cycle:
-            _warn(f"the links have a cycle, {' → '.join(cycle)}, so none of them forwards")
-    return notes
-
-
-def _check_previous(network: Network, best: CandidateSchedule) -> list[str]:
-    """A table states neither its slotframe nor its period, so a change can only be told from its cells."""
-    slotframe = best.scheduler.slotframe
-    previous: Cells | None = network.tsch.previous
-    if not previous:
-        return (
-            ["the previous plan has channels, not cells, so none of it is kept"] if network.previous else []
-        )
-    notes = []
-    taken = {cell.slot for cell in previous}
-    ends_early = len(taken) > max(4, 0.7 * max(taken)) and max(taken) < 0.8 * slotframe.slots
-    if (
-        previous.slots not in (None, slotframe.slots)
-        or max(taken) >= slotframe.slots
-        or (ends_early and not previous.slots)
-    ):
-        had = f"had {previous.slots} slots" if previous.slots else f"uses the slots up to {max(taken)}"
-        _warn(
-            f"the previous schedule {had}, and this one has {slotframe.slots}; set slots to keep its length"
-        )
-    elif not previous.slots and not network.tsch.slots:
-        notes.append(
-            f"the previous table does not state its length, and uses the slots up to {max(taken)}; "
-            f"if it did not have {slotframe.slots}, set slots"
-        )
-    cells = int((best.offset != NO_CELL).sum())
-    if slotframe.period_s is None and cells > 2 * len(previous):
-        notes.append(
-            f"the cells grew from {len(previous)} to {cells}; "
-            "if the previous schedule was made with period_s, set it again"
-        )
-    if (
-        previous.hopping not in (None, slotframe.hopping)
-        or max(cell.offset for cell in previous) >= slotframe.offsets
-    ):
-        _warn(
-            "the previous schedule was made for another hopping sequence "
-            f"than these {slotframe.offsets} channels"
-        )
-    return notes
-
-
-def _warn(warning: str) -> None:
-    warnings.warn(warning, InputWarning, stacklevel=4)
 
 
 def _verified(
@@ -224,7 +140,8 @@ def _verified(
     promised = {str(network.links[i]): float(rate[i]) for i in np.flatnonzero(rate)}
     made = Schedule(cells, slotframe.slots, slotframe.hopping, promised)
     verdict = verify_schedule(network, slotframe, made)
-    if verdict.overloaded or any(rate.any() or broken.rule != "empty" for broken in verdict.violations):
+    allowed = set() if rate.any() else {"empty"}  # a result can report that nobody is served
+    if verdict.overloaded or {broken.rule for broken in verdict.violations} - allowed:
         raise RuntimeError(f"the schedule is not valid, which is a bug. {verdict}")
 
     counts = (offset != NO_CELL).sum(axis=1)

@@ -77,9 +77,7 @@ def within_latency(
 
 def _demands_met(schedule: CandidateSchedule) -> int:
     """How many sensors get a packet in `period_s`."""
-    if schedule.scheduler.slotframe.period_s is None:
-        return 0
-    return int((schedule.rate >= schedule.scheduler.flows.max_rate * (1 - 1e-9)).sum())
+    return int(schedule.scheduler.slotframe.meets_demand(schedule.rate).sum())
 
 
 def _what_is_possible(

@@ -72,10 +72,17 @@ class Slotframe:
         return self.slots * self.slot_ms / 1000
 
     @property
+    def demand(self) -> float:
+        """The packets that `period_s` asks of a sensor in one slotframe."""
+        return self.seconds / self.period_s if self.period_s else math.inf
+
+    @property
     def most_packets(self) -> float:
-        """A sensor's demand in one slotframe. One radio cannot send more than a packet a slot."""
-        demand = self.seconds / self.period_s if self.period_s else math.inf
-        return min(demand, self.slots - 1.0)
+        """The demand, as far as one radio can send it: a packet a slot."""
+        return min(self.demand, self.slots - 1.0)
+
+    def meets_demand(self, rate: Floats) -> Mask:
+        return rate >= self.demand * (1 - 1e-9)
 
     @cached_property
     def position(self) -> Ints:

@@ -44,8 +44,7 @@ class Latency(NamedTuple):
 
 def offered_rates(slotframe: Slotframe, rate: Floats) -> Floats:
     """What sensors send: their demand if it is met, and else a little less than their `rate`."""
-    demand = slotframe.seconds / slotframe.period_s if slotframe.period_s else math.inf
-    return np.where(rate >= demand * (1 - 1e-9), rate, OFFERED_SHARE * rate)
+    return np.where(slotframe.meets_demand(rate), rate, OFFERED_SHARE * rate)
 
 
 def beacon_period_s(slotframe: Slotframe, *, parents: int) -> int:

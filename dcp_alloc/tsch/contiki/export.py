@@ -9,6 +9,7 @@ from importlib import resources
 from string import Template
 
 from dcp_alloc.formats.names import natural_order
+from dcp_alloc.model.exclusion import known_nodes
 from dcp_alloc.model.network import Network, parts_of
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.schedule import Cells
@@ -54,7 +55,7 @@ class Export:
         self._places = places(list(period_s))
         nodes = [node for node in network.nodes if node in self._places]
         self._row = {node: i for i, node in enumerate(nodes)}
-        site = sorted({*network.nodes, *network.cut_off, *network.tsch.excluded}, key=natural_order)
+        site = sorted(known_nodes(network), key=natural_order)
         self._address = addresses_of(nodes, table, site)
         self._children = Counter(place.parent for place in self._places.values() if place.parent is not None)
         self._beacon_offset = {node: i % slotframe.offsets for i, node in enumerate(self._children)}
