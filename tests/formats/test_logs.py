@@ -344,14 +344,14 @@ def test_an_address_is_one_node_in_any_file(changed, tmp_path, spelling):
     [
         (),
         ("crc", "CRC OK", ",1$", ",true", ",0$", ",false"),
-        (",1$", ",CRC_OK", ",0$", ",CRC_BAD", r"\Z", "2,1,-60,n/a\n1,2,-60,n/a\n3,1,-64,n/a\n1,3,-64,n/a\n"),
+        (",1$", ",CRC_OK", ",0$", ",CRC_BAD", "-64,CRC_OK", "-64,n/a"),
         ("crc", "crc_error", ",1$", ",no", ",0$", ",yes"),
     ],
 )
 def test_a_row_whose_check_failed(changed, spelling):
     result = scheduled(changed("failed-crc.csv", *spelling), sink="1")
     assert result.network.nodes == ("1", "2", "3")
-    assert [rate.delivery for rate in result.rates] == pytest.approx([1, 1], abs=1e-3)
+    assert [rate.delivery for rate in result.rates] == [1, 1]
     assert "whose check failed give no node and no level: 3" in notes(result)
 
 

@@ -11,6 +11,7 @@ from scipy import optimize
 
 import dcp_alloc as da
 from dcp_alloc.tsch.flows import Flows
+from dcp_alloc.tsch.slotframe import Slotframe
 from tests.networks import examples
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(share the factor|have a cycle|do not carry a packet)")
@@ -85,8 +86,14 @@ def test_verify_agrees_on_any_schedule(made, seed):
     ]
     assume(cells)
     network = network.replace(tsch=network.tsch._replace(**frame))
-    broken = {violation.rule for violation in da.verify(network, da.Schedule(cells)).violations}
-    assert (broken <= {"empty"}) == is_valid(network, frame, da.Schedule(cells))
+    counts = np.array([sum(cell[:2] == link for cell in cells) for link in network.links])
+    delivers = Flows.of(network, Slotframe.of(network.channels, network.tsch)).rates(counts).any()
+    verdict = da.verify(network, da.Schedule(cells))
+    broken = {violation.rule for violation in verdict.violations}
+    assert ("empty" not in broken, broken <= {"empty"}) == (
+        delivers,
+        is_valid(network, frame, da.Schedule(cells)),
+    )
 
 
 def all_counts(network, frame):

@@ -286,13 +286,13 @@ def test_the_measured_trace_is_delivered_on_its_later_half(run, data, tmp_path):
     air = [sys.executable, data / "tools/air.py", data / "traces/grenoble-2018.k7.gz"]
     subprocess.run([*air, "--split", tmp_path], check=True)
     keys = ["--sink", "auto", "--min-sinr-db", 6, "--json"]
-    keys += ["--hopping", "15,20,25,26"]  # with few channels, cells are shared
-    out = run("schedule", tmp_path / "earlier.k7.gz", *keys, "-o", tmp_path / "cells.csv")[1]
-    (tmp_path / "cells.json").write_text(out)
-    sensors, _, share, _, _, load, *_ = subprocess.check_output(
-        [*air, tmp_path / "cells.json"], text=True
-    ).split()
-    assert (int(sensors) >= 47, float(share[:-1]) >= 99, float(load) >= 80) == (True, True, True)
+    for hopping in (["--hopping", "15,20,25,26"], []):
+        out = run("schedule", tmp_path / "earlier.k7.gz", *keys, *hopping, "-o", tmp_path / "cells.csv")[1]
+        (tmp_path / "cells.json").write_text(out)
+        sensors, _, share, _, _, load, *_ = subprocess.check_output(
+            [*air, tmp_path / "cells.json"], text=True
+        ).split()
+        assert (int(sensors) >= 47, float(share[:-1]) >= 99, float(load) >= 80) == (True, True, True)
     first = json.loads(out)
     fresh, again = (
         json.loads(run("schedule", tmp_path / "later.k7.gz", *keys, *more)[1])
