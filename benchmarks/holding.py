@@ -1,4 +1,4 @@
-"""The promised share of rows against the share that held later, beside a flat margin of equal cost."""
+"""The promised share of assignments against the share that held later, beside a fixed margin of equal cost."""
 
 import bisect
 import gzip
@@ -93,7 +93,7 @@ def site_rows(earlier: Path, later: Path, keys: Row) -> Iterator[Row]:
         return da.solve(network.replace(min_sinr_db=network.min_sinr_db + margin_db), "greedy")
 
     def flat_margin(result: da.Result) -> Row:
-        """The greatest flat margin that costs no more weight and no more channels."""
+        """The greatest fixed margin that costs no more weight and no more channels."""
 
         def dearer(margin_db: float) -> bool:
             other = flat(margin_db)
@@ -141,7 +141,7 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
             "channels a link": f"{run.channels:.2f} ({run.kept:.0%})",
             "expected": f"{run.expected:.1%}",
             "held": f"{run.held:.1%}",
-            "a flat margin of equal cost held": ""
+            "held with a fixed margin of equal cost": ""
             if pd.isna(run.flat_db)
             else f"{run.flat_held:.1%} at {run.flat_db:g} dB",
         }

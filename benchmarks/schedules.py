@@ -107,8 +107,8 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
             "plain greedy delivers": f"{run.greedy_delivered:.1%} at {run.greedy_load:.1f}",
             "proved gap": f"{run.gap:.2%}",
             "seconds": shown(run.seconds, ".1f"),
-            "rescheduled: cells kept": f"{run.kept:.0%}",
-            "of a fresh one's rate": f"{run.of_fresh:.1%}",
+            "cells kept on rescheduling": f"{run.kept:.0%}",
+            "load after rescheduling": f"{run.of_fresh:.1%}",
         }
         for run in results[judged].itertuples()
     ]

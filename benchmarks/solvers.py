@@ -89,7 +89,7 @@ def against_clarabel(results: pd.DataFrame) -> list[Row]:
         rows.append(
             {
                 "size": size,
-                "IPOPT's set-up, of its solving": f"{set_up:.1%}",
+                "IPOPT's set-up, as a share of its solving": f"{set_up:.1%}",
                 "times as fast as Clarabel": f"{clarabel['seconds'].sum() / ipopt['seconds'].sum():.1f}",
                 "greatest difference in f1": f"{difference:.3%}",
             }
