@@ -33,9 +33,10 @@ ASSUMED_FADING_DB = 2.0
 
 
 def verify(network: Network, plan: Any, *, constraints: Callable[[Any], Any] | None = None) -> Verdict:
-    """Every rule that a plan or a schedule breaks. No solver's numbers are used.
+    """Find every rule that a plan or a schedule breaks, from the network's gains and the given powers alone.
 
-    A schedule is checked in the slotframe that it was made for, unless the network's scenario sets one.
+    A `ScheduleResult` is checked in its own slotframe. For a `Schedule`, the scenario's `slots` and `hopping`
+    come first, then the schedule's own, and then the defaults.
 
     Args:
         constraints: As for `solve`. A plan must also meet these, at its own powers.
@@ -65,13 +66,13 @@ def verify_under(network: Network, plan: Any, formulation: Formulation) -> Verdi
 
 
 def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solver: str = "clarabel") -> Plan:
-    """The same channels, with the powers of least expected outage. It is a geometric program.
+    """A plan with the same channels, and with powers that a geometric program chooses for the least outage.
 
-    Powers keep to a radio's levels, and are never expected to hold less than those of `plan`. If nothing is
-    known of fading, all gains are taken to fade alike.
+    The powers keep to the radio's levels, and their expected outage is never above that of `plan`. If the
+    network has no `fading_db`, every gain is taken to have a standard deviation of 2 dB.
 
     Raises:
-        InputError: `plan` is not valid, and no valid powers on its channels hold as well as its own.
+        InputError: `plan` is not valid, and no valid powers were found that hold as well as its own.
     """
     check_network(network)
     solver = backends.require(solver)
@@ -89,9 +90,10 @@ def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solv
 
 
 def judge(survey: PathLike, plan: Result | Iterable[Assignment], **keys: Any) -> Verdict:
-    """`verify` on a survey, with `holds` counted over its sweeps. Give it one that the plan has not seen.
+    """Verify a plan on a survey that it was not made from, and count in how many sweeps each assignment held.
 
-    `keys` are those of `read`. With neither links nor a sink, the links are those of the plan.
+    `survey` and `keys` are the arguments of `read`. If they give neither links nor a sink, the plan's links
+    are used. If the survey has a single sweep and `fading_db` is set, `holds` is estimated and not counted.
     """
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
     site = Site(Scenario(survey, keys), timed=None)

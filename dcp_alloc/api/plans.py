@@ -52,33 +52,33 @@ def solve(
     start: Any = None,
     exclude: str | Iterable[str | int] | None = None,
 ) -> Result:
-    """Give each link its channels and powers. The plan has passed `verify`.
+    """Give each link its channels and powers. The plan that is returned has passed `verify`.
 
     Args:
-        method: "exact", with a proved bound; "convex", the paper's pipeline at its best; "paper", as
-            printed; or "greedy", local search alone.
-        tradeoff: The Chebyshev weights of fairness and kept. A zero leaves that objective to break ties.
-        max_handoffs: A hard limit, which outranks even served weight. Not for `paper`.
-        gap: `exact` stops once it has proved this gap. 0 asks for a proof of the whole ranking.
-        solver: "clarabel", "ecos", "scs" or "ipopt", for `convex` and `paper`.
-        mode: "dcp", log-sum-exp constraints, or "gp", posynomials under `gp=True`; for the same two.
-        time_limit: Seconds, after which the best plan so far comes back. The default is 30 for `exact`,
-            and none for the others. Loading the method is not counted, nor are the safest powers.
-        seed: A run that ends before its time limit repeats exactly.
-        progress: Called now and then with a few words on what is being done.
-        powers: "least", which gives the best powers found if `objective` or `constraints` can gain from more;
-            or "safest", to spend spare budget on margin by `safest_powers`, on `solver`.
-        constraints: A function from a model to a list of cvxpy constraints, or a dict that names them. The
-            plan meets them at its own powers. `exact` and `greedy` take only linear ones. See
-            docs/formulation.md.
+        method: "exact", which also proves a bound; "convex", the paper's method with improvements; "paper",
+            that method as printed; or "greedy", a local search alone.
+        tradeoff: The Chebyshev weights of fairness and of kept channels. One that is 0 only breaks ties.
+        max_handoffs: A hard limit on handoffs, which outranks even served weight. `paper` refuses it.
+        gap: `exact` stops once it has proved this gap. With 0, it proves that no other plan ranks higher.
+        solver: "clarabel", "ecos", "scs" or "ipopt", for `convex`, `paper` and the safest powers.
+        mode: How `convex` and `paper` state the problem: "dcp", with log-sum-exps, or "gp", with posynomials.
+        time_limit: Seconds, after which the best plan so far is returned. The default is 30 for `exact`,
+            and no limit for the others. Loading the method and finding the safest powers are not counted.
+        seed: With the same seed, a run that ends before its time limit gives the same plan.
+        progress: A function that is called now and then with a few words on what is being done.
+        powers: "least", or "safest" to spend spare budget on a margin, as `safest_powers` does. If your
+            objective or constraints can gain from more power, "least" gives the best powers found for them.
+        constraints: A function from a model (see `convex.Relaxation`) to a list of cvxpy constraints, or to a
+            dict that names them. `exact` and `greedy` take only linear ones. See docs/formulation.md.
         objective: For `convex` and `paper`: a function from a model to `cp.Maximize` or `cp.Minimize`. It
             takes the place of fairness, also in the trade-off. Served weight still ranks first.
-        start: A plan to start from, or an x of shape (links, channels).
-        exclude: Nodes to leave out, with their links. For a new tree around them, give it to `read`.
+        start: A plan or a result to start from, or the relaxed channel use x as a (links, channels) array.
+        exclude: Nodes to leave out, with their links. In a tree, the nodes behind them are left out too. To
+            route around them instead, give `exclude` and `sink` to `read`.
 
     Raises:
         InputError: An option cannot be used.
-        NoPlanError: No plan was found within `max_handoffs`, or that meets `constraints`.
+        NoPlanError: No plan was found that meets `max_handoffs` and `constraints`.
         Interrupted: On Ctrl-C. It carries the best result so far.
     """
     method = check_choice("method", method, choices.METHODS)
@@ -135,9 +135,9 @@ def pareto(
     progress: Progress | None = None,
     constraints: Callable[[Any], Any] | None = None,
 ) -> Front:
-    """Every non-dominated point of fairness and kept at the greatest served weight, each with its plan.
+    """The Pareto front of fairness and kept channels, among the plans of the greatest served weight.
 
-    The arguments are those of `solve`, but the default is a full proof, within 600 seconds.
+    The arguments are those of `solve`. By default it seeks a full proof (`gap=0`), for up to 600 seconds.
     """
     request = request_of(network, gap, seed)
     limit = limit_of(time_limit, 20 * EXACT_SECONDS)
@@ -170,13 +170,15 @@ def certify(
     progress: Progress | None = None,
     constraints: Callable[[Any], Any] | None = None,
 ) -> Result:
-    """The `fairness_bound` and `gap` of a valid plan from anywhere. The plan is not changed.
+    """Prove how much fairer a valid plan could be, whichever tool made it. The plan is not changed.
+
+    The result's `fairness_bound` covers all plans with at least its served weight and its kept channels.
 
     Args:
-        plan: A plan; or a result, which comes back with its bound filled in.
-        gap: The search stops once the bound is this near to the best comparable plan that it knows.
+        plan: A plan, or a result, which is returned with its `fairness_bound` and `gap` filled in.
+        gap: The search stops once the bound is within this gap of the fairest such plan that it has found.
         time_limit: Seconds; the default is 30.
-        constraints: As for `solve`. The bound is then that of the plans that meet the linear ones.
+        constraints: As for `solve`. The plan must meet all, but the bound takes account of linear ones only.
     """
     request = request_of(network, gap, seed)
     limit = limit_of(time_limit, EXACT_SECONDS)

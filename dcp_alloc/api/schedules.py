@@ -55,19 +55,22 @@ def schedule(
     max_latency_s: float | None = None,
     exclude: str | Iterable[str | int] | None = None,
 ) -> ScheduleResult:
-    """Share each node's one radio out in time slots, at proportionally fair rates. It has passed `verify`.
+    """Make a TSCH schedule that gives the sensors proportionally fair rates. It has passed `verify`.
 
-    The arguments below override the scenario's keys of their names. The others are those of `solve`.
+    The arguments below override the scenario's keys of the same names, except that `exclude` adds to its key.
+    The others are those of `solve`, but they count cells in place of channels, and no time limit is preset.
 
     Args:
         slots: The length of the slotframe; the default is 101. Slot 0 is for beacons.
-        hopping: The sequence of channels. The default is the idle ones, in the standard's order.
+        hopping: The hopping sequence. The default is all idle channels, in the order of IEEE 802.15.4 if they
+            are among its channels 11 to 26.
         slot_ms: The length of a slot; the default is 10.
-        period_s: A sensor needs no more than a packet in this time. The default is all that fit.
-        leakage_db: The rejection of channels 1, 2, ... apart. The default is 32, 48, 54.
+        period_s: Each sensor needs at most one packet in this time. By default, it sends as many as fit.
+        leakage_db: A receiver's rejection of a signal 1, 2, ... channels away. The last value also applies to
+            all channels further away. The default is 32, 48, 54.
         previous: The last schedule, its result, or its file.
-        max_latency_s: A limit on each sensor's expected latency. With no `slots`, it chooses them.
-        exclude: Further nodes to leave out, such as dead ones. With a sink, the tree goes around them.
+        max_latency_s: A limit on each sensor's expected latency. If `slots` is not set, it is chosen to suit.
+        exclude: Nodes to leave out, such as dead ones. With a sink, the tree is routed around them.
 
     Raises:
         NoPlanError: No schedule was found within `max_handoffs` or `max_latency_s`, or no link to the sink is

@@ -52,15 +52,15 @@ def compare_solvers(
     """Time the paper's Algorithm 1, for fairness, on each solver. Returns one row for each run.
 
     Clarabel and ECOS are conic interior-point methods, IPOPT is an interior-point method for smooth nonlinear
-    programs, and SCS is a first-order method. See docs/solvers.md for the columns.
+    programs, and SCS is a first-order method. docs/solvers.md explains the table's columns.
 
     Args:
         solvers: Any of "clarabel", "ecos", "scs" and "ipopt". The default is all that are installed.
-        gp: Run each in GP mode too.
-        cold: Run each with no warm starts too.
-        repeats: How often to run each.
+        gp: Also run each solver on the problem stated as a geometric program.
+        cold: Also run each solver without warm starts.
+        repeats: How many times each run is made.
         time_limit: Seconds for each run. One that runs out of time, or fails, has a `status` that says so.
-        seed: Of the first α, which all runs share.
+        seed: The seed of the starting point, which all runs share.
         objective, constraints: As for `solve`.
 
     Raises:

@@ -60,7 +60,7 @@ class Model(Vocabulary):
 
     @cached_property
     def fairness(self) -> CondensedObjective:
-        """The objective, condensed: (12) for f1, unless the user has defined another."""
+        """The condensed objective: the bound (12) on fairness, or the bound on your own objective."""
         objective = self.user_objective or proportional_fairness(self)
         with functions.condensing("objective", objective, self, self.program.log_space):
             condensed = self.program.objective(objective)
@@ -74,7 +74,7 @@ class Model(Vocabulary):
 
     @cached_property
     def kept(self) -> CondensedObjective:
-        """f2, condensed in the same way."""
+        """The number of kept channels, the paper's f2, condensed by the AM-GM bound as fairness is."""
         condensed = self.program.objective(kept_pairs(self), as_sum=True)
         condensed.unit = max(1.0, float(len(self.pairs.held)))
         condensed.condense(np.ones(self.in_range.shape))
@@ -82,7 +82,7 @@ class Model(Vocabulary):
 
     @cached_property
     def named(self) -> dict[str, NamedConstraints]:
-        """The constraints by name: the model's, such as "sinr" and "budget", and then the user's."""
+        """The constraints by name: first the model's, such as "sinr" and "budget", and then your own."""
         named: dict[str, NamedConstraints] = {}
         resources = self.pairs.scaled.resources
         for name, subject, constraint in (
@@ -110,28 +110,29 @@ class Model(Vocabulary):
 
     @cached_property
     def constraints(self) -> list[cp.Constraint]:
-        """All of `named`: the bounds, (9) and half duplex, then the user's, as condensed."""
+        """The constraints of `named` as one list: the variables' bounds, (9), half duplex, and any others."""
         return list({id(each): each for group in self.named.values() for each in group}.values())
 
     def maximise(self, minorant: CondensedObjective) -> cp.Problem:
-        """The problem of a step, for `fairness` or `kept`."""
+        """The convex problem that maximises `minorant`, which is the model's `fairness` or its `kept`."""
         return self.program.maximise(minorant, self.constraints)
 
     def point(self) -> tuple[Floats, Floats]:
-        """β and γ after the last solve, (pairs,) each."""
+        """The values of `beta` and `gamma` after the last solve, with an entry for each link-channel pair."""
         beta = self.program.solved(self._beta)
         if beta is None:
             raise InputError("the model has no solution yet: solve its problem, and check its status")
         return np.pad(beta, (0, self.pairs.size - self.pairs.free_size)), self.program.solved(self._gamma)
 
     def relaxed(self) -> Floats:
-        """(links, channels): x after the last solve."""
+        """(links, channels): the relaxed channel use x after the last solve."""
         return self.pairs.table(np.exp(np.minimum(self.point()[0], 0.0)))
 
     def feasible(self) -> tuple[Floats, float]:
-        """x after the last solve, lowered until it satisfies (9), and the worst violation before that.
+        """The last solve's x, lowered until it satisfies (9), and the worst violation of (9) before that.
 
-        A fixed pair stays at 1, so its own row may remain violated. Rounding checks every pair again.
+        A link-channel pair that rounding has fixed stays at 1, so its constraint may remain violated.
+        Rounding checks every pair again.
         """
         beta, gamma = self.point()
         excess = self.pairs.excess(beta, gamma)

@@ -73,37 +73,39 @@ class SteppedModel(Model):
 
     @property
     def alpha(self) -> cp.Parameter:
-        """The α of the objective's first AM-GM bound: for f1, (pairs,), as in (11)."""
+        """The weights α of the objective's first AM-GM bound. Fairness has one per link-channel pair."""
         if not self.fairness.coefficients:
             raise AttributeError("this objective is concave as it stands, so it has no alpha")
         return self.fairness.coefficients[0].slope
 
     @property
     def problem(self) -> cp.Problem:
-        """Step 4 of Algorithm 1: maximise (12), or the user's objective, under `constraints`. It is DPP."""
+        """The DPP problem of one step: the condensed objective, (12) for fairness, under `constraints`."""
         self._follow_parameters()
         return self._problem
 
     def stability(self) -> cp.Problem:
-        """Ω(f2) in the paper's form (13)."""
+        """The problem for kept channels alone, Ω(f2), which minimises the logarithm of the paper's (13)."""
         self._follow_parameters()
         return self.maximise(stages.inverse_kept(self))
 
     def chebyshev(self, fairness: ChebyshevTerm, kept: ChebyshevTerm, *, condensed: bool) -> cp.Problem:
-        """(19) and (20). `kept` measures f2, `condensed`, or else minus the logarithm of (13).
+        """The Chebyshev problem, (19) and (20), which trades fairness against kept channels.
 
-        Each term is the weight δ, the best value and the worst.
+        Args:
+            fairness, kept: For each objective, a tuple of its weight δ, its best value and its worst value.
+            condensed: Measure kept channels by the AM-GM bound on their number, and not by -ln of (13).
         """
         self._follow_parameters()
         objectives = [self.fairness, self.kept if condensed else stages.inverse_kept(self)]
         return stages.chebyshev(self, objectives, (ChebyshevTerm(*fairness), ChebyshevTerm(*kept)))
 
     def compiled(self, problem: cp.Problem) -> Compiled:
-        """A problem on this model. If a user's constraint holds α, it is compiled again for each α."""
+        """Wrap a problem of this model so that it is compiled once, unless a constraint of yours holds α."""
         return self.program.compiled(problem)
 
     def add(self, *constraints: cp.Constraint) -> None:
-        """Add constraints on this model's expressions, condensed where need be. `problem` is built again."""
+        """Add constraints on this model's expressions, condensed if not convex. `problem` is built again."""
         self._follow_parameters()
         vars(self).pop("_problem", None)
         point = self._condensed_at or Point(np.ones(self.in_range.shape))
@@ -119,24 +121,26 @@ class SteppedModel(Model):
     # The steps.
 
     def start(self, seed: int = 0) -> Floats:
-        """Step 1 of Algorithm 1: an x to `condense` at, which leans to channels of low interference."""
+        """Step 1 of Algorithm 1: a first x for `condense`, which favours channels of low interference."""
         scaled = self.pairs.scaled
         x, _ = low_interference_start(scaled, uniform_start(scaled, checks.whole("seed", seed)))
         return np.asarray(x / np.maximum(x.sum(axis=1, keepdims=True), 1e-300))
 
     def condense(self, x: ArrayLike) -> None:
-        """Steps 2 and 3: set every α by (11) at x, (links, channels), and at the powers of the last solve.
+        """Steps 2 and 3: set the weights α by (11), so that each AM-GM bound is exact at a given point.
 
-        If that point breaks a condensed constraint, the penalty on its slack rises.
+        The point is x, of shape (links, channels), with the powers of the last solve. If it breaks a
+        constraint that is condensed, the penalty on slack rises.
         """
         _ = self.problem
         self._condense(solved_point(self, self._checked_x(x)))
 
     def solve(self, solver: str = "clarabel", *, warm_start: bool = True) -> Floats:
-        """Step 4: solve `problem`, with the options of `paper`. It is compiled once. Returns a feasible x.
+        """Step 4: solve `problem`, and return a feasible x of shape (links, channels).
 
-        The solver's point is checked, whatever its status. If it fails, the solver gets one more try, cold
-        and with careful options. Then the other solvers take over, with a warning.
+        The problem is compiled once, and solved with the options of the method `paper`. The solver's answer
+        is checked, whatever its status. If it fails the check, the solver gets one more try, from a cold
+        start and with more careful options. Then the other solvers take over, with a warning.
 
         Args:
             solver: "clarabel", "ecos", "scs" or "ipopt".
@@ -165,10 +169,10 @@ class SteppedModel(Model):
         return point.x
 
     def round(self, x: ArrayLike) -> Plan:
-        """Algorithm 2 with repair: a verified plan near x. No local search follows.
+        """Round x to a verified plan, by Algorithm 2 as `convex` runs it, with repair but no local search.
 
-        An x of zeros and ones, such as from a rounding of your own, is only repaired and given powers.
-        They are the best that were found if the formulation can gain from power, and else the least.
+        An x of zeros and ones, such as from a rounding of your own, is only repaired and given powers. The
+        plan has the least powers, or the best that were found if your formulation can gain from more.
 
         Raises:
             NoPlanError: The repair found no plan that meets your constraints.
@@ -189,11 +193,11 @@ class SteppedModel(Model):
     # The dual variables.
 
     def sensitivities(self) -> pd.DataFrame:
-        """From the dual variables of the last solve: what each limit costs, the greatest effect first.
+        """A table of what each limit costs, from the last solve's dual variables. The greatest comes first.
 
-        `per_db` is the change in the relaxed objective, in its own units, if the value `key` rose by 1 dB.
-        The keys are `min_sinr_db` for each link, by its sender; `max_power_dbm` for each sender; and the
-        names of your constraints. The figures hold once the steps have converged.
+        `per_db` is the change in the relaxed objective, in its own units, if the limit `key` rose by 1 dB.
+        There is a row for each link's `min_sinr_db` and each sender's `max_power_dbm`, with the sender in
+        `node`, and for each name among your constraints. The figures are valid once the steps have converged.
         """
         point = solved_point(self, self.relaxed())
         objective = self.fairness
@@ -203,7 +207,7 @@ class SteppedModel(Model):
         return sensitivity.table(self.pairs, self.named, values_at(self, point), per_dual)
 
     def ration_prices(self) -> Floats:
-        """The dual variable of each linear resource constraint in `problem`, in units of fairness."""
+        """The dual variable of each resource constraint: the gain in fairness per unit of ln(limit)."""
         resources = self.pairs.scaled.resources
         prices = np.zeros(resources.rows if resources else 0)
         for name in set(resources.names if resources else ()) & self.named.keys():
@@ -268,29 +272,31 @@ class SteppedModel(Model):
 
 
 class Relaxation(SteppedModel):
-    """The relaxation in the variables `beta` and `gamma`, with log-sum-exp constraints.
+    """The paper's relaxation as a cvxpy model, with log-sum-exp constraints on `beta` and `gamma`.
 
-    Variables are vectors over the pairs of link and channel that are in range.
+    The variables have an entry for each link-channel pair that is in range. A pair's use x lies between 0
+    and 1, and its power p is a share of the sender's budget. Numbers in brackets are the paper's equations.
+    Its Algorithm 1 is `start`, and then `condense` and `solve` in turn. Its Algorithm 2 is `round`.
 
     Args:
-        objective: A function of the model that returns `cp.Maximize` or `cp.Minimize`. The default is f1.
-        constraints: A function of the model that returns a list of constraints, or a dict that names them.
+        objective: A function from the model to `cp.Maximize` or `cp.Minimize`. The default is fairness.
+        constraints: A function from the model to a list of constraints, or to a dict that names them.
 
     Attributes:
         beta: ln x.
-        gamma: ln p, where p is the power as a share of the sender's budget.
-        link: The index of each pair's link in the network.
-        channel: The index of each pair's channel.
+        gamma: ln p.
+        link: The index of each pair's link in `network.links`.
+        channel: The index of each pair's channel in `network.channels`.
     """
 
     gp = False
 
 
 class GeometricRelaxation(SteppedModel):
-    """The relaxation in the positive variables `x` and `p`. Solve its `problem` with `gp=True`.
+    """The relaxation as a geometric program in the positive variables `x` and `p`.
 
-    The AM-GM bound (10) is a monomial here. A problem's value is reported as its logarithm, so that it reads
-    f1. The arguments, expressions and methods are those of `Relaxation`.
+    Solve its `problem` with `gp=True`. The objective is the paper's AM-GM bound (10), which is a monomial
+    here. `problem.value` is its logarithm, and so is in units of fairness. All else is as in `Relaxation`.
     """
 
     gp = True

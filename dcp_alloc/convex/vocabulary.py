@@ -97,43 +97,43 @@ class Vocabulary:
 
     @cached_property
     def log_use(self) -> cp.Expression:
-        """(pairs,): ln x, also of the pairs that rounding has fixed at 1."""
+        """The logarithm of `use`. It includes any link-channel pairs that rounding has fixed at x = 1."""
         # Algorithm 2 fixes pairs by substituting β = 0. A constraint to that effect would leave no interior.
         fixed = np.zeros(self.pairs.size - self.pairs.free_size)
         return cp.hstack([self.beta, fixed]) if fixed.size else self.beta
 
     @cached_property
     def use(self) -> cp.Expression:
-        """(pairs,): x."""
+        """The use x of each link-channel pair. In a plan it is 1 if the link has the channel, and else 0."""
         fixed = np.ones(self.pairs.size - self.pairs.free_size)
         return cp.hstack([self.x, fixed]) if fixed.size else self.x
 
     @cached_property
     def log_mw(self) -> cp.Expression:
-        """(pairs,): ln(x p), with p in mW."""
+        """The logarithm of `mw`, for each link-channel pair."""
         log_mw = self.log_use + self.gamma + np.log(self.pairs.budget_mw)
         return log_mw[:]  # cvxpy merges a sum into any sum that holds it, where it could not be found again
 
     @cached_property
     def mw(self) -> cp.Expression:
-        """(pairs,): x p, with p in mW."""
+        """The power that each link-channel pair sends, in mW: x p times the sender's budget."""
         if not self.gp:
             return cp.exp(self.log_mw)
         return cp.multiply(self.pairs.budget_mw, cp.multiply(self.use, self.p))
 
     @cached_property
     def log_channels(self) -> cp.Expression:
-        """(links,): ln Σ x. For a link with no pair in range, it is a very negative constant."""
+        """The logarithm of `channels`. For a link that is in range on no channel, it is very negative."""
         return log_sums(self._sum_by_link, cp.hstack([self.log_use, np.log([TINY])]))[:]
 
     @cached_property
     def channels(self) -> cp.Expression:
-        """(links,): Σ x."""
+        """Each link's number of channels: the sum of its x."""
         return self._sum_by_link @ cp.hstack([self.use, np.array([TINY])])
 
     @cached_property
     def log_sinr(self) -> cp.Expression:
-        """(pairs,): ln SINR, of the power that is sent, x p. It has the fade margin, if there is one."""
+        """The logarithm of `sinr`, for each link-channel pair."""
         pairs = self.pairs
         log_sent = self.log_use + self.gamma
         with_noise = cp.hstack([log_sent, np.zeros(1)])
@@ -146,22 +146,25 @@ class Vocabulary:
 
     @cached_property
     def sinr(self) -> cp.Expression:
-        """(pairs,): the SINR, as a ratio. At a plan it is 0 for an unused pair."""
+        """The SINR of each link-channel pair at the powers `mw`, as a ratio. In a plan it is 0 if unused.
+
+        If the network has a `reliability`, this is the SINR at the worst-case gains.
+        """
         return cp.exp(self.log_sinr)
 
     @cached_property
     def rate(self) -> cp.Expression:
-        """(links,): Σ log2(1 + SINR) over the link's channels, in bit/s/Hz."""
+        """Each link's rate in bit/s/Hz: the sum of log2(1 + `sinr`) over its channels."""
         return self._sum_by_link / np.log(2) @ cp.hstack([cp.logistic(self.log_sinr), np.array([TINY])])
 
     @property
     def in_range(self) -> Mask:
-        """(links, channels): the pair has a variable. One out of range, avoided or banned has none."""
+        """(links, channels): true if the link is in range and allowed on the channel, so has variables."""
         return self.pairs.free
 
     @property
     def index(self) -> Ints:
-        """(links, channels): where each pair stands in the variables; out of bounds unless `in_range`."""
+        """(links, channels): each link-channel pair's position in the variables. Valid only if `in_range`."""
         return np.where(self.in_range, self.pairs.index, self.pairs.size)
 
     @cached_property

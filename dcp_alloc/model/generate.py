@@ -38,13 +38,13 @@ def random_network(
     noise_dbm: float = -70.0,
     receivers: str = "random",
 ) -> Network:
-    """A network in which every sensor sends to one other. The defaults are the paper's Table 1.
+    """A random network in which every sensor sends to one other. The defaults are the paper's, in section 5.
 
     Args:
-        side_m: The side of the square field.
-        shadowing_db: The standard deviation of shadowing, drawn for each ordered pair and channel.
-        hold: The chance that a sensor had a channel in the previous plan: L_hold.
-        receivers: "random", as in the paper, or "nearest" for short links to the closest sensor.
+        side_m: The side of the square field in which the sensors are placed.
+        shadowing_db: The standard deviation of the shadowing, which is drawn for each node pair and channel.
+        hold: The probability that a sensor had a given channel in the previous plan: the paper's L_hold.
+        receivers: "random", as in the paper, or "nearest", so that each sensor sends to the closest one.
     """
     sensors = checks.whole("sensors", sensors, 2)
     channels = checks.whole("channels", channels, 1)

@@ -34,36 +34,37 @@ def _delegated(path: str) -> Any:
 class Network:
     """A network to plan. It is validated once and never changes.
 
-    A pandas argument is aligned by its labels, and a masked gain is not heard. An argument can be read back
-    as the attribute of its name, such as `network.weight`.
+    A pandas argument is aligned by its labels. Each argument but `radio` and `quiet` can be read back as the
+    attribute of the same name, such as `network.weight`.
 
     Args:
         gain_db: (nodes, nodes, channels), from the sender in the row to the receiver in the column; or
-            (nodes, nodes) if all channels are alike. -inf where nothing is heard. The diagonal is not used.
-        links: Pairs of sender and receiver, by node name.
+            (nodes, nodes) if all channels are alike. A gain that is -inf or masked is not heard. The diagonal
+            is not used.
+        links: The sender and the receiver of each link, by node name.
         nodes: A name for each row of `gain_db`. The default is "0", "1", ...
-        channels: The number of each idle channel. The default is 0, 1, ...
+        channels: The idle channels, by number. The default is 0, 1, ..., if `gain_db` has a channel axis.
         weight: Each link's priority: one positive number, or (links,).
-        min_sinr_db: Each link's target: one number, or (links,).
+        min_sinr_db: Each link's SINR target: one number, or (links,).
         max_power_dbm: Each node's budget over all its links and channels: one number, or (nodes,).
         noise_dbm: Noise at a receiver on a channel: one number, (channels,), (nodes, 1) or (nodes, channels).
-        radio: "at86rf231", "cc2420", "cc2538" or "nrf52840": every power is one of its levels.
-        power_levels_dbm: The levels of another radio. With neither, power is continuous.
+        radio: "at86rf231", "cc2420", "cc2538" or "nrf52840". Every power is then one of its power levels.
+        power_levels_dbm: The power levels of another radio. Without this or `radio`, power is continuous.
         avoid: For each link, the numbers of the channels that it must not use.
         max_channels: The most channels that a link may have: one number, or (links,); inf for no limit.
-        previous: The last plan, or its pairs of sender and channel.
-        unheard_gain_db: The gain of an interfering pair that is -inf in `gain_db`. The default is no
-            coupling. A link's direct gain is never assumed.
+        previous: The last plan, or its (sender, channel) tuples. A schedule is stored as `tsch.previous`.
+        unheard_gain_db: The gain to assume from an interferer whose entry in `gain_db` is -inf. By default it
+            does not interfere. A link's direct gain is never assumed.
         positions_m: (nodes, 2), for maps.
         notes: What was assumed in building the network. Reports repeat them.
-        fading_db: The standard deviation of each gain over time: one number, or shaped like `gain_db`. The
-            default is that nothing is known of it.
-        heard: Availability: the share of the time that each pair is heard at all, in the same shapes.
-        reliability: One minus the outage probability that each row of a plan may have, such as 0.95.
-            It needs `fading_db`. The default is no fade margin.
+        fading_db: The standard deviation of each gain over time: one number, or shaped like `gain_db`. By
+            default, fading is unknown.
+        heard: The share of the time in which each node pair is heard at all, shaped like `fading_db`.
+        reliability: The share of the time for which each assignment must meet its SINR target, such as 0.95.
+            It needs `fading_db`. By default, plans have no fade margin.
         cut_off: Nodes of the site that have no link, since they cannot reach the sink.
-        pdr: The packet delivery ratio, shaped like `heard`; for schedules.
-        tsch: What a scenario says for `schedule`, whose arguments override it.
+        pdr: The delivery ratio of each node pair, shaped like `fading_db`. Only schedules use it.
+        tsch: A scenario's settings for `schedule`, as `read` fills them in.
         quiet: Do not warn of values that seem to be in another unit.
     """
 
@@ -174,7 +175,7 @@ class Network:
                 from sender i to receiver j.
             noise_mw: One number, (links,) or (links, channels).
             max_power_mw: Each sender's budget over all its channels: one number, or (links,).
-            min_sinr_db: Each link's target. For a problem that has none, -60 lets a link all but switch off.
+            min_sinr_db: Each link's SINR target. If your problem has none, give a low one, such as -60.
             others: Further arguments of `Network`, such as `weight` and `channels`.
         """
         return cls(
@@ -212,7 +213,7 @@ class Network:
         return self.replace(previous=plan)
 
     def subset(self, links: Mask, channels: Mask) -> Network:
-        """The network with only the links and the channels that the two masks pick."""
+        """The network with only the links and the channels at which the two boolean arrays are true."""
         return self.replace(
             gain_db=self.gain_db[:, :, channels],
             links=compress(self.links, links),
@@ -242,13 +243,13 @@ class Network:
 
     @cached_property
     def held(self) -> Mask:
-        """(links, channels): the link's sender had the channel in the previous plan. The paper's L."""
+        """(links, channels): the paper's L, true if the link's sender had the channel in `previous`."""
         rows = [[(link.tx, channel) in self.previous for channel in self.channels] for link in self.links]
         return frozen(np.array(rows, dtype=np.bool_))
 
     @cached_property
     def avoided(self) -> Mask:
-        """(links, channels): the link must not use the channel."""
+        """(links, channels): true if the link must not use the channel."""
         rows = [[channel in avoid for channel in self.channels] for avoid in self.avoid]
         return frozen(np.array(rows, dtype=np.bool_))
 

@@ -19,9 +19,9 @@ class Link(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """One row of a plan: a link sends on a channel at a power.
+    """One entry of a plan: the link from `tx` to `rx` sends on `channel` at `power_dbm`.
 
-    `sinr_db` is for the reader. `verify` works it out again.
+    `sinr_db` is for information only. `verify` ignores it, and computes the SINR from the gains.
     """
 
     tx: str

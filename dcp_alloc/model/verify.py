@@ -69,16 +69,17 @@ class Overload(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` or `judge` found. It is true if the plan is valid.
+    """What `verify` or `judge` found. It counts as true if the plan or the schedule is valid.
 
     Attributes:
-        violations: Each rule that is broken, with its place.
-        rows: How well each row holds, the weakest first; none if nothing is known of fading.
-        sweeps: How many measured sweeps that was counted over; None if it is an estimate.
-        overloaded: The links of a schedule whose cells do not carry their load. That breaks no rule.
+        violations: Each rule that is broken, and where.
+        rows: For each assignment, the share of the time that it holds, the lowest first. `verify` leaves it
+            empty if fading is unknown.
+        sweeps: The number of sweeps over which `judge` counted those shares; None if they were not counted.
+        overloaded: The links of a schedule whose cells carry under 90% of their load. That breaks no rule.
         subject: "plan" or "schedule".
-        unreached: The nodes whose packets do not get to the sink, for lack of a link or over one that
-            delivers nothing. Under `sink`, a schedule that lacks a link is not valid.
+        unreached: The nodes whose packets do not reach the sink, because a link on the way is missing or
+            delivers nothing. If the scenario sets `sink`, such a missing link makes a schedule invalid.
     """
 
     violations: tuple[Violation, ...]
@@ -90,12 +91,12 @@ class Verdict:
 
     @property
     def holds(self) -> float | None:
-        """One minus the mean outage probability: the share of assignments that meet their target."""
+        """The mean share of the time that an assignment meets its SINR target; None if `rows` is empty."""
         return math.fsum(row.holds for row in self.rows) / len(self.rows) if self.rows else None
 
     @property
     def valid(self) -> bool:
-        """No rule is broken."""
+        """True if no rule is broken."""
         return not self.violations
 
     def to_dict(self) -> dict[str, Any]:

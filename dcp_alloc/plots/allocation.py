@@ -23,7 +23,7 @@ def size(network: Network) -> tuple[float, float]:
 
 
 def plan(result: Result, ax: Axes | None = None) -> Axes:
-    """Each link's channels, coloured by power, and marked as kept, new or dropped since the previous plan."""
+    """A grid of links and channels, coloured by power. Marks show the kept, new and dropped channels."""
     network = result.network
     use = result.use
     ax = style.axes(ax, size(network))

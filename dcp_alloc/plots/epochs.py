@@ -21,7 +21,7 @@ LABELS = {
 
 
 def timeline(simulation: Simulation, measure: str = "handoffs", ax: Axes | None = None) -> Axes:
-    """Each policy's "handoffs", with the forced ones dotted, or its "fairness" or "mean_channels"."""
+    """Each policy's "handoffs", "fairness" or "mean_channels" by epoch. Forced handoffs are dotted."""
     measure = check_choice("measure", measure, LABELS)
     ax = style.axes(ax, (7, 3.4))
     for (policy, rows), look in zip(

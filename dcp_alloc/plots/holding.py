@@ -14,9 +14,10 @@ from dcp_alloc.support.errors import InputError
 def reliability(
     results: Iterable[Result], measured: Iterable[float | None] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The share of assignments that hold against channels a link, for several values of `reliability`.
+    """What a fade margin costs: the share of assignments that hold, against the mean channels per link.
 
     Args:
+        results: Results for the same network at several values of `reliability`.
         measured: For each result, the share that held on a later survey, as `judge` gives it.
     """
     results = list(results)

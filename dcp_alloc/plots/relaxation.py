@@ -20,7 +20,7 @@ WHO_RELAXES = "the methods convex and paper make them, but for power control onl
 
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
-    """The relaxed fairness and its lower bound (12) at each step of Ω(f1), and the plans that followed."""
+    """Relaxed fairness and its AM-GM bound at each step of Algorithm 1, and the fairness after rounding."""
     steps = [
         step for step in result.history if (step.stage, step.round, step.accepted) == ("fairness", 1, True)
     ]
@@ -45,7 +45,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def relaxed_values(result: Result, ax: Axes | None = None) -> Axes:
-    """The relaxed x of every pair of link and channel, greatest first, with those in the plan marked."""
+    """The relaxed use x of every link-channel pair, greatest first. Those that the plan uses are marked."""
     if result.relaxed is None:
         raise InputError(f"this result has no relaxed values; {WHO_RELAXES}")
     ax = ranked(style.axes(ax), result.relaxed.ravel(), result.use.ravel(), "the plan")
@@ -54,7 +54,7 @@ def relaxed_values(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def sensitivities(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 12) -> Axes:
-    """The `most` rows of a model's `sensitivities()` that change the objective most, per dB."""
+    """Bars for the limits in a model's `sensitivities()` that matter most. `most` is the number of bars."""
     if not {"key", "node", "per_db"} <= set(getattr(table, "columns", ())):
         raise InputError("a table with key, node and per_db is needed, such as model.sensitivities()")
     rows = (

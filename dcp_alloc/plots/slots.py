@@ -20,7 +20,7 @@ def size(result: ScheduleResult) -> tuple[float, float]:
 
 
 def slotframe(result: ScheduleResult, ax: Axes | None = None) -> Axes:
-    """When each node sends, coloured by channel offset, and when it listens. Children follow their parent."""
+    """The slots in which each node listens or sends, coloured by channel offset. Nodes are in tree order."""
     ax = style.axes(ax, size(result))
     nodes = _in_tree_order(result)
     row = {node: i for i, node in enumerate(nodes)}

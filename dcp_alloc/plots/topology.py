@@ -15,7 +15,7 @@ MAX_LABELS = 60
 
 
 def network_map(source: Network | Result, ax: Axes | None = None) -> Axes:
-    """The nodes and links. For a result, a link is wider for each channel, and dotted if it has none."""
+    """A map of the network. For a result, a link's width shows its channels, and it is dotted if unserved."""
     network = source.network if isinstance(source, Result) else source
     if (at := network.positions_m) is None:
         raise InputError("a map needs positions, and this network has none")

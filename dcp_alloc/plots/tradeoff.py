@@ -11,7 +11,7 @@ from dcp_alloc.results.result import Result
 
 
 def front(points: Front, results: Iterable[Result] = (), ax: Axes | None = None) -> Axes:
-    """Fairness against kept. Each of `results` is a point, named by its method."""
+    """The front as fairness against kept channels. Each of `results` is added, labelled with its method."""
     ax = style.axes(ax)
     name = "Pareto front" if points.complete else "best front found"
     ax.plot(

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Front(Sequence[Result], Displayed):
-    """The non-dominated plans, from the fairest to the most stable.
+    """The Pareto front, as a sequence of results: from the fairest plan to the one that keeps most channels.
 
     Attributes:
-        complete: Every number of kept pairs was proved to the gap that was asked for.
+        complete: True if the fairness at every number of kept channels was proved to the gap asked for.
     """
 
     points: tuple[Result, ...]
@@ -40,7 +40,7 @@ class Front(Sequence[Result], Displayed):
         return self.points[index]
 
     def choose(self, tradeoff: Sequence[float] = (1, 1)) -> Result:
-        """The point that comes first at a trade-off."""
+        """The best result on the front for these weights of fairness and kept channels, as in `solve`."""
         plans = [
             Candidate(point.use, Score(point.served_weight, point.fairness, point.kept)) for point in self
         ]
@@ -48,7 +48,7 @@ class Front(Sequence[Result], Displayed):
         return next(point for point in self if point.use is chosen.use)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each point."""
+        """A pandas table with the measures of each result."""
         import pandas as pd
 
         return pd.DataFrame([point.summary() for point in self]).drop(

@@ -33,27 +33,29 @@ class Result(Displayed):
     Attributes:
         plan: The channels and powers.
         unserved: The links that are left out, each with a reason.
-        status: "optimal", "within_gap", "time_limit", or "local" if no proof was sought. From `certify` it
-            is "bounded" if the gap that was proved is wider than that asked for.
+        status: "time_limit" if the run was cut short. Otherwise "optimal" if served weight and fairness are
+            proved to within 0.01%, "within_gap" if to within the gap asked for, and else "local". `certify`
+            says "bounded" in place of "local" if it has proved that no plan serves more weight.
         served_weight: The total weight of the links that have a channel.
-        fairness: f1, proportional fairness, over the served links.
-        kept: f2, the pairs of sender and channel that the previous plan had too.
-        objective: The value of the user-defined objective at the plan; or else `fairness`.
-        constraints: The names of the user-defined constraints that the plan meets.
-        handoffs: Previous pairs of sender and channel, of senders that still have a link, that are not kept.
-        fairness_index: Jain's index of channels per unit of weight, (21).
-        utilization: The mean number of links on a channel, (22).
-        fairness_bound: No valid plan with at least this served weight and this many kept is fairer.
-        gap: The shortfall from that bound in the weighted geometric mean of channels a link.
-        holds: The share of assignments that are expected to meet their target at a later time; None if
-            nothing is known of fading.
-        connected: Where the links are a tree, how many senders have every hop to the sink served.
-        relaxed: (links, channels), the relaxed x that rounding began with.
-        relaxed_fairness: Its f1, which is no bound.
-        use: (links, channels), true where the plan has a row.
-        history: Every call to a solver.
-        milestones: Where each stage stood after relaxation, rounding and local search.
-        notes: Solver trouble, and limits that were reached.
+        fairness: The sum of weight × ln(number of channels) over the served links: the paper's f1.
+        kept: The number of channels that their sender also had in the previous plan: the paper's f2.
+        objective: The value of your own objective at the plan, or `fairness` if you gave none.
+        constraints: The names of your own constraints, which the plan meets.
+        handoffs: The number of previous channels that senders have lost. Senders with no link do not count.
+        fairness_index: Jain's index of the links' channels per unit of weight: the paper's equation (21).
+        utilization: The mean number of links on a channel: the paper's equation (22).
+        fairness_bound: No valid plan with at least as much served weight and as many kept channels is fairer.
+            It is None unless the result comes from `exact`, `pareto` or `certify`, and so is `gap`.
+        gap: The share by which the weighted geometric mean of channels per link falls short of that bound.
+        holds: The share of assignments that are expected to meet their SINR target at a later time; None if
+            fading is unknown.
+        connected: If the links form a tree, the number of senders whose every hop to the sink is served.
+        relaxed: (links, channels): the relaxed channel use x before rounding; None if there was none.
+        relaxed_fairness: The fairness of `relaxed`. It is not an upper bound, since condensation is local.
+        use: (links, channels): true where the plan gives the link the channel.
+        history: A record of each call to a solver during condensation.
+        milestones: The measures after each relaxation, rounding and local search of `convex` or `paper`.
+        notes: Remarks on the run, such as solver trouble and limits that were reached.
     """
 
     network: Network
@@ -100,7 +102,7 @@ class Result(Displayed):
         return {name: getattr(self, name) for name in names.split()}
 
     def to_frame(self, table: str = "plan") -> pd.DataFrame:
-        """The "plan", with a column `kept`; or the "history", "milestones" or "unserved"."""
+        """A pandas table of the "plan", with a column `kept`, or of "history", "milestones" or "unserved"."""
         import pandas as pd
 
         kinds = {"history": Step, "milestones": Milestone, "unserved": Unserved}

@@ -69,17 +69,18 @@ class ScheduleResult(Displayed):
     """A schedule that has passed `verify`. Print it for a report.
 
     Attributes:
-        network: With the links that were scheduled.
+        network: The network, with the links that were scheduled. With a sink, they are the chosen tree.
         schedule: The cells.
         frame: The slotframe.
         rates: For each sensor that is served, its link and its rate.
-        performance: For the same sensors, latency and duty cycle. The table and the JSON of rates have both.
+        performance: The latency and duty cycle of the same sensors. `to_frame("rates")` includes them.
         unserved: The sensors that are left out, each with a reason.
-        status: "optimal" if the gap is under 0.01% and all who can be are served; "time_limit"; or "local".
-        fairness: Σ weight × ln(packets a slotframe).
-        fairness_bound: No valid schedule of these links that serves as much weight is fairer.
-        kept: The previous cells that stay.
-        handoffs: The previous cells that do not, of senders that are still there.
+        status: "time_limit" if the run was cut short; "optimal" if the gap is at most 0.01% and every sensor
+            with a working path is served; and otherwise "local".
+        fairness: The sum of weight × ln(packets per slotframe) over the served sensors.
+        fairness_bound: No valid schedule of these links that serves as much weight is fairer than this.
+        kept: The number of the previous schedule's cells that are unchanged.
+        handoffs: The number of its other cells. Those of senders that have left the network do not count.
     """
 
     network: Network
@@ -108,7 +109,7 @@ class ScheduleResult(Displayed):
 
     @property
     def busiest(self) -> tuple[str, float] | None:
-        """A node, and the share of slots in which it is awake."""
+        """The node with the most cells, and the share of slots in which it is awake, including slot 0."""
         counts = Counter(node for cell in self.schedule for node in cell[:2]).most_common(1)
         return next(((node, (cells + 1) / self.slots) for node, cells in counts), None)
 
@@ -118,7 +119,7 @@ class ScheduleResult(Displayed):
         return {name: getattr(self, name) for name in names.split()}
 
     def to_frame(self, table: str = "cells") -> pd.DataFrame:
-        """The "cells", the "rates" or the "unserved"."""
+        """A pandas table of the "cells", the "rates" or the "unserved" sensors."""
         import pandas as pd
 
         table = check_choice("table", table, ("cells", "rates", "unserved"))
@@ -145,12 +146,12 @@ class ScheduleResult(Displayed):
         return [rate._asdict() | performance._asdict() for rate, performance in both]
 
     def export(self, path: PathLike, addresses: Mapping[str, str] | PathLike | None = None) -> None:
-        """Write C for Contiki-NG 5.
+        """Write the schedule as C code for Contiki-NG 5.
 
         Args:
-            path: A name that ends in .h, for the header alone; or a folder, for a whole node.
-            addresses: An EUI-64 or a numeric id by node, or a table of node and address. A node whose name is
-                one of those needs no entry.
+            path: A name that ends in .h, for the header alone; or a folder, for the source of a whole node.
+            addresses: Each node's EUI-64 or numeric id, as a dict or as a file with the columns node and
+                address. A node whose name is already such an address needs no entry.
         """
         files.check_target(path)
         if addresses is not None and not isinstance(addresses, Mapping):

@@ -22,20 +22,13 @@ MAX_WINDOWS = 100_000
 class Dynamics:
     """What changes from one epoch to the next.
 
-    Parameters
-    ----------
-    take
-        The chance that a primary user takes an idle channel.
-    free
-        The chance that a primary user frees its channel.
-    leave
-        The chance that a sensor stops sending.
-    join
-        The chance that a silent sensor starts again.
-    drift_db
-        The standard deviation of each gain around its given value.
-    correlation
-        How much of one epoch's drift remains in the next.
+    Args:
+        take: The chance that a primary user takes an idle channel.
+        free: The chance that a primary user frees its channel.
+        leave: The chance that a sensor stops sending.
+        join: The chance that a silent sensor starts again.
+        drift_db: The long-run standard deviation of each gain around its given value.
+        correlation: How much of one epoch's drift remains in the next.
     """
 
     take: float = 0.05
@@ -73,10 +66,10 @@ def evolve(network: Network, epochs: int, dynamics: Dynamics, seed: int) -> Iter
 
 
 def replay(path: PathLike, window_hours: float = 3.0, **keys: Any) -> Iterator[Network]:
-    """A network for each window of a trace that has measurements, for `simulate`. `keys` are those of `read`.
+    """Cut a trace into windows of time, and give a network for each one that has measurements.
 
-    The links are the same in all windows. A survey visits one sender and channel at a time, so those that
-    a window did not reach keep their last gains.
+    The networks are for `simulate`, and all have the same links. `keys` are those of `read`. If a window did
+    not measure a sender on a channel, the gains from the last window that did are used.
     """
     return windows(Site(Scenario(path, keys), timed=True), window_hours)
 

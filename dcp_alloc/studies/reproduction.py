@@ -31,15 +31,19 @@ LAYOUT_COLUMNS = ["seed", "draw", "method", *MEASURES]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(Displayed):
-    """Tidy tables. A problem is named by `delta1` and `delta2`; (1, 0) is Ω(f1), and (0, 1) is Ω(f2).
+    """The pandas tables of `reproduce`.
+
+    The columns `delta1` and `delta2` are the weights of fairness and of kept channels. So (1, 0) is the
+    paper's Ω(f1), for fairness alone, and (0, 1) is its Ω(f2), for kept channels alone.
 
     Attributes:
-        plans: A row for each network, target and problem, with the measures of the relaxed point, of its
-            rounding, and of the proved optimum.
-        steps: A row for each step of Algorithm 1.
-        values: A row for each relaxed value of Figure 1.
+        plans: A row for each network, SINR target and trade-off, with the measures of the relaxed solution,
+            of the plan rounded from it, and of the proved optimum.
+        steps: A row for each step of Algorithm 1 on Ω(f1).
+        values: A row for each relaxed value in the paper's Figure 1.
         failures: A row for each sample that failed.
-        layouts: A row for each layout, draw of its shadowing, and method. Older folders have none.
+        layouts: A row for each placement of the sensors, draw of the shadowing, and method. It is empty if
+            `read` finds no layouts.csv.
     """
 
     plans: pd.DataFrame
@@ -82,9 +86,10 @@ def reproduce(
     """Run the paper's experiments by `method="paper"`, with the proved optimum beside each.
 
     Args:
-        folder: Samples are saved in its `samples`, so that a run resumes, and the tables beside that.
-        quick: 3 networks of 6 sensors and 16 channels, in place of 60 of 15 and 60.
-        networks: How many, in place of 60 or 3.
+        folder: Where the tables are written. Samples are saved in its subfolder `samples`, so a run resumes.
+        quick: Use 3 networks of 6 sensors and 16 channels, and not 60 networks of 15 sensors and 60 channels.
+        networks: The number of networks, in place of 60 or 3.
+        workers, scheduler: As for `study`.
     """
     solver = backends.require(solver)
     size = dict(QUICK if quick else FULL)

@@ -33,14 +33,14 @@ def study(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Call `task(**sample)` for each sample, and gather the rows that it returns.
+    """Call `task(**sample)` for each sample, in parallel, and gather the rows that it returns in a table.
 
-    The table has each sample's arguments beside its rows, in the order of `samples`. Its column `error` is
-    empty, except in the one row of a sample that failed.
+    Each row also has its sample's arguments, and rows are in the order of `samples`. The column `error` is
+    empty, except that a sample that failed gets one row, with the cause there.
 
     Args:
-        task: Returns a row or a list of rows, as dictionaries of numbers and text.
-        samples: Dictionaries of numbers, text and lists.
+        task: A function that returns a row or an iterable of rows, as dictionaries of numbers and text.
+        samples: The arguments of each call, as dictionaries of numbers, text and lists.
         folder: Each sample is saved here as it finishes. A later run with a task of the same name reads
             those back, and tries the failed ones again. Empty the folder when you change the task.
         workers: How many samples run at once, each outside this process. The default is one for each core, or

@@ -25,22 +25,26 @@ USUAL_EPOCHS = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Displayed):
-    """`results[policy][epoch]` is a verified result. A policy is a trade-off ("1,1"), or "no memory"."""
+    """What `simulate` returns. `results[policy][epoch]` is a verified `Result`.
+
+    A policy is named by its trade-off, such as "1,1", or is "no memory" if it ignores the previous plan.
+    """
 
     results: dict[str, list[Result]]
     _rows: list[dict[str, Any]]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each policy and epoch.
+        """A pandas table with a row for each policy and epoch.
 
-        `handoffs` are `forced` if even the most stable plan found makes them, and else `chosen`. `lost`
-        counts the forced ones whose channel is no longer idle. `mean_channels` is the weighted geometric
-        mean of channels a served link: fairness, in a form that epochs with different links can share.
+        `handoffs` is the sum of `forced`, the number that even the most stable plan found makes, and
+        `chosen`, the rest. `lost` counts the forced handoffs whose channel is no longer idle. `mean_channels`
+        is the weighted geometric mean of channels per served link. It expresses fairness in a form that can
+        be compared between epochs with different links.
         """
         return pd.DataFrame(self._rows)
 
     def summary(self) -> pd.DataFrame:
-        """The means over the epochs that follow the first, a row for each policy."""
+        """A pandas table of each policy's means over all epochs after the first."""
         frame = self.to_frame()
         later = frame[frame["epoch"] >= min(1, frame["epoch"].max())]
         columns = ["served_weight", "fairness", "mean_channels", "handoffs", "forced", "chosen"]
@@ -78,16 +82,17 @@ def simulate(
     progress: Progress | None = None,
     **options: Any,
 ) -> Simulation:
-    """Plan epoch after epoch, each with the last plan as `previous`. All policies meet the same changes.
+    """Plan epoch after epoch, each with the last plan as `previous`. All policies face the same changes.
 
     Args:
-        network: A network that `dynamics` will change; or one for each epoch, such as `replay` gives.
-        epochs: How many; the default is 20, or all that are given.
-        tradeoffs: The policies to compare. None plans for fairness with no memory of the last plan.
-        options: For `solve`, such as `gap` and `time_limit`, which hold for each epoch.
+        network: One network, which `dynamics` will change; or one for each epoch, such as `replay` gives.
+        epochs: The number of epochs. The default is 20, or as many as there are networks.
+        tradeoffs: The policies to compare, each as a `tradeoff` of `solve`. The policy None plans for
+            fairness alone, and ignores the last plan.
+        options: Further arguments of `solve`, such as `gap` and `time_limit`. They apply to each plan.
 
     Raises:
-        Interrupted: On Ctrl-C, with the epochs that were finished.
+        Interrupted: On Ctrl-C. It carries the epochs that were finished.
     """
     count = None if epochs is None else checks.whole("epochs", epochs, 1)
     if isinstance(network, Network):

@@ -14,7 +14,7 @@ class InputWarning(UserWarning):
 
 
 class NoPlanError(RuntimeError):
-    """No valid plan that meets the request was found. The message says whether one can exist."""
+    """No plan or schedule was found that meets the request. The message says so if none can exist."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -44,7 +44,7 @@ def check_function(name: str, function: object) -> None:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a search. `result` is what the call would have returned, had its time run out."""
+    """Raised on Ctrl-C during a long call. Its attribute `result` holds what the call had found by then."""
 
     def __init__(self, result: Any) -> None:
         super().__init__("interrupted; the best result so far is this exception's `result`")
