@@ -13,6 +13,7 @@ from dcp_alloc.model import objectives
 from dcp_alloc.model.feasibility import powers_of_valid
 from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.ranking import FAIREST, Tradeoff
+from dcp_alloc.search.power_moves import LEAST_POWER
 from dcp_alloc.support.arrays import Floats, Mask
 
 # The steps start near the answer, so they stop at a finer gain than those of a relaxation.
@@ -64,7 +65,7 @@ def with_powers(run: Pipeline, outcome: Outcome, sent: Floats | None = None) -> 
     guess = (
         search.equal_shares(outcome.use)
         if sent is None
-        else np.where(outcome.use, np.maximum(sent, 1e-30), 0)
+        else np.where(outcome.use, np.maximum(sent, LEAST_POWER), 0)
     )
     power = best_powers(run, search.on_channels(guess))
     if run.formulation.breaches(power):  # these channels will not do, so they are repaired

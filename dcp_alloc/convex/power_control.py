@@ -10,6 +10,7 @@ from dcp_alloc.convex.stages import FAIRNESS
 from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE
 from dcp_alloc.search.greedy_rounding import plan_from
+from dcp_alloc.search.power_moves import LEAST_POWER
 
 # Of the search for fairness, which only has to serve as many links as can be served.
 FEW_SWEEPS = 4
@@ -23,10 +24,8 @@ def power_control(run: Pipeline, request: Request) -> Outcome:
     run.clock.report("local search: admission")
     if request.start is not None:
         use = plan_from(run.scaled, request.start, run.clock)
-        given = (
-            search.equal_shares(use) if request.start_power is None else use * (request.start_power + 1e-30)
-        )
-        search.improve(given)
+        given = request.start_power
+        search.improve(search.equal_shares(use) if given is None else use * (given + LEAST_POWER))
     use = plain.maximise_fairness(run.scaled.empty(), FEW_SWEEPS).use
     if (run.scaled.usable.any(axis=1) > use.any(axis=1)).any():
         plain.maximise_fairness(use)

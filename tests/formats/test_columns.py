@@ -122,6 +122,14 @@ def test_a_matrix_of_fractions_with_no_unit(changed):
     assert routed(changed("prr-matrix.csv", "prr", "quality"), columns="pdr=quality") == THROUGH_A
 
 
+@pytest.mark.parametrize(("corner", "value"), [("pdr", "0.9"), ("pdr", "90 %"), ("gain_db", "-60")])
+def test_a_column_of_remarks_in_a_matrix_is_refused(tmp_path, corner, value):
+    path = tmp_path / "matrix.csv"
+    path.write_text(f"{corner},gw,a,remark\ngw,,{value},\na,{value},-,by the door\n")
+    with pytest.raises(da.InputError, match=f"line 3: {corner} is 'by the door', not a finite number"):
+        da.read(path, sink="gw", channels=11)
+
+
 def test_senders_and_receivers_that_share_numbers(run, tmp_path):
     gains = INPUTS / "link-indexed.csv"
     matrix = tmp_path / "matrix.csv"

@@ -17,7 +17,7 @@ def read_survey(source: Source, *, timed: bool | None = False) -> Survey:
     is_tossim = tossim.recognises(source) and not source.columns
     if not is_tossim:
         matrix.refuse_bare_positive(source)
-    if edge := matrix.find_edge(source) or matrix.find_edge_of_receivers(source):
+    if edge := matrix.find_edge(source):
         return matrix.read(source, edge)
     if is_tossim:
         return tossim.read(source)

@@ -37,6 +37,11 @@ class Edge(NamedTuple):
 
 
 def find_edge(source: Source) -> Edge | None:
+    """The top edge, if the file is a matrix."""
+    return _edge_of_nodes(source) or _edge_of_receivers(source)
+
+
+def _edge_of_nodes(source: Source) -> Edge | None:
     """A row of names, most of which start the rows below; or one whose corner says who is in the rows."""
     for delimiter in DELIMITERS:
         rows = [
@@ -63,7 +68,7 @@ def find_edge(source: Source) -> Edge | None:
     return None
 
 
-def find_edge_of_receivers(source: Source) -> Edge | None:
+def _edge_of_receivers(source: Source) -> Edge | None:
     """Names above rows of values, where the nodes on the two edges differ, as senders and receivers do."""
     for delimiter in DELIMITERS.strip(" "):
         rows = _first_rows(source, delimiter)
@@ -172,6 +177,8 @@ def read(source: Source, edge: Edge) -> Survey:
 
 def _level(collector: Collector, stated: str | None, edge: Edge, text: str) -> float:
     if collector.delivery:
+        if not cells.is_nothing(text):  # or a column of remarks would become a node
+            cells.number(stated or "", text.removesuffix("%").rstrip())
         collector.delivery.add([text])
         return math.nan
     level = collector.level(stated or "rssi_dbm", text)
