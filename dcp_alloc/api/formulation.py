@@ -55,5 +55,5 @@ def start_of(network: Network, start: Any) -> tuple[Floats | None, Floats | None
         checks.require("start", x, np.isfinite(x) & (x >= 0), "zero or more")
         return x, None, []
     power_mw, unknown_rows = powers_mw(network, start.plan if isinstance(start, Result) else Plan(start))
-    notes = [f"rows of start that were left out: {some(unknown_rows, 3)}"] if unknown_rows else []
+    notes = [f"assignments of start that were left out: {some(unknown_rows, 3)}"] if unknown_rows else []
     return np.sign(power_mw), power_mw / from_db(network.max_power_dbm[network.sender, None]), notes

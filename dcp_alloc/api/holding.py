@@ -85,7 +85,7 @@ def safest_powers(network: Network, plan: Result | Iterable[Assignment], *, solv
         if (after := verify(scaled.network, found)) and (after.holds or 0) >= (before.holds or 0):
             return found
     if not before:
-        raise InputError(f"no valid powers on these channels hold as well as the plan's own. {before}")
+        raise InputError(f"no valid powers on these channels are as reliable as the plan's own. {before}")
     return given
 
 

@@ -236,7 +236,7 @@ def _safest(formulation: Formulation, power: Floats, solver: str, clock: Clock) 
         safest, notes = safest_of(scaled, powers_of_valid(scaled, power > 0), solver, unlimited_clock)
     if formulation.breaches(safest):
         kept = "the best for your formulation" if formulation.power_guide else "the least"
-        return power, [f"the safest powers break your constraints, so these are {kept}"]
+        return power, [f"the safest powers break your constraints, so the powers are {kept}"]
     if formulation.power_guide and formulation.objective:
         notes.append(
             "these are the safest powers, not the best for your objective; leave out powers for those"

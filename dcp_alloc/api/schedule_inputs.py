@@ -44,13 +44,13 @@ def check_links(network: Network) -> list[str]:
     """What a schedule makes of links that are no tree, and of what only a plan can use."""
     notes = []
     if np.isfinite(network.max_channels).any():
-        notes.append("max_channels is for plans: a cell hops over all channels")
+        notes.append("max_channels has no effect on a schedule, because a cell hops over all channels")
     if network.avoided.any():
-        _warn("avoid is for plans: a cell hops over all channels, so leave those to avoid out of hopping")
+        _warn("avoid has no effect on a schedule, because cells hop; leave those channels out of hopping")
     if network.tsch.sink is None and trees.of_topology(parts_of(network).topology) is None:
         cycle = trees.cycle(parts_of(network).topology)
         notes.append(
-            "the links are no tree toward one sink, so each has a rate of its own, and none forwards"
+            "the links do not form a tree toward one sink, so each has its own rate, and no node forwards"
         )
         if cycle:
             _warn(f"the links have a cycle, {' → '.join(cycle)}, so none of them forwards")
@@ -85,7 +85,7 @@ def check_previous(network: Network, best: CandidateSchedule) -> list[str]:
     cells = int((best.offset != NO_CELL).sum())
     if slotframe.period_s is None and cells > 2 * len(previous):
         notes.append(
-            f"the cells grew from {len(previous)} to {cells}; "
+            f"the number of cells grew from {len(previous)} to {cells}; "
             "if the previous schedule was made with period_s, set it again"
         )
     if (

@@ -112,9 +112,7 @@ def schedule(
             best = within_latency(network, slotframe, limit_s, request, clock)
             if network.tsch.slots is None:
                 slots = best.scheduler.slotframe.slots
-                notes.append(
-                    f"max_latency_s chose {slots} slots; set slots to that, to verify or keep the table"
-                )
+                notes.append(f"max_latency_s chose {slots} slots; set slots to that when you read its table")
         notes += schedule_inputs.check_previous(network, best)
         result = _verified(network, best, previous_cells, notes, clock)
         unserved = _left_out(
@@ -252,7 +250,7 @@ def _broken_path(network: Network, flows: Flows, flow: int) -> str:
     link = np.flatnonzero(flows.routing_matrix[:, flow] & (flows.delivery == 0))[0]
     tx, rx = network.sender[link], network.receiver[link]
     if np.isfinite(network.gain_db[tx, rx]).any() and np.isinf(network.gain_db[rx, tx]).all():
-        cause = "has no gain back, for acknowledgements; see symmetric"
+        cause = "has no reverse gain, which acknowledgements need; if the survey runs one way, set symmetric"
     else:
         cause = f"delivers under {MIN_DELIVERY:.0%}"
     return f"no reliable path: {network.links[link]} {cause}"

@@ -17,7 +17,7 @@ from dcp_alloc.formats.tables.files import check_writable, fault, same_file
 from dcp_alloc.formats.tables.writing import check_csv_name
 from dcp_alloc.support import choices
 
-LIMIT = "Seconds, after which the best so far comes back."
+LIMIT = "Stop after this many seconds, with the best result so far."
 
 Input = Annotated[Path, Parameter(help="A scenario, a gains file, or a table of positions.")]
 
@@ -47,10 +47,10 @@ else:
     ScenarioKeys = _flags(key for key in KEYS if key not in FOR_SCHEDULES)
     AllKeys = _flags(KEYS)
 
-Method = Annotated[choices.Method, word("How to plan.")]
-Solver = Annotated[choices.Solver, word("The solver of convex, paper and the safest powers.")]
+Method = Annotated[choices.Method, word("The method that makes the plan.")]
+Solver = Annotated[choices.Solver, word("The solver for convex, paper and --powers safest.")]
 Mode = Annotated[choices.Mode, word("How convex and paper state their problems.")]
-Powers = Annotated[choices.Powers, word("safest spends spare budget on margin against fading.")]
+Powers = Annotated[choices.Powers, word("safest uses spare power as a margin against fading.")]
 Tradeoff = Annotated[str, Parameter(help="The weights of fairness and of kept channels.")]
 Gap = Annotated[
     float, Parameter(help="Stop at this proved gap, as a share: 0.005 is 0.5%. 0 asks for a proof.")
@@ -99,7 +99,7 @@ def beside_previous(output: Path, site: Site, notes: Sequence[str]) -> Path:
     """What Ctrl-C cut short does not replace the previous plan or schedule."""
     if "interrupted" in notes and same_file(output, site.scenario.values.get("previous", "")):
         output = output.with_stem(output.stem + "-interrupted")
-        terminal.complain("warning", f"the previous one stays, and what there is so far goes to {output}")
+        terminal.complain("warning", f"the previous file stays, and the result so far is written to {output}")
     return output
 
 

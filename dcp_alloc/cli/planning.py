@@ -187,8 +187,8 @@ def generate(
     folder: Annotated[Path, Parameter(help="Where to write it.")],
     /,
     *,
-    sensors: Annotated[int, Parameter(help="Each sends to one other.")] = 15,
-    channels: Annotated[int, Parameter(help="How many are idle.")] = 60,
+    sensors: Annotated[int, Parameter(help="How many sensors. Each sends to one other.")] = 15,
+    channels: Annotated[int, Parameter(help="How many idle channels.")] = 60,
     seed: Seed = 0,
     sweeps: Annotated[
         int | None,

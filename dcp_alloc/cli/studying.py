@@ -22,7 +22,8 @@ def simulate(
         int | None, Parameter(help="How many. Default: 20, or all windows of a replay.")
     ] = None,
     tradeoff: Annotated[
-        tuple[str, ...], Parameter(help="A policy: two weights, or none for no memory. Repeat it to compare.")
+        tuple[str, ...],
+        Parameter(help="Two weights, or none to ignore the previous plan. Repeat it to compare policies."),
     ] = ("1,1", "none"),
     replay: Annotated[
         bool, Parameter(help="Take the gains from the trace's windows of time.", show_default=False)

@@ -46,7 +46,7 @@ def watch(work: Callable[..., _Answer], *arguments: Any, **keys: Any) -> _Answer
         with progress_bar() as progress:
             return work(*arguments, **keys, progress=progress)
     except Interrupted as interrupted:
-        complain("warning", "interrupted; this is what there was so far")
+        complain("warning", "interrupted; this is the best result so far")
         return cast(_Answer, interrupted.result)
 
 

@@ -45,9 +45,9 @@ class Keys(TypedDict, total=False):
         str | Iterable[int] | None,
         _text("The idle channels, such as 11-14,20. Default: all in the gains.", values.channels),
     ]
-    max_power_dbm: Annotated[Number, Key("Each sender's budget.", default=0.0)]
+    max_power_dbm: Annotated[Number, Key("Each sender's power budget.", default=0.0)]
     noise_dbm: Annotated[Number, Key("The noise on one channel.", default=-100.0)]
-    min_sinr_db: Annotated[Number, Key("Each link's target.", default=10.0)]
+    min_sinr_db: Annotated[Number, Key("Each link's SINR target.", default=10.0)]
     measured_at_dbm: Annotated[
         Number,
         Key(
@@ -57,25 +57,27 @@ class Keys(TypedDict, total=False):
         ),
     ]
     unheard_gain_db: Annotated[
-        Number, Key("The gain of an unmeasured interferer. Default: for K7, that of -101 dBm; else none.")
+        Number,
+        Key("The gain of an unmeasured interferer. Default: no interference, or an RSSI of -101 dBm for K7."),
     ]
     symmetric: Annotated[bool | None, Key("Fill a missing direction from its reverse.", values.switch, bool)]
     max_channels: Annotated[
         int | None, Key("The most channels for a link with no limit of its own.", values.count, int)
     ]
     radio: Annotated[
-        str | None, _text("Keep to the levels of at86rf231, cc2420, cc2538 or nrf52840.", values.radio)
+        str | None, _text("Use the power levels of at86rf231, cc2420, cc2538 or nrf52840.", values.radio)
     ]
     power_levels_dbm: Annotated[
-        str | Iterable[float] | None, _text("Keep to these levels, such as 0,-5,-10.", values.levels)
+        str | Iterable[float] | None, _text("Use these power levels, such as 0,-5,-10.", values.levels)
     ]
     noise: Annotated[File, _text("A table of noise by channel or by receiver.", values.noise_table)]
     positions: Annotated[File, _text("A table of positions: for maps, and in place of gains.")]
     path_loss_exponent: Annotated[
-        Number, Key("For gains from positions.", values.exponent, default=3.0, needs=_MODEL)
+        Number,
+        Key("The exponent that turns positions into gains.", values.exponent, default=3.0, needs=_MODEL),
     ]
     loss_at_1m_db: Annotated[
-        Number, Key("For gains from positions. 40 is free space at 2.4 GHz.", default=40.0, needs=_MODEL)
+        Number, Key("The path loss at 1 m, for gains from positions.", default=40.0, needs=_MODEL)
     ]
     encoding: Annotated[
         str | None, _text("The code page of files that are not Unicode. Default: cp1252.", values.encoding)
@@ -87,20 +89,13 @@ class Keys(TypedDict, total=False):
         Number, Key("The standard deviation of a gain. Default: from the survey's repeats.", values.fading)
     ]
     tree: Annotated[
-        str | None, _text("With sink: cheapest, the default; or short, of short hops.", values.tree, "sink")
+        str | None, _text("The tree toward the sink: cheapest (default) or short.", values.tree, "sink")
     ]
     exclude: Annotated[
         str | Iterable[str | int] | None,
         _text("Nodes to leave out, such as dead ones, with commas between them.", values.nodes),
     ]
-    legacy_reading: Annotated[
-        bool | None,
-        Key(
-            "Undo the corrections that notes name, for the network of an earlier release.",
-            values.switch,
-            bool,
-        ),
-    ]
+    legacy_reading: Annotated[bool | None, Key("The same as read_as = 0.2.", values.switch, bool)]
     read_as: Annotated[
         str | float | None, _text("Read the files as an earlier release did: 0.2 or 0.3.", values.release)
     ]
@@ -118,14 +113,17 @@ class Keys(TypedDict, total=False):
         _text("The sequence of channels. Default: the idle ones, in the standard's order.", values.hopping),
     ]
     slot_ms: Annotated[Number, Key("The length of a slot.", values.duration, default=10.0)]
-    period_s: Annotated[Number, Key("A sensor needs no more than a packet in this time.", values.duration)]
+    period_s: Annotated[Number, Key("The time between two packets of a sensor.", values.duration)]
     max_latency_s: Annotated[
         Number,
-        Key("A limit on each sensor's expected latency. With no slots, it chooses them.", values.duration),
+        Key(
+            "A limit on each sensor's expected latency. It chooses slots, if they are not set.",
+            values.duration,
+        ),
     ]
     leakage_db: Annotated[
         str | Iterable[float] | None,
-        _text("The rejection of channels 1, 2, ... apart. Default: 32,48,54.", values.leakage),
+        _text("The rejection of a sender 1, 2, ... channels away. Default: 32,48,54.", values.leakage),
     ]
 
 

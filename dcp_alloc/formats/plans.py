@@ -23,7 +23,7 @@ DECIMALS = 6
 
 @dataclass(frozen=True, init=False, repr=False)
 class Plan:
-    """Each link's channels and powers: one `Assignment` for each link and channel.
+    """Each link's channels and powers: one `Assignment` for each channel that a link uses.
 
     It is made from rows of tx, rx, channel and power_dbm, or from a frame with those columns.
     """

@@ -46,7 +46,7 @@ def read_positions(source: Source) -> dict[str, list[float]]:
         source.note(f"the row of totals was left out: {positions.popitem()[0]}")
         at = at[:-1]
     if on_the_globe and positions:
-        source.note(f"degrees became metres east and north of {next(iter(positions))}")
+        source.note(f"degrees were converted to metres east and north of {next(iter(positions))}")
         return dict(zip(positions, _flattened(at).tolist(), strict=True))
     if len(at) > 1 and abs(at[:, :2]).max() <= 180 and 0 < np.ptp(at[:, :2], axis=0).max() < 0.5:
         warning = "all nodes are within half a metre. If x and y are degrees, call the columns lon and lat"

@@ -27,7 +27,7 @@ from dcp_alloc.support.errors import InputError, some, suggest
 
 
 def read(path: PathLike, **keys: Unpack[Keys]) -> Network:
-    """Read a scenario, or a gains file with `links` or `sink`. An argument overrides the key of its name.
+    """Read a scenario, or a survey with `links` or `sink`. Each argument overrides a key of the scenario.
 
     The network's `notes` say which defaults were used, and what was dropped, guessed or ignored.
 
@@ -167,6 +167,6 @@ def _note_the_unheard(site: Site, gain_db: Floats, nodes: Sequence[str], links: 
     if unheard := int((interfering & (gain_db == -np.inf).any(axis=2)).sum()):
         taken = "no coupling" if site.unheard_gain_db == -np.inf else f"a gain of {site.unheard_gain_db:g} dB"
         site.notes.append(
-            f"{unheard:,} of {interfering.sum():,} interfering pairs lack a measurement on some or all "
-            f"channels, where {taken} is assumed"
+            f"{unheard:,} of {interfering.sum():,} interfering node pairs lack a measurement on some or "
+            f"all channels, where {taken} is assumed"
         )

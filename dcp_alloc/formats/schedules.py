@@ -29,7 +29,14 @@ DEFAULTS = {"offset": "each cell has the offset 0", "power_dbm": "each node send
 
 
 class Schedule(Cells):
-    """Each link's cells: rows of tx, rx, slot, offset and power_dbm, or a frame with those columns."""
+    """Each link's cells.
+
+    Args:
+        rows: Rows of tx, rx, slot, offset and power_dbm, or a frame with those columns.
+        slots: The length of the slotframe that the cells were made for, if it is known.
+        hopping: The hopping sequence that they were made for, if it is known.
+        rates: The packets of each sensor in a slotframe, by the link that it sends on, such as "a → b".
+    """
 
     def __init__(
         self,
@@ -51,7 +58,7 @@ class Schedule(Cells):
 
     @classmethod
     def read(cls, path: PathLike, *, encoding: str | None = None) -> Schedule:
-        """Read a table; or what `schedule --json` printed, which also has the slotframe and the rates."""
+        """Read a table, or the output of `schedule --json`. Only the JSON has the slotframe and rates."""
         source = Source(path, encoding, "schedule")
         read = read_schedule(source)
         for note in source.notes:

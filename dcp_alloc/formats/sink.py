@@ -106,12 +106,13 @@ def tree_links(site: Site) -> tuple[dict[Link, Demand], list[str]]:
             )
         raise scenario.fault("sink", cause)
     site.notes.append(
-        f"the links are a tree toward the sink {nodes[tree.sink]}, weighted by the nodes they carry"
+        f"the links are a tree toward the sink {nodes[tree.sink]}; "
+        "a link's weight is the number of nodes whose data it carries"
     )
     if cut_off := [node for i, node in enumerate(nodes) if tree.parent[i] < 0 and i != tree.sink]:
         site.notes.append(f"nodes that cannot reach the sink: {', '.join(cut_off)}")
     if cut_off and reliability:
         parent = trees.collection_tree(mean_margin_db, tree.sink, "cheapest").parent
         if lost := [nodes[i] for i in np.flatnonzero((parent >= 0) & (tree.parent < 0))]:
-            site.notes.append(f"of those, lost to the margin for reliability: {', '.join(lost)}")
+            site.notes.append(f"nodes that would reach it with no fade margin: {', '.join(lost)}")
     return links, cut_off

@@ -192,7 +192,7 @@ class Site:
         if repeats.repeated:
             sigma = "fading_db" if "fading_db" in scenario else f"{repeats.pooled_db:.2g} dB overall"
             missing = (
-                f"the survey has {repeats.usual} sweeps, and a row that one lacks counts as not heard"
+                f"the survey has {repeats.usual} sweeps, and a row missing from a sweep counts as not heard"
                 if repeats.regular
                 else "gains were measured unequally often, so a missing row is not taken to mean not heard"
             )

@@ -21,7 +21,7 @@ from dcp_alloc.support.errors import InputError, suggest
 
 Previous = Iterable[Assignment | Cell | tuple[str | int, int]]
 
-NO_FADING = "reliability needs to know how far gains fade: measure each pair more than once, or set fading_db"
+NO_FADING = "reliability needs to know how far gains fade: measure each gain more than once, or set fading_db"
 # The least weight, as a share of the greatest. Below it, a link is lost in the solvers' tolerances.
 MIN_WEIGHT_RATIO = 1e-6
 

@@ -273,7 +273,8 @@ class Network:
             arguments.relabelled(table, axes) for table in (self.fading_db, self.heard, self.pdr)
         )
         if fading_db is None and self.fading_db is not None and "fading_db" not in changes:
-            changes["notes"] = (*changes.get("notes", self.notes), "the fading did not fit the new gains")
+            note = "the fading was dropped, because it does not fit the shape of the new gains"
+            changes["notes"] = (*changes.get("notes", self.notes), note)
         return {"fading_db": fading_db, "heard": 1.0 if heard is None else heard, "pdr": pdr}
 
 

@@ -39,7 +39,7 @@ def of_comparison(results: Sequence[Result]) -> list[Section]:
         )
         for result in results
     ]
-    title = f"{size(network)}: each plan is verified, and compared with the best that keeps as many"
+    title = f"{size(network)}: each plan is verified, and compared with the best that keeps as many channels"
     return [
         Section(title, "lrrrrrr", header, rows),
         *(stages(result) for result in results if result.milestones),

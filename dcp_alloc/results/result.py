@@ -181,7 +181,7 @@ def _measures(result: Result) -> Section:
         rows.insert(2, ("connected", f"{result.connected} of {counted(links, 'sender')} reach the sink"))
     if result.holds is not None:
         asked = "no margin" if network.reliability is None else f"a reliability of {network.reliability:g}"
-        rows.append(("holds", f"{result.holds:.1%} of assignments, expected at a later time, with {asked}"))
+        rows.append(("holds", f"{result.holds:.1%} of the assignments are expected to hold, with {asked}"))
     by = "" if result.method == "given" else f" by {result.method}"
     return Section(f"Valid plan{by}: {size(network)}", "ll", (), rows)
 

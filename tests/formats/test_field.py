@@ -133,7 +133,7 @@ def test_what_is_plain_is_read_and_what_is_dropped_is_told(solve, given, flags, 
         ("tx,rx,rssi\n1,0xFFFF,-70\n", "--sink auto", {"1 0xFFFF": -20}, "broadcast address"),
         ("spaces.txt", "--sink 3", {"1 3": -10}, ""),
         ("gain 1 2 0\ngain 2 1 0\n", "--sink 2", {"1 2": -90}, ""),
-        ("lat-lon.csv", "--sink gw", {"a gw": -11.83}, "degrees became metres"),  # 18.72 m
+        ("lat-lon.csv", "--sink gw", {"a gw": -11.83}, "were converted to metres"),  # 18.72 m
         ("degrees-as-xy.csv", "--sink gw", {"a gw": -50, "b gw": -50}, "If x and y are degrees"),
         ("blank-formula.xlsx", "", {"a b": -30, "c d": -28}, ""),
         ("merged-elsewhere.xlsx", "", {"a b": -30, "c d": -28}, ""),

@@ -192,7 +192,7 @@ def test_odd_statements_of_loss(tmp_path, header, rows, pdr):
     ("header", "cell", "note"),
     [
         ("pdr", "0", "no row states a delivery above 0"),
-        ("pdr", "3/5", "that are no number"),
+        ("pdr", "3/5", "that are not numbers"),
         ("pdr (%)", "1", "as a fraction"),
     ],
 )
@@ -337,7 +337,7 @@ def test_a_row_whose_check_failed(changed, spelling):
     result = scheduled(changed("failed-crc.csv", *spelling), sink="1")
     assert result.network.nodes == ("1", "2", "3")
     assert [rate.delivery for rate in result.rates] == [1, 1]
-    assert "whose check failed give no node and no level: 3" in notes(result)
+    assert "dropped because their CRC failed: 3" in notes(result)
 
 
 @pytest.mark.filterwarnings("ignore:the previous schedule uses")

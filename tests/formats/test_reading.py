@@ -71,7 +71,7 @@ def test_a_k7_trace(files, pack):
     assert gain(network, "0", "1") == [-68, -np.inf]  # the mean in dB; the row for both channels is unused
     assert gain(network, "2", "1") == [-83, -83]
     assert network.unheard_gain_db == -104
-    assert network.notes[-1].startswith("3 of 4 interfering pairs")
+    assert network.notes[-1].startswith("3 of 4 interfering node pairs")
 
 
 def test_a_sink_gives_a_tree_weighted_by_what_it_carries(tmp_path):

@@ -75,7 +75,7 @@ def test_a_replay_keeps_the_fading(survey):
     [
         (["--reliability", 95], "write 0.95 for 95%"),
         (["--fading-db", -2], "from 0 to 30 dB, such as 2"),
-        (["--reliability", 0.95], "measure each pair more than once, or set fading_db"),
+        (["--reliability", 0.95], "measure each gain more than once, or set fading_db"),
         (["--tree", "tall"], "cheapest, short"),
     ],
 )

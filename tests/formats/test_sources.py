@@ -87,7 +87,7 @@ def test_eui_64_names(read):
 @pytest.mark.parametrize(
     ("gains", "message"),
     [
-        ("{}\nsrc,dst,channel,mean_rssi\n1,2,11,\n", "no usable gains: no pair was heard"),
+        ("{}\nsrc,dst,channel,mean_rssi\n1,2,11,\n", "no usable gains: no node pair was heard"),
         ("{}\nsrc,dst,channel,mean_rssi\n1,,11,-60\n", "no usable gains: no row is for two"),
         ("{}\nsrc,dst,channel,lqi\n1,2,11,1\n", "no column rssi_dbm"),
         ("gain 1 2 -60\ngain 2 3\n", "line 2: .*neither"),

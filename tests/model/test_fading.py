@@ -88,7 +88,10 @@ def test_fading_survives_every_change():
 def test_fading_that_cannot_follow_new_gains_is_dropped_with_a_note():
     network = networks.build({"ab": -60}, "ab", 2, fading_db=np.ones((2, 2, 2)))
     wider = network.replace(gain_db=np.full((2, 2, 3), -60), channels=range(3), noise_dbm=-100)
-    assert (wider.fading_db, wider.notes) == (None, ("the fading did not fit the new gains",))
+    assert (wider.fading_db, wider.notes) == (
+        None,
+        ("the fading was dropped, because it does not fit the shape of the new gains",),
+    )
 
 
 def test_one_sigma_for_all_takes_no_memory():

@@ -56,4 +56,4 @@ def test_the_tree_is_built_from_wary_gains(tmp_path):
     assert ("a", "s") in da.read(tmp_path / "gains.csv", **keys).links
     with_margin = da.read(tmp_path / "gains.csv", reliability=0.95, **keys)
     assert with_margin.links == (("a", "b"), ("b", "s"))
-    assert "lost to the margin for reliability: c" in str(with_margin.notes)
+    assert "would reach it with no fade margin: c" in str(with_margin.notes)

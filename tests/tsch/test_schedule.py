@@ -76,7 +76,7 @@ def test_no_lasting_path():
     network = networks.build({"ab": -60, "ba": -60, "bs": -60, "cs": -60, "sc": -60}, "ab bs cs")
     reasons = {each.tx: each.reason for each in da.schedule(network).unserved}
     assert set(reasons) == {"a", "b"}
-    assert reasons["a"].startswith("no reliable path: b → s has no gain back")
+    assert reasons["a"].startswith("no reliable path: b → s has no reverse gain")
 
 
 def test_an_unchanged_network_keeps_every_cell_and_a_limit_on_handoffs_holds():
@@ -156,7 +156,7 @@ def test_notes_tell_of_settings_that_a_previous_table_does_not_state():
     table = da.Schedule(da.schedule(network, slots=23, period_s=30).schedule.rows)
     notes = " ".join(da.schedule(network, previous=table).notes)
     assert "if it did not have 101, set slots" in notes
-    assert "the cells grew from 2 to 100" in notes
+    assert "cells grew from 2 to 100" in notes
     assert not da.schedule(network, previous=table, slots=23, period_s=30).notes
 
 

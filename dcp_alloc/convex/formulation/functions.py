@@ -30,7 +30,7 @@ RESERVED_NAMES = (
     "admission",
 )
 
-NO_PAIR = "none that it picks is in range. Note that link and channel hold indices from 0, not names"
+NO_PAIR = "selects no link-channel pair that is in range. link and channel hold indices from 0, not names"
 # For an atom that cannot be condensed where it stands: a form that can.
 WORKING_FORMS = {
     ("max", "maximum", "min", "minimum", "norm_inf", "sum_largest"): (
@@ -73,7 +73,7 @@ def given_objective(function: Function | None, model: Vocabulary) -> cp.Maximize
         raise InputError(f"objective must return cp.Maximize(...) or cp.Minimize(...), not {what}")
     _check("objective", objective, model)
     if not has_terms(objective.expr):
-        raise InputError(f"objective is about no pair: {NO_PAIR}")
+        raise InputError(f"objective {NO_PAIR}")
     if objective.expr.is_constant():
         raise InputError(f"objective is {shown(objective, model)}, which is a constant")
     return objective
@@ -160,7 +160,7 @@ def _call(name: str, function: Function, model: Vocabulary) -> Any:
         if isinstance(error, AttributeError):
             message += f". A model has link, channel, {', '.join(WORDS)}"
         if isinstance(error, IndexError):
-            message += ". use and mw are flat vectors of pairs: pick from them by link and channel"
+            message += ". use and mw have one entry for each link-channel pair: select by link and channel"
         raise InputError(message) from error
 
 

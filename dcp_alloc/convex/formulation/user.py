@@ -53,7 +53,7 @@ class UserFormulation(Formulation):
         recogniser = Recogniser(model)
         for each in given:
             if not functions.has_terms(each.constraint):
-                raise InputError(f"{each.name} is about no pair: {functions.NO_PAIR}")
+                raise InputError(f"{each.name} {functions.NO_PAIR}")
             if not (keep_parameters and each.constraint.parameters()):
                 each.rows = recogniser.rows(each.constraint)
         nonlinear = [each for each in given if each.rows is None]

@@ -36,7 +36,7 @@ def screened(path: PathLike, column: str, levels: Floats, series: Ints, lines: I
 
     for dropped, what in (
         (coded, 'looks like a code for "no value"'),
-        (wild, f"is more than {WILD_DB:g} dB from the other repeats of its pair"),
+        (wild, f"is more than {WILD_DB:g} dB from the other measurements of its node pair"),
     ):
         if dropped.any():
             first = dropped.argmax()

@@ -134,7 +134,7 @@ class Collector:
                 "there are delivery ratios and no levels, so in a schedule no two links share a cell"
             )
         if np.isnan(levels).all():
-            why = "no pair was heard" if len(levels) else "no row is for two different, named nodes"
+            why = "no node pair was heard" if len(levels) else "no row is for two different, named nodes"
             raise fault(path, None, f"there are no usable gains: {why}")
         levels = np.where(np.isnan(levels), -np.inf, -levels if column == "loss_db" else levels)
         if self.sent_dbm:  # with the sender's power on each row, a received power is a gain

@@ -132,7 +132,7 @@ class Delivery:
         is_filler = (self._stated(rows)[0] == 0) & ~np.isnan(levels)
         if is_filler.any():
             self._source.note(
-                f"rows in which nothing arrived give no level: {is_filler.sum():,} {HINT_FOR_0_3}"
+                f"levels that were dropped because no packet arrived: {is_filler.sum():,} {HINT_FOR_0_3}"
             )
         return np.where(is_filler, np.nan, levels)
 
@@ -147,7 +147,9 @@ class Delivery:
         known: Mask = np.isfinite(ratio)
         stated = " and ".join(self._headers)
         if self._unreadable:
-            self._source.note(f"cells of {stated} that are no number state no loss: {self._unreadable:,}")
+            self._source.note(
+                f"cells of {stated} that are not numbers, and were ignored: {self._unreadable:,}"
+            )
         if not known.any():
             self._source.note(f"no row states a delivery above 0 in {stated}, so that is not used")
             return None

@@ -58,7 +58,7 @@ def read(source: Source, *, timed: bool | None) -> Survey:
                     unheard = math.isnan(level) and cells.is_nothing(power)
                     collector.sent_dbm.append(0.0 if unheard else cells.decibels("tx_power_dbm", power))
     if failed:
-        source.note_correction(f"rows whose check failed give no node and no level: {failed:,}")
+        source.note_correction(f"rows that were dropped because their CRC failed: {failed:,}")
     if by_frequency:
         source.note("frequencies were read as the channels of IEEE 802.15.4")
     return collector.survey(
