@@ -1,4 +1,4 @@
-"""The promised share of assignments against the share that held later, beside a fixed margin of equal cost."""
+"""The share of assignments that was promised and that held later, beside a fixed margin of equal cost."""
 
 import bisect
 import gzip

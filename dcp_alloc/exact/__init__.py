@@ -7,6 +7,7 @@ limits on the others.
 
     tradeoff, pareto        the entry points: which goals to solve, for one plan or for the whole front
     solver                  solves one goal, by the steps below
+    effort                  how much work each attempt at a goal may do
     incumbent               a goal's best plan, its bound, and the test of whether they have met
     lagrangian              goals, prices, and the bounds that any prices prove
     master                  the restricted master problem

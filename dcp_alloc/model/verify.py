@@ -1,4 +1,4 @@
-"""Check a plan against the three rules, from the raw gains and the plan's own powers."""
+"""Check a plan against the rules of a valid plan, from the raw gains and the plan's own powers."""
 
 import math
 from collections import Counter
