@@ -197,7 +197,8 @@ class SteppedModel(Model):
 
         `per_db` is the change in the relaxed objective, in its own units, if the limit `key` rose by 1 dB.
         There is a row for each link's `min_sinr_db` and each sender's `max_power_dbm`, with the sender in
-        `node`, and for each name among your constraints. The figures are valid once the steps have converged.
+        `node`, and for each name among your constraints, unless it only bans link-channel pairs.
+        The figures are valid once the steps have converged.
         """
         point = solved_point(self, self.relaxed())
         objective = self.fairness
