@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-ITERATIONS = 300
+# WMMSE switches a link off slowly. After 300 iterations, it can still gain a tenth.
+WMMSE_ITERATIONS = 10_000
+SCALE_ITERATIONS = 1_000
 # SCALE tightens its bound after this many fixed-point iterations.
 INNER_ITERATIONS = 5
 BISECTIONS = 30
@@ -67,10 +69,10 @@ class Channel(NamedTuple):
         return self.weight / np.maximum(self.rates(power), 1e-12) if fair else self.weight
 
 
-def wmmse(channel: Channel, power: Array, *, fair: bool) -> Array:
+def wmmse(channel: Channel, power: Array, *, fair: bool, iterations: int = WMMSE_ITERATIONS) -> Array:
     """Shi, Razaviyayn, Luo and He (2011), with one antenna and a budget over all channels."""
     root = np.sqrt(channel.direct)
-    for _ in range(ITERATIONS):
+    for _ in range(iterations):
         interference = channel.interference(power)
         received = interference + channel.direct * power
         u = root * np.sqrt(power) / received
@@ -83,7 +85,7 @@ def wmmse(channel: Channel, power: Array, *, fair: bool) -> Array:
 
 def scale(channel: Channel, power: Array, *, fair: bool) -> Array:
     """Papandriopoulos and Evans (2009): the bound a ln SINR + b, maximised by a fixed-point iteration."""
-    for _ in range(ITERATIONS // INNER_ITERATIONS):
+    for _ in range(SCALE_ITERATIONS // INNER_ITERATIONS):
         sinr = channel.direct * power / channel.interference(power)
         a = channel.priorities(power, fair=fair) * sinr / (1 + sinr)
         for _ in range(INNER_ITERATIONS):

@@ -18,6 +18,8 @@ FAMILIES = ("long links", "short links", "the paper's")
 SIZES = ((8, 20), (15, 60))
 GROWTH = ((8, 20), (15, 60), (30, 64), (50, 64))
 TIMED_SEEDS = 3
+# Time is compared with a short run of WMMSE, and quality with a long one.
+TIMED_ITERATIONS = 300
 CIRCUIT_MW = 5.0
 # The floor on each rate, as a share of the best max-min rate.
 FLOOR_SHARE = 0.5
@@ -109,7 +111,7 @@ def cost(family: str, size: tuple[int, int], seed: int) -> Row:
     network = network_of(family, *size, seed)
     channel = Channel.of(network)
     started = time.perf_counter()
-    baselines.wmmse(channel, baselines.equal_powers(channel), fair=False)
+    baselines.wmmse(channel, baselines.equal_powers(channel), fair=False, iterations=TIMED_ITERATIONS)
     wmmse_seconds = time.perf_counter() - started
     return {
         "seconds": da.solve(network, "convex", **formulation(SUM, network)).seconds,
