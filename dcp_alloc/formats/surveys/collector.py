@@ -117,7 +117,7 @@ class Collector:
         series = ((tx * len(self._nodes) + rx) * len(self._bands) + band)[rows]
         if self.delivery:
             levels = self.delivery.without_fillers(levels, rows)
-        if measured:
+        if measured and len(rows) < len(tx):
             self._warn_of_own_gains(column, tx == rx, lines)
         if measured and column != "gain":
             levels = codes.screened(path, column, levels, series, lines[rows])
