@@ -9,15 +9,16 @@ from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.elementwise.power import Power
 
-from dcp_alloc.convex.formulation.functions import UserConstraint
+from dcp_alloc.convex.formulation.functions import UserConstraint, shown
 from dcp_alloc.convex.formulation.own_variables import OwnVariables
 from dcp_alloc.convex.formulation.plan_values import PlanValues
 from dcp_alloc.convex.vocabulary import Vocabulary, words_of
 from dcp_alloc.model.formulation import Breach
 from dcp_alloc.solvers.expressions import trees
-from dcp_alloc.solvers.expressions.vectorised import Vectorised
-from dcp_alloc.support.arrays import Floats, from_db
+from dcp_alloc.solvers.expressions.vectorised import Vectorised, as_columns
+from dcp_alloc.support.arrays import Floats, Mask, from_db
 
 # A constraint is met if it is exceeded by no more than this share of its own size. With variables that a
 # solver has set, the second holds.
@@ -29,8 +30,10 @@ class PlanEvaluator:
     """
     Args:
         model: It has every pair that a plan can use.
+        constraints: With the conditions of all domains.
 
     Attributes:
+        domain: The conditions of the domains.
         nodes: Those of the objective and of the `nonlinear` constraints, down to the vocabulary.
         words: The expressions of the vocabulary that are among them.
         leaves: The ids of all the vocabulary, and of the user's own variables.
@@ -46,6 +49,7 @@ class PlanEvaluator:
         self.objective = objective
         self.constraints = constraints
         self.nonlinear = [each for each in constraints if each.rows is None]
+        self.domain = [each for each in constraints if each.domain_of is not None]
         self._all_words = all_words = words_of(model)
         roots = [each.constraint for each in self.nonlinear] + ([objective] if objective else [])
         self.nodes = [
@@ -71,19 +75,36 @@ class PlanEvaluator:
         return None if self.objective is None else self.value(self.solved(self.at(power)))
 
     def value(self, plan: PlanValues) -> float:
-        """The objective, with its own sign."""
+        """The objective, with its own sign. It is NaN outside its domain."""
         objective = self.objective
         assert objective is not None
+        if self.is_outside(None, plan).item():
+            return math.nan
         return float(plan.measured(lambda value_of: value_of(objective.expr)).item())
 
     def excess(self, given: UserConstraint, plans: PlanValues) -> Floats:
         """(entries, plans): how far beyond its limit. 0 within the tolerance, and inf where undefined."""
-        excess = plans.measured(given.residual.excess)
+        excess = np.where(self.is_outside(given, plans), np.nan, plans.measured(given.residual.excess))
         if (excess <= 0).all():
             return np.zeros(excess.shape)
-        share = SOLVER_TOLERANCE if self._has_own(given) else TOLERANCE
-        is_met = excess <= share * plans.measured(given.residual.size)
+        is_met = excess <= self._tolerance(given) * plans.measured(given.residual.size)
         return np.where(is_met, 0.0, np.where(np.isnan(excess), np.inf, excess))
+
+    def is_outside(self, given: UserConstraint | None, plans: PlanValues) -> Mask:
+        """(plans,): whether each is outside the domain of a constraint, or with None, of the objective."""
+        is_outside = np.zeros(len(plans.power), dtype=np.bool_)
+        for condition in self.domain:
+            if condition.within is given:
+                is_outside |= self.excess(condition, plans).any(axis=0)
+        return is_outside
+
+    def infinite_entries(self, plans: PlanValues) -> Floats:
+        """(plans,): how many the atoms with a domain have, as a logarithm does at the edge of its own."""
+        count = np.zeros(len(plans.power))
+        for condition in self.domain:
+            with np.errstate(all="ignore"):
+                count += np.isinf(as_columns([plans.value_of(condition.domain_of)])).sum(axis=0)
+        return count
 
     def breaches(self, power: Floats, tolerance_db: float) -> list[Breach]:
         """Constraints with variables of the user's are forgiven only together."""
@@ -100,6 +121,13 @@ class PlanEvaluator:
             }
         return [Breach(str(given), how) for given, how in found.items()]
 
+    def _tolerance(self, given: UserConstraint) -> float:
+        """A domain that ends at a pole has none: just beyond 0, `inv_pos` is below any limit."""
+        atom = given.domain_of
+        if isinstance(atom, cp.quad_over_lin) or (isinstance(atom, Power) and atom.p.value < 0):
+            return 0.0
+        return SOLVER_TOLERANCE if self._has_own(given) else TOLERANCE
+
     def _has_own(self, given: UserConstraint) -> bool:
         return self.own is not None and given.rows is None and self.own.appear_in(given.constraint)
 
@@ -115,9 +143,14 @@ class PlanEvaluator:
                 matrix, limit, _ = given.rows
                 size = abs(matrix) @ use_and_power + abs(limit)
                 is_broken |= (matrix @ use_and_power - limit > TOLERANCE * size).any()
-            if is_broken:
-                excess = plan.measured(given.residual.excess).max()
-                found[given] = (
-                    "is undefined at this plan" if math.isnan(excess) else f"is missed by {excess:.3g}"
-                )
+            if not is_broken:
+                continue
+            excess = plan.measured(given.residual.excess).max()
+            if given.within:  # it follows that constraint, so its cause takes the place of any other
+                needed = shown(given.constraint, self.model)
+                found[given.within] = f"is undefined at this plan, since it needs {needed}"
+            elif math.isnan(excess):
+                found[given] = "is undefined at this plan"
+            else:
+                found[given] = f"is missed by {excess:.3g}"
         return found

@@ -1,5 +1,7 @@
 """Calls the user's `objective` and `constraints` functions on a model, and checks what they return."""
 
+from __future__ import annotations
+
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -50,10 +52,20 @@ WORKING_FORMS = {
 
 @dataclass(eq=False)
 class UserConstraint:
+    """One that the user wrote, or a condition of the domain of something that the user wrote.
+
+    Attributes:
+        rows: Set once it is found to be linear.
+        domain_of: For a condition, the atom or the variable that needs it.
+        within: For a condition, the constraint that holds that atom or variable; None for the objective.
+    """
+
     name: str
     constraint: cp.Constraint
     model: Vocabulary
-    rows: LinearRows | None = None  # once it is found to be linear
+    rows: LinearRows | None = None
+    domain_of: cp.Expression | None = None
+    within: UserConstraint | None = None
 
     @cached_property
     def residual(self) -> Residual:

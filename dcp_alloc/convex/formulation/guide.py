@@ -90,6 +90,8 @@ class Guide:
             violation += [own.conflict(evaluator.at(power)) for power in powers]
         if self._side:
             violation += _as_violation(np.column_stack([self._side.excess(power) for power in powers]))
+        if evaluator.domain:  # a sum with an infinite term shows no way from the edge, but this count does
+            violation += LEAST_VIOLATION * evaluator.infinite_entries(plans.for_search)
         for each, temperature in self._temperatures.items():
             if own and (dual := own.duals.get(id(each.constraint))) is not None:
                 # The exponential method of multipliers: it rewards room for better values of the variables.

@@ -222,9 +222,8 @@ class OwnVariables:
 
 
 def _like(variable: cp.Variable) -> cp.Variable:
-    """With the same sign and symmetry, on which the rules of DCP can depend."""
-    attributes = {"nonneg": variable.is_nonneg(), "nonpos": variable.is_nonpos()}
-    return cp.Variable(variable.shape, symmetric=variable.ndim == 2 and variable.is_symmetric(), **attributes)
+    """With the same sign, on which the rules of DCP can depend. Constraints state its other attributes."""
+    return cp.Variable(variable.shape, nonneg=variable.is_nonneg(), nonpos=variable.is_nonpos())
 
 
 def _positive(size: Floats) -> Floats:

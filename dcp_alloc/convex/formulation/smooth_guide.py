@@ -17,8 +17,8 @@ from dcp_alloc.convex.formulation.rows import LinearRows
 from dcp_alloc.model.formulation import Slopes
 from dcp_alloc.solvers.expressions.affine import spread
 from dcp_alloc.solvers.expressions.trees import Values, is_comparison
-from dcp_alloc.solvers.expressions.vectorised import Vectorised, as_columns
-from dcp_alloc.support.arrays import Floats
+from dcp_alloc.solvers.expressions.vectorised import Seeds, Vectorised, as_columns
+from dcp_alloc.support.arrays import Floats, Mask
 
 # The temperature of `min` and `max`, as a share of how far their arguments move when all quantities double.
 SMOOTHING = 0.04
@@ -28,8 +28,10 @@ STIFFNESS_GROWTH = 4.0
 NEGLIGIBLE_VIOLATION = 1e-3
 # A row's size is at least this share of the greatest in its constraint. That of an unused pair would be 0.
 LEAST_SIZE = 0.1
-# The merit outside the objective's domain.
+# The merit where something is undefined. It falls further with the distance from the domain.
 WORST_MERIT = -1e30
+# That distance is measured to this share inside the domain, since values can be infinite at its edge.
+DOMAIN_MARGIN = 0.01
 
 
 @dataclass
@@ -72,9 +74,12 @@ class SmoothGuide:
         self._scale = sense / change if 0 < change < np.inf else sense
 
         plan = self._at(power[..., None])
+        is_outside = self._is_outside(plan).item()
         for given, penalty in self._penalties.items():
             size = plan.measured(given.residual.size)
             penalty.size = np.maximum(size, LEAST_SIZE * size.max() or 1.0)
+            if is_outside:  # where violations mean nothing
+                continue
             dual = evaluator.own.duals.get(id(given.constraint)) if evaluator.own else None
             if dual:  # the variables stay as they are for now, so room for better values is rewarded
                 penalty.multiplier = dual * abs(self._scale) * penalty.size
@@ -97,11 +102,16 @@ class SmoothGuide:
             for given, penalty in self._penalties.items():
                 multiplier = self._next_multiplier(given, self._excess(given, plans, values) / penalty.size)
                 merit -= (multiplier**2 - np.square(penalty.multiplier)).sum(axis=0) / (2 * penalty.stiffness)
-                if is_comparison(given.constraint):
-                    seed = np.reshape(-multiplier / penalty.size, (*given.constraint.shape, -1), order="F")
-                    seeds.append((given.constraint.expr, seed))
+                seeds += _seeds(given, -multiplier / penalty.size)
             merit = np.where(merit > WORST_MERIT, np.minimum(merit, -WORST_MERIT), WORST_MERIT)
-            return merit, plans.slopes(self._vectorised.slopes(seeds, values)) if with_slopes else None
+            slopes = plans.slopes(self._vectorised.slopes(seeds, values)) if with_slopes else None
+            if not self._evaluator.domain or not (is_outside := self._is_outside(plans)).any():
+                return merit, slopes
+            distance, seeds = self._distance_from_domain(plans, values)
+            if slopes is not None:
+                inward = plans.slopes(self._vectorised.slopes(seeds, values))
+                slopes = Slopes(*np.where(is_outside, inward, slopes))
+            return np.where(is_outside, WORST_MERIT * (1 + distance), merit), slopes
 
     def residuals(self, power: Floats) -> Floats:
         plans = self._evaluator.at(power.T).with_variables(self._variables())
@@ -115,6 +125,26 @@ class SmoothGuide:
             relative = np.nan_to_num(excess / np.where(size > 0, size, 1.0), nan=1.0, posinf=1.0, neginf=-1.0)
             rows += [relative, -relative] if _is_equality(given) else [relative]
         return as_columns([each for each in rows if len(each)] or [-np.ones((1, power.shape[-1]))])
+
+    def _is_outside(self, plans: PlanValues) -> Mask:
+        """(plans,): outside some domain, or on an edge of it at which an atom is infinite."""
+        evaluator = self._evaluator
+        is_outside = evaluator.infinite_entries(plans) > 0
+        for condition in evaluator.domain:
+            is_outside |= evaluator.excess(condition, plans).any(axis=0)
+        return is_outside
+
+    def _distance_from_domain(self, plans: PlanValues, values: Values) -> tuple[Floats, Seeds]:
+        """(plans,), and the seeds of the slopes that lessen it."""
+        distance = np.zeros(len(plans.power))
+        seeds: Seeds = []
+        for condition in self._evaluator.domain:
+            size = self._penalties[condition].size
+            excess = self._excess(condition, plans, values) / size
+            shortfall = np.clip(excess + DOMAIN_MARGIN, 0.0, 1e6)
+            distance += shortfall.sum(axis=0)
+            seeds += _seeds(condition, -np.sign(shortfall) / size)
+        return distance, seeds
 
     def _at(self, power: Floats, sinr: Floats | None = None) -> PlanValues:
         plans = self._evaluator.at(power.T).for_search
@@ -136,6 +166,13 @@ class SmoothGuide:
         penalty = self._penalties[given]
         multiplier = np.asarray(penalty.multiplier + penalty.stiffness * np.clip(excess, -1e6, 1e6))
         return multiplier if _is_equality(given) else np.maximum(multiplier, 0.0)
+
+
+def _seeds(given: UserConstraint, slope: Floats) -> Seeds:
+    """From the slope in each row's excess, (rows, plans). A cone has none."""
+    if not is_comparison(given.constraint):
+        return []
+    return [(given.constraint.expr, np.reshape(slope, (*given.constraint.shape, -1), order="F"))]
 
 
 def _is_equality(given: UserConstraint) -> bool:

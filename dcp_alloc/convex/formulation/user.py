@@ -15,6 +15,7 @@ import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.formulation import functions
+from dcp_alloc.convex.formulation.domains import domain_of
 from dcp_alloc.convex.formulation.evaluator import PlanEvaluator
 from dcp_alloc.convex.formulation.guide import Guide
 from dcp_alloc.convex.formulation.linear import Recogniser
@@ -49,21 +50,27 @@ class UserFormulation(Formulation):
         # A model needs a pair. With none in range only the empty plan is valid, which any pairs can judge.
         model = kind(Pairs(scaled, scaled.usable if scaled.usable.any() else np.ones_like(scaled.usable)))
         given_objective = functions.given_objective(objective, model)
-        given = functions.given_constraints(constraints, model)
+        self._written = functions.given_constraints(constraints, model)
+        given = [*self._written, *(domain_of(given_objective, model) if given_objective else ())]
         recogniser = Recogniser(model)
-        for each in given:
+        for each in self._written:
             if not functions.has_terms(each.constraint):
                 raise InputError(f"{each.name} {functions.NO_PAIR}")
             if not (keep_parameters and each.constraint.parameters()):
                 each.rows = recogniser.rows(each.constraint)
+            for condition in domain_of(each.constraint, model, each):
+                if each.rows is not None:
+                    condition.rows = recogniser.rows(condition.constraint)
+                given.append(condition)
         nonlinear = [each for each in given if each.rows is None]
 
         program = SignomialProgram(gp=False)  # only to refuse at once what cannot be condensed
         with functions.condensing("objective", given_objective, model, program.log_space):
             self._condensed = program.objective(given_objective) if given_objective else None
-        for each in nonlinear:
-            with functions.condensing(each.name, each.constraint, model, program.log_space):
-                program.constraint(each.constraint)
+        for each in self._written:
+            if each.rows is None:
+                with functions.condensing(each.name, each.constraint, model, program.log_space):
+                    program.constraint(each.constraint)
 
         rows = [(each.name, each.rows) for each in given if each.rows is not None]
         resources, side = linear_constraints(rows, model.pairs)
@@ -76,9 +83,11 @@ class UserFormulation(Formulation):
         super().__init__(replace(scaled, resources=resources, side_constraints=side, black_box=self._guide))
         self.objective = objective
         self.nonlinear_constraints = self._nonlinear_for if nonlinear else None
-        self.names = tuple(dict.fromkeys(each.name for each in given))
+        self.names = tuple(dict.fromkeys(each.name for each in self._written))
         self.nonlinear = {each.name: str(each) for each in nonlinear}
-        self.has_equality = any(isinstance(each.constraint, cp.constraints.Equality) for each in nonlinear)
+        self.has_equality = any(
+            isinstance(each.constraint, cp.constraints.Equality) for each in self._written if each.rows is None
+        )
         self.power_guide = SmoothGuide(self._evaluator) if gains else None
 
     def linear_part(self) -> Scaled:
@@ -104,9 +113,8 @@ class UserFormulation(Formulation):
         A model may lack all the pairs that a constraint is about. Its plans are checked all the same.
         """
         given = functions.given_constraints(self._constraints, model)
-        known = self._evaluator.constraints
-        if len(given) == len(known):
-            given = [each for each, first in zip(given, known, strict=True) if first.rows is None]
+        if len(given) == len(self._written):
+            given = [each for each, first in zip(given, self._written, strict=True) if first.rows is None]
         by_name = defaultdict(list)
         for each in given:
             if functions.has_terms(each.constraint):

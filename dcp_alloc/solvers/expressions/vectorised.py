@@ -18,6 +18,9 @@ REDUCTIONS = {cp.log_sum_exp: 1.0, cp.max: 0.0, cp.min: 0.0}
 # The relative step of a finite difference.
 STEP = 1e-7
 
+# Expressions, each with the slope of some total in each of its entries.
+Seeds = list[tuple[cp.Expression, Floats]]
+
 
 class Vectorised:
     """
@@ -40,7 +43,7 @@ class Vectorised:
             values[id(node)] = self._value(node, values)
         return np.asarray(values[id(node)])
 
-    def slopes(self, seeds: list[tuple[cp.Expression, Floats]], values: Values) -> Values:
+    def slopes(self, seeds: Seeds, values: Values) -> Values:
         """Of Σ seed × expression in each leaf, by reverse accumulation. Extremes must be smoothed."""
         found: Values = {}
         while seeds:
@@ -68,7 +71,7 @@ class Vectorised:
             return temperature * log_sum_exp(args[0] / temperature, _axes(node), keepdims=node.keepdims)
         return (np.max if type(node) is cp.max else np.min)(args[0], _axes(node), keepdims=node.keepdims)
 
-    def _passed_down(self, node: cp.Expression, seed: Floats, values: Values) -> list[tuple[Any, Floats]]:
+    def _passed_down(self, node: cp.Expression, seed: Floats, values: Values) -> Seeds:
         affine, transposed = self._affine(node)
         if affine:
             entries = transposed @ as_columns([seed])
