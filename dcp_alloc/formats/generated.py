@@ -32,12 +32,19 @@ def generate(folder: PathLike, sensors: int, channels: int, seed: int, sweeps: i
     signed = scenario.is_file() and re.match(signature.encode(), read_bytes(scenario))
     earlier = _texts(*map(int, filter(None, signed.groups()))) if signed else {}
     for name in texts:
-        if (path := Path(folder, name)).exists() and read_bytes(path) != earlier.get(name, "").encode():
+        if (path := Path(folder, name)).exists() and not _is_same(read_bytes(path), earlier.get(name, "")):
             raise fault(path, None, "this file is not as it was generated, so it stays; name another folder")
     with ExitStack() as all_or_none:
         for name, text in texts.items():
             all_or_none.enter_context(replacing(Path(folder, name))).write_bytes(text.encode())
     return scenario
+
+
+def _is_same(stored: bytes, text: str) -> bool:
+    """But for the last digits of its numbers, which depend on the processor that computed them."""
+    ours, theirs = (re.split(rb"(\d+\.\d{6,})", each) for each in (text.encode(), stored))
+    numbers = (np.array(each[1::2], dtype=np.float64) for each in (ours, theirs))
+    return ours[::2] == theirs[::2] and np.allclose(*numbers, rtol=1e-13, atol=1e-13)
 
 
 def _texts(sensors: int, channels: int, seed: int, sweeps: int | None = None) -> dict[str, str]:
