@@ -59,6 +59,9 @@ def test_relabelling_leaves_the_optimum(network, rng):
         avoid=[[channel + 100 for channel in network.avoid[i]] for i in links],
         max_channels=network.max_channels[links],
         previous=[("n" + tx, channel + 100) for tx, channel in network.previous],
+        fading_db=None if network.fading_db is None else network.fading_db[np.ix_(nodes, nodes, channels)],
+        heard=network.heard[np.ix_(nodes, nodes, channels)],
+        reliability=network.reliability,
         quiet=True,
     )
     assert front(relabelled) == pytest.approx(front(network))
