@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from dcp_alloc.model.radio.fading import Fading
 from dcp_alloc.model.radio.power_levels import PowerLimits, levels_dbm
 from dcp_alloc.model.radio.propagation import Propagation
 from dcp_alloc.model.schedule import Cell
-from dcp_alloc.model.validation import checks, labels
+from dcp_alloc.model.validation import checks, labels, limits
 from dcp_alloc.model.validation.tables import is_frame, items_of, rows_of
 from dcp_alloc.support.arrays import Floats, frozen
 from dcp_alloc.support.errors import InputError, suggest
@@ -28,7 +29,8 @@ MIN_WEIGHT_RATIO = 1e-6
 
 def topology(nodes: tuple[str, ...], links: list[Any], positions_m: Any, cut_off: Iterable[str]) -> Topology:
     positions_m = labels.by_node("positions_m", positions_m, nodes)
-    return Topology(nodes, _links(links, nodes), _positions(positions_m, len(nodes)), tuple(cut_off))
+    unreached = tuple(items_of("cut_off", cut_off))
+    return Topology(nodes, _links(links, nodes), _positions(positions_m, len(nodes)), unreached)
 
 
 def requirements(
@@ -125,14 +127,22 @@ def check_gains(
         if gains.ndim == 2:
             raise InputError("gain_db has no channel axis, so channels must be given, such as range(11, 27)")
         channels = range(gains.shape[2])
-    numbers = tuple(checks.whole("a channel", channel) for channel in items_of("channels", channels))
-    if not numbers:
-        raise InputError("a network needs at least one channel")
-    checks.distinct("channels", numbers)
+    numbers = channel_numbers(channels)
     if gains.ndim == 3 and gains.shape[2] != len(numbers):
         raise InputError(f"channels has {len(numbers)} entries, but gain_db has {gains.shape[2]} channels")
     shape = (size, size, len(numbers))
     return checks.broadcast("gain_db", np.atleast_3d(gains), shape, "nodes and channels"), names, numbers
+
+
+def channel_numbers(channels: Iterable[int]) -> tuple[int, ...]:
+    if isinstance(channels, Integral):
+        raise InputError(f"channels must be a list of their numbers, such as range({channels})")
+    given = items_of("channels", channels, most=limits.MAX_CHANNELS)
+    numbers = tuple(checks.whole("a channel", channel) for channel in given)
+    if not numbers:
+        raise InputError("a network needs at least one channel")
+    checks.distinct("channels", numbers)
+    return numbers
 
 
 def _by_pair(name: str, values: ArrayLike, gain_db: Floats) -> Floats:

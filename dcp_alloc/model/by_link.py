@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcp_alloc.model import arguments
 from dcp_alloc.model.validation import checks, limits
+from dcp_alloc.model.validation.tables import items_of
 from dcp_alloc.support.arrays import Floats, to_db
 from dcp_alloc.support.errors import InputError, check_choice
 
@@ -24,13 +26,15 @@ def network_arguments(
     links = len(gains)
     noise = _positive("noise_mw", noise_mw)
     budget = checks.broadcast("max_power_mw", _positive("max_power_mw", max_power_mw), (links,), "the links")
+    nodes = _nodes(others.get("nodes"), links)
 
+    channels = noise.shape[1] if noise.ndim == 2 else 1
     if others.get("channels") is not None:
-        others = others | {"channels": list(others["channels"])}
-    channels = len(others.get("channels") or ()) or (noise.shape[1] if noise.ndim == 2 else 1)
-    if gains.ndim == 2:
-        gains = np.repeat(gains[:, :, None], channels, axis=2)
-    shape = links, gains.shape[2]
+        others = others | {"channels": arguments.channel_numbers(others["channels"])}
+        channels = len(others["channels"])
+        if gains.ndim == 3 and gains.shape[2] != channels:
+            raise InputError(f"channels has {channels} entries, but H has {gains.shape[2]} channels")
+    shape = links, gains.shape[2] if gains.ndim == 3 else channels
     limits.check_size(2 * links, *shape)
     if noise.ndim == 1 and len(noise) not in (1, links):
         remedy = f"for noise by channel, give the shape {shape}"
@@ -40,32 +44,42 @@ def network_arguments(
     )
 
     gain_db = np.full((2 * links, 2 * links, shape[1]), -np.inf)
-    gain_db[:links, links:] = to_db(gains)
-    nodes = list(others.get("nodes") or (f"{role}{i}" for role in ("tx", "rx") for i in range(links)))
+    gain_db[:links, links:] = to_db(np.atleast_3d(gains))
     return {
         "quiet": True,  # the warnings about units are for values in dB
         **others,
         "gain_db": gain_db,
         "nodes": nodes,
-        "links": list(zip(nodes[:links], nodes[links:], strict=False)),
+        "links": list(zip(nodes[:links], nodes[links:], strict=True)),
         "noise_dbm": to_db(np.vstack([noise, noise])),
         "max_power_dbm": to_db(np.tile(budget, 2)),
     }
 
 
+def _nodes(given: Any, links: int) -> list[Any]:
+    if given is None:
+        return [f"{role}{i}" for role in ("tx", "rx") for i in range(links)]
+    nodes = items_of("nodes", given, most=2 * limits.MAX_LINKS)
+    if len(nodes) != 2 * links:
+        raise InputError(
+            f"nodes has {len(nodes)} names, but needs the {links} senders and then their receivers"
+        )
+    return nodes
+
+
 def _gains(H: ArrayLike) -> Floats:
+    """Its size is checked before it is copied."""
     try:
-        is_complex = np.iscomplexobj(H)
+        shape = np.shape(H)
     except ValueError:
         raise InputError("the rows of H differ in length") from None
-    if is_complex:
+    if np.iscomplexobj(H):
         raise InputError("H is complex, but must hold power gains; give np.abs(H) ** 2")
+    if len(shape) not in (2, 3) or shape[0] != shape[1] or 0 in shape:
+        remedy = "; if channels come first, give np.moveaxis(H, 0, -1)" if len(shape) == 3 else ""
+        raise InputError(f"H has shape {shape}, but needs (links, links) or (links, links, channels){remedy}")
+    limits.check_size(2 * shape[0], shape[0], shape[2] if len(shape) == 3 else 1)
     gains = checks.numbers("H", H)
-    if gains.ndim not in (2, 3) or gains.shape[0] != gains.shape[1] or not gains.size:
-        remedy = "; if channels come first, give np.moveaxis(H, 0, -1)" if gains.ndim == 3 else ""
-        raise InputError(
-            f"H has shape {gains.shape}, but needs (links, links) or (links, links, channels){remedy}"
-        )
     checks.require(
         "H",
         gains,

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import compress
 from operator import attrgetter
 from typing import Any
 
@@ -20,9 +20,9 @@ from dcp_alloc.model.plan import Link
 from dcp_alloc.model.radio.sinr import InterferenceChannel
 from dcp_alloc.model.schedule import TschSettings, as_cells
 from dcp_alloc.model.validation import labels, limits, units
-from dcp_alloc.model.validation.tables import is_frame
+from dcp_alloc.model.validation.tables import is_frame, items_of
 from dcp_alloc.support.arrays import Floats, Ints, Mask, frozen
-from dcp_alloc.support.errors import InputError, InputWarning
+from dcp_alloc.support.errors import InputError, InputWarning, suggest
 
 
 def _delegated(path: str) -> Any:
@@ -145,6 +145,10 @@ class Network:
             ),
             power_limits=arguments.power_limits(names, max_power_dbm, radio, power_levels_dbm),
         )
+        if not isinstance(tsch, TschSettings | None):
+            raise InputError(f"tsch must be the tsch of another network, not {type(tsch).__name__}")
+        if not isinstance(quiet, int | np.bool_ | None):
+            raise InputError("quiet must be True or False")
         tsch = tsch or TschSettings()
         if (cells := as_cells(previous)) is not None:
             tsch = tsch._replace(previous=cells)
@@ -152,7 +156,7 @@ class Network:
         object.__setattr__(self, "_parts", parts)
         object.__setattr__(self, "previous", arguments.check_previous(previous))
         object.__setattr__(self, "tsch", tsch)
-        object.__setattr__(self, "notes", tuple(notes))
+        object.__setattr__(self, "notes", tuple(items_of("notes", notes)))
         if not quiet:
             self._warn(units.BY_ARGUMENT)
 
@@ -178,6 +182,9 @@ class Network:
             min_sinr_db: Each link's SINR target. If your problem has none, give a low one, such as -60.
             others: Further arguments of `Network`, such as `weight` and `channels`.
         """
+        known = inspect.signature(Network).parameters
+        for name in others.keys() - known.keys():
+            raise InputError(f"from_links has no argument {name!r}{suggest(name, known)}")
         return cls(
             min_sinr_db=min_sinr_db, **by_link.network_arguments(H, rows, noise_mw, max_power_mw, others)
         )
@@ -214,17 +221,7 @@ class Network:
 
     def subset(self, links: Mask, channels: Mask) -> Network:
         """The network with only the links and the channels at which the two boolean arrays are true."""
-        return self.replace(
-            gain_db=self.gain_db[:, :, channels],
-            links=compress(self.links, links),
-            channels=compress(self.channels, channels),
-            weight=self.weight[links],
-            min_sinr_db=self.min_sinr_db[links],
-            avoid=compress(self.avoid, links),
-            max_channels=self.max_channels[links],
-            noise_dbm=self.noise_dbm[:, channels],
-            quiet=True,
-        )
+        return taken(self, np.arange(len(self.links))[links], np.arange(len(self.channels))[channels])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -302,6 +299,21 @@ def interference_channel(network: Network, channel: int, links: Ints) -> Interfe
     parts = parts_of(network)
     tx, rx = network.sender[links], network.receiver[links]
     return InterferenceChannel(parts.propagation, parts.fading, channel, tx, rx)
+
+
+def taken(network: Network, links: Ints, channels: Ints) -> Network:
+    """With the links and the channels that have these indices, in this order."""
+    return network.replace(
+        gain_db=network.gain_db[:, :, channels],
+        links=[network.links[i] for i in links],
+        channels=[network.channels[s] for s in channels],
+        weight=network.weight[links],
+        min_sinr_db=network.min_sinr_db[links],
+        avoid=[network.avoid[i] for i in links],
+        max_channels=network.max_channels[links],
+        noise_dbm=network.noise_dbm[:, channels],
+        quiet=True,
+    )
 
 
 def relinked(network: Network, links: Iterable[Sequence[str]]) -> Network:

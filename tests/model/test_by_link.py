@@ -1,3 +1,6 @@
+import inspect
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -49,3 +52,59 @@ def test_noise_is_by_link_and_then_by_channel(keys, noise_mw):
 def test_a_mistake_gets_its_remedy(gains, keys, cause):
     with pytest.raises(da.InputError, match=cause):
         da.Network.from_links(gains, **KEYS | keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"channels": 4}, r"range\(4\)"),
+        ({"nodes": ["a", "b", "c"]}, "2 senders and then their receivers"),
+        ({"wieght": 2}, "did you mean 'weight'"),
+        ({"channels": range(10**8)}, "limit of 1,024"),
+        ({"H": np.eye(1000), "max_power_mw": 1, "channels": range(1025)}, "limit of 1,024"),
+        ({"H": np.eye(1000), "max_power_mw": 1, "channels": range(1000)}, "use fewer channels"),
+        ({"H": np.broadcast_to(1.0, (1000, 1000, 1025))}, "limit of 1,024"),
+    ],
+)
+def test_a_wrong_argument_is_refused_before_memory_is_taken(keys, cause):
+    tracemalloc.start()
+    try:
+        with pytest.raises(da.InputError, match=cause):
+            da.Network.from_links(**KEYS | {"H": H} | keys)
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_nodes_can_be_an_array():
+    network = da.Network.from_links(H, **KEYS, nodes=np.array(list("abcd")))
+    assert [str(link) for link in network.links] == ["a → c", "b → d"]
+
+
+@pytest.mark.parametrize("name", ["H", *KEYS, *inspect.signature(da.Network).parameters])
+def test_no_value_of_any_argument_gives_a_raw_exception(name):
+    arrays = [np.array(3), np.array(list("abcd")), np.zeros((2, 2, 2, 2)), np.ma.masked_all((2, 2))]
+    refused = 0
+    for value in [
+        None,
+        4,
+        -1,
+        2.5,
+        np.nan,
+        1j,
+        "ab",
+        [],
+        [[]],
+        [[1, 2], [3]],
+        [None],
+        {"a": 1},
+        len,
+        *arrays,
+    ]:
+        try:
+            da.Network.from_links(**KEYS | {"H": H, name: value})
+        except da.InputError:
+            refused += 1
+        except da.InputWarning:
+            pass
+    assert refused

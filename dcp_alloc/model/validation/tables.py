@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 from dcp_alloc.support.errors import InputError
@@ -24,15 +25,23 @@ def rows_of(name: str, table: Any, required: Sequence[str], optional: Sequence[s
             raise InputError(f"{name} is a frame with no column {' and no '.join(missing)}")
         columns = [*required, *(column for column in optional if column in table.columns)]
         return list(zip(*(table[column].tolist() for column in columns), strict=True))
-    if isinstance(table, str | bytes) or not isinstance(table, Iterable):
+    if not _is_list(table):
         raise InputError(
             f"{name} is needed, such as result.plan or Plan.read(path), not {type(table).__name__}"
         )
     return list(table)
 
 
-def items_of(name: str, values: Iterable[Any]) -> list[Any]:
+def items_of(name: str, values: Iterable[Any], most: int | None = None) -> list[Any]:
     """The items of a list. A string is refused, since its letters are never what was meant."""
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+    if not _is_list(values):
         raise InputError(f"{name} must be a list, not {values!r}")
-    return list(values)
+    items = list(islice(values, None if most is None else most + 1))
+    if most is not None and len(items) > most:
+        raise InputError(f"{name} has more entries than the limit of {most:,}")
+    return items
+
+
+def _is_list(values: object) -> bool:
+    is_scalar = isinstance(values, str | bytes) or getattr(values, "ndim", 1) == 0
+    return isinstance(values, Iterable) and not is_scalar
