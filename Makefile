@@ -16,6 +16,7 @@ test-slow: .venv/.installed
 
 test-long: .venv/.installed
 	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 -m hypothesis
+	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 tests/convex/formulation/test_every_atom.py
 
 # The tests with each dependency, also of the extras, at the lowest version that pyproject.toml allows, in .venv-lowest.
 test-lowest:

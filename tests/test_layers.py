@@ -102,7 +102,7 @@ def foreign_private_names(path):
     used = {node.attr for node in attributes} | {parts[-1] for parts in imports(path)}
     private = {name for name in used if name.startswith("_") and not name.endswith("__")}
     return (
-        private - defined - {"_replace", "_asdict", "_fields", "_make", "_exit", "_grad"}
+        private - defined - {"_replace", "_asdict", "_fields", "_make", "_exit", "_grad", "_domain"}
     )  # of other libraries
 
 

@@ -31,6 +31,15 @@ def formulation_of(
     return UserFormulation(MODELS[mode], scaled, objective, constraints)
 
 
+def for_what_is_left(name: str, function: Function | None, passed: Network, left: Network) -> Function | None:
+    """The "objective" or the "constraints" that were written for `passed`, for a part of that network."""
+    if function is None or left is passed:
+        return function
+    from dcp_alloc.convex.formulation.indices import reindexed
+
+    return reindexed(name, function, passed, left)
+
+
 def require_linear(formulation: Formulation, who: str) -> None:
     for constraint in formulation.nonlinear.values():
         raise InputError(

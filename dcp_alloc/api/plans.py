@@ -11,7 +11,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from dcp_alloc.api.formulation import formulation_of, require_linear, start_of
+from dcp_alloc.api.formulation import for_what_is_left, formulation_of, require_linear, start_of
 from dcp_alloc.api.holding import safest_of, verify_under
 from dcp_alloc.api.options import EXACT_SECONDS, excluding, limit_of, request_of
 from dcp_alloc.formats.plans import Plan
@@ -85,7 +85,10 @@ def solve(
     solver = check_choice("solver", solver, choices.SOLVERS)
     mode = check_choice("mode", mode, choices.MODES)
     powers = check_choice("powers", powers, choices.POWERS)
-    network = excluding(network, exclude)
+    passed = network
+    network = excluding(passed, exclude)
+    objective = for_what_is_left("objective", objective, passed, network)
+    constraints = for_what_is_left("constraints", constraints, passed, network)
     request = request_of(network, gap, seed, tradeoff, max_handoffs)
     if network.tsch.previous and not network.previous:
         raise InputError("previous is a schedule, which has cells; solve needs a plan, which has channels")
@@ -248,10 +251,22 @@ def _with_formulation(result: Result, formulation: Formulation, power: Floats) -
     result = replace(result, constraints=formulation.names)
     if (value := formulation.objective_at(power)) is None:
         return result
-    note = f"the objective is {value} at this plan, since it takes the logarithm of something unused"
-    return replace(
-        result, objective=value, notes=result.notes if math.isfinite(value) else (*result.notes, note)
-    )
+    notes = []
+    out_of_range = [
+        link
+        for link, row in zip(result.network.links, formulation.scaled.usable, strict=True)
+        if not row.any()
+    ]
+    if out_of_range and power.any() and value == formulation.objective_at(0 * power):
+        notes.append(
+            f"the objective is {value:g}, as with no link served, and counts {some(out_of_range, 3)}, which "
+            "no plan can serve; to leave a link out, name its sender in exclude"
+        )
+    elif not math.isfinite(value):
+        notes.append(
+            f"the objective is {value} at this plan, since it takes the logarithm of something unused"
+        )
+    return replace(result, objective=value, notes=(*result.notes, *notes))
 
 
 def _ignored_constraints(formulation: Formulation, made_under: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dcp_alloc.convex.pairs import TINY, Pairs
+from dcp_alloc.model.network import Network
 from dcp_alloc.signomial.log_space import log_sums
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.errors import InputError
@@ -75,7 +76,7 @@ class Vocabulary:
         x, p, beta, gamma: The paper's variables and their logarithms. p is a share of the sender's budget.
     """
 
-    gp: ClassVar[bool]
+    gp: ClassVar[bool] = False
 
     def __init__(self, pairs: Pairs) -> None:
         if not pairs.free_size:
@@ -156,6 +157,14 @@ class Vocabulary:
     def rate(self) -> cp.Expression:
         """Each link's rate in bit/s/Hz: the sum of log2(1 + `sinr`) over its channels."""
         return self._sum_by_link / np.log(2) @ cp.hstack([cp.logistic(self.log_sinr), np.array([TINY])])
+
+    @property
+    def network(self) -> Network:
+        """The network whose links and channels `link` and `channel` index.
+
+        Under `simulate` or `exclude`, it may lack links of the network that you passed, but no channel.
+        """
+        return self.pairs.scaled.network
 
     @property
     def in_range(self) -> Mask:

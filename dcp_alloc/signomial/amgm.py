@@ -3,7 +3,8 @@
     ln Σ e^a  >=  Σ α (a - ln α),    with equality at α = e^a / Σ e^a.
 
 If each a is affine in the variables, so is the right side: it is the logarithm of a monomial. For f1, a is β.
-A lone e^a, outside any logarithm, gets the same bound in the form e^a >= α (1 + a - ln α).
+A lone e^a, outside any logarithm, gets the same bound in the form e^a >= α (1 + a - ln α). With a = ln u,
+that also bounds a logarithm from above: -ln u >= 1 - ln α - u / α.
 
 `Condenser` follows the DCP composition rule from the root of an expression down. Where a `log_sum_exp` or an
 `exp` stands in a place that needs a concave function, a new variable takes its place, which must stay below
@@ -15,10 +16,12 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.elementwise.power import Power
 from scipy import sparse
 
 from dcp_alloc.solvers.compiled import Coefficients
-from dcp_alloc.solvers.expressions.affine import affine_map, is_affine_map
+from dcp_alloc.solvers.expressions.affine import affine_map, is_affine_map, is_fixed
+from dcp_alloc.solvers.expressions.printing import function_name
 from dcp_alloc.solvers.expressions.trees import (
     Values,
     evaluate,
@@ -32,18 +35,22 @@ from dcp_alloc.support.arrays import Floats
 
 # Any tangent of e^a is a bound. One is taken within this range of a, so that its slope is a finite number.
 TANGENT_RANGE = (-700.0, 50.0)
+# Likewise for ln u, whose slope a solver must be able to resolve.
+LEAST_TANGENT_POINT = 1e-7
+# Where one of these is convex, it rises with the magnitude of each entry of its first argument.
+EVEN_ATOMS = ("abs", "huber", "norm1", "norm_inf", "pnorm", "quad_over_lin")
 
 
 class Minorant:
-    """An affine lower bound on each entry, or row, of a `log_sum_exp` or an `exp` of an affine expression.
+    """An affine lower bound on each entry, or row, of `log_sum_exp`, `exp` or -`log` of an affine expression.
 
     Attributes:
         alpha: The slope of each row in each variable that it holds, by row. For f1 it is the α of (11).
         offset: (rows,). α ln α is not affine in α, so DPP needs it as a parameter of its own.
     """
 
-    def __init__(self, atom: cp.log_sum_exp | cp.exp) -> None:
-        self._is_sum = isinstance(atom, cp.log_sum_exp)
+    def __init__(self, atom: cp.log_sum_exp | cp.exp | cp.log) -> None:
+        self._kind = type(atom)
         self._shape = atom.shape
         self._variables, self._matrix, self._constant = affine_map(atom.args[0])
         self._row_of_term = row_of_each_term(atom)
@@ -53,7 +60,8 @@ class Minorant:
         keys = self._row_of_term[self._entries.row] * width + self._entries.col
         keys, self._slope_of_entry = np.unique(keys, return_inverse=True)
         self._row, self._column = np.divmod(keys, width)
-        self.alpha = cp.Parameter(len(keys), name="alpha", nonneg=bool((self._entries.data >= 0).all()))
+        rises = self._kind is not cp.log and bool((self._entries.data >= 0).all())
+        self.alpha = cp.Parameter(len(keys), name="alpha", nonneg=rises)
         self.offset = cp.Parameter(atom.size, name="offset")
         self.coefficients = Coefficients(self.alpha, self.offset, self._row, np.ones(atom.size))
 
@@ -81,13 +89,19 @@ class Minorant:
         """Set the parameters, so that the bound touches where the variables have `values`."""
         point = np.concatenate([flat(values[id(variable)]) for variable in self._variables])
         a = self._matrix @ point + self._constant
-        if self._is_sum:
+        a = np.nan_to_num(a, posinf=TANGENT_RANGE[1], neginf=TANGENT_RANGE[0])  # outside some domain
+        if self._kind is cp.log_sum_exp:
             log_alpha = a - self._log_sums(a)[self._row_of_term]  # (11)
+            alpha = np.exp(log_alpha)
             intercept = self._constant - log_alpha
-        else:
+        elif self._kind is cp.exp:
             log_alpha = np.clip(a, *TANGENT_RANGE)
+            alpha = np.exp(log_alpha)
             intercept = 1 + self._constant - log_alpha
-        alpha = np.exp(log_alpha)
+        else:
+            u = np.maximum(a, LEAST_TANGENT_POINT)
+            alpha = -1 / u
+            intercept = self._constant + u * (np.log(u) - 1)
         self.alpha.value = np.bincount(self._slope_of_entry, alpha[self._entries.row] * self._entries.data)
         self.offset.value = np.bincount(self._row_of_term, alpha * intercept)
 
@@ -164,7 +178,11 @@ class Condenser:
         is_concave = curvature == Curvature.CONCAVE
         if is_concave and type(expression) in (cp.log_sum_exp, cp.exp):
             return self._below_am_gm(expression)
+        if not is_concave and type(expression) is cp.log:
+            return self._above_tangent(expression)
         if not (expression.is_atom_concave() if is_concave else expression.is_atom_convex()):
+            if (equal := _by_logarithm(expression)) is not None:
+                return self.bound(equal, curvature)
             raise NotCondensable(
                 expression, f"must be {curvature.name.lower()} here, and is no sum of exponentials"
             )
@@ -179,6 +197,8 @@ class Condenser:
                 args.append(self.bound(arg, curvature.opposite))
             elif is_affine_map(expression):
                 return self._by_sign(expression, curvature)
+            elif _is_even(expression) and not is_concave:
+                args.append(self.bound(cp.maximum(arg, -arg, 0), curvature))
             else:
                 raise NotCondensable(expression, "is not monotone in an argument that is not affine")
         return with_args(expression, args)
@@ -205,6 +225,13 @@ class Condenser:
         minorant = Minorant(with_args(atom, [exponent]))
         return self._below(minorant.expression(), minorant)
 
+    def _above_tangent(self, atom: cp.log) -> cp.Expression:
+        (argument,) = atom.args
+        if not argument.is_affine() or argument.parameters():
+            argument = -self._below(-self.bound(argument, Curvature.CONVEX))
+        minorant = Minorant(with_args(atom, [argument]))
+        return -self._below(minorant.expression(), minorant)
+
     def _below(self, bound: cp.Expression, minorant: Minorant | None = None) -> cp.Variable:
         variable = cp.Variable(bound.shape, name=f"t{len(self.hypographs)}")
         self.hypographs.append(Hypograph(variable, bound, minorant))
@@ -220,3 +247,17 @@ class Condenser:
                 if part.count_nonzero():
                     total = total + part @ stacked([self.bound(each, needed)])
         return shaped(total, expression.shape)
+
+
+def _is_even(atom: cp.Expression) -> bool:
+    """A power is even if it is defined everywhere."""
+    return function_name(atom) in EVEN_ATOMS or (isinstance(atom, Power) and not atom._domain())
+
+
+def _by_logarithm(atom: cp.Expression) -> cp.Expression | None:
+    """An equal expression in `exp` and `log`, each of which has a bound on both sides."""
+    if type(atom) is cp.log1p:
+        return cp.log(1 + atom.args[0])
+    if isinstance(atom, Power) and is_fixed(atom.p) and atom._domain():  # its argument is not negative
+        return cp.exp(atom.p * cp.log(atom.args[0]))
+    return None

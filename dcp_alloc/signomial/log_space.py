@@ -14,6 +14,7 @@ from cvxpy.atoms.affine.binary_operators import BinaryOperator
 from cvxpy.reductions import Dgp2Dcp
 from scipy import sparse
 
+from dcp_alloc.signomial.products import multiplied_out
 from dcp_alloc.solvers.expressions.affine import affine_inputs, affine_map, is_affine_map, is_fixed
 from dcp_alloc.solvers.expressions.printing import function_name
 from dcp_alloc.solvers.expressions.trees import dense, flat, shaped, stacked, substitute, with_args
@@ -32,7 +33,7 @@ LOG_RULES: dict[str, Callable[..., cp.Expression]] = {
     **dict.fromkeys(("max", "min", "maximum", "minimum"), lambda atom, *logs: atom.copy(list(logs))),
 }
 # For these atoms, cvxpy's own rule for geometric programs gives the logarithm.
-LOG_BY_CVXPY = ("mul_expression", "geo_mean", "gmatmul", "quad_form", "cumprod", "xexp", "one_minus_pos")
+LOG_BY_CVXPY = ("mul_expression", "geo_mean", "gmatmul", "cumprod", "xexp", "one_minus_pos")
 # For these it gives new variables, which constraints keep above the logarithm.
 EPIGRAPH_BY_CVXPY = ("pf_eigenvalue", "eye_minus_inv")
 # A positive variable with one of these attributes has no logarithm with the same structure.
@@ -121,6 +122,8 @@ class LogSpace:
             return log if kind is cp.log else _log_of_one_plus(log)
         if kind is not cp.exp and (log := self.log(expression)) is not None:
             return cp.exp(log)
+        if (equal := multiplied_out(expression, self._is_positive)) is not None:
+            return self.rewrite(equal)
         args = [self.rewrite(arg) for arg in expression.args]
         if kind is cp.logistic:
             return _log_of_one_plus(args[0])
@@ -154,6 +157,9 @@ class LogSpace:
         if is_affine_map(expression):
             return self._log_of_sum(expression)
         name = function_name(expression)
+        if name == "quad_form":
+            vector, matrix = expression.args
+            return self.log(cp.sum(cp.multiply(vector, matrix @ vector)))
         if name not in (*LOG_RULES, *LOG_BY_CVXPY, *EPIGRAPH_BY_CVXPY):
             return None
         log_of = self._log_of_factor if _is_product(name, expression) else self.log
@@ -177,12 +183,18 @@ class LogSpace:
             return True
         if type(expression) is cp.log1p:
             return self._is_positive(expression.args[0])
+        if type(expression) is cp.log:
+            return not expression.is_constant() and self._is_positive(expression.args[0] - 1)
         if not is_affine_map(expression):
-            return False
+            keeps_the_sign = function_name(expression) in (*LOG_RULES, "geo_mean")
+            return keeps_the_sign and all(map(self._is_positive, expression.args))
         inputs, matrix, constant = affine_map(expression)
+        if not (matrix.data > 0).all() or not (constant >= 0).all():
+            return False
+        if (constant > 0).all() and all(each.is_nonneg() and not each.is_constant() for each in inputs):
+            return True
         has_term = (np.diff(matrix.indptr) > 0) | (constant > 0)
-        no_negative_term = (matrix.data > 0).all() and (constant >= 0).all()
-        return bool(has_term.all() and no_negative_term and all(map(self._is_positive, inputs)))
+        return bool(has_term.all() and all(map(self._is_positive, inputs)))
 
     def _log_of_constant(self, constant: cp.Expression) -> cp.Expression | None:
         def has_log() -> bool:
@@ -244,7 +256,9 @@ class LogSpace:
 def _is_product(name: str, atom: cp.Expression) -> bool:
     """Of variable factors, or their inverses. With such a factor as ln(1 + x), it needs the logarithm."""
     if name == "power":
-        return is_fixed(atom.p) and bool(atom.p.value < 0)
+        return is_fixed(atom.p) and not 0 <= atom.p.value <= 1
+    if name in ("pnorm", "quad_over_lin"):
+        return name == "quad_over_lin" or bool(atom.p > 1)
     factors = {"multiply": atom.args, "prod": atom.args, "div_expression": atom.args[1:]}.get(name)
     return factors is not None and not any(each.is_constant() for each in factors)
 

@@ -17,7 +17,7 @@ import numpy as np
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 from dcp_alloc.solvers.expressions.gp_atoms import ToLogs
-from dcp_alloc.solvers.expressions.trees import substitute
+from dcp_alloc.solvers.expressions.trees import substitute, values_hidden
 from dcp_alloc.support.arrays import Floats, Ints
 
 # The n-th slope's sentinel is n times this, from 1. No true coefficient comes near its square root.
@@ -129,7 +129,8 @@ class Compiled:
             substitute(each, constants) if each.parameters() else each for each in self.problem.constraints
         ]
         frozen = cp.Problem(substitute(self.problem.objective, constants), constraints)
-        data, chain, inverse = _problem_data(frozen, solver, gp=self._gp)
+        with values_hidden(frozen):
+            data, chain, inverse = _problem_data(frozen, solver, gp=self._gp)
         return Compilation(
             data, chain, inverse, _locations(data, row_of_slope, sentinels_in_objective) if rows else {}
         )

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from dcp_alloc.api.formulation import for_what_is_left
+from dcp_alloc.api.options import excluding
 from dcp_alloc.api.plans import solve
 from dcp_alloc.model import objectives
 from dcp_alloc.model.network import Network
@@ -95,6 +97,7 @@ def simulate(
         Interrupted: On Ctrl-C. It carries the epochs that were finished.
     """
     count = None if epochs is None else checks.whole("epochs", epochs, 1)
+    passed = network if isinstance(network, Network) else None
     if isinstance(network, Network):
         network = evolve(network, count or USUAL_EPOCHS, dynamics or Dynamics(), checks.whole("seed", seed))
     elif dynamics is not None:
@@ -112,12 +115,10 @@ def simulate(
         if progress:
             progress(f"epoch {epoch}")
         try:
-            outcomes = {
-                name: _plan(
-                    now.with_previous(past[-1].plan) if past else now, policies[name], method, seed, options
-                )
-                for name, past in done.results.items()
-            }
+            outcomes = {}
+            for name, past in done.results.items():
+                remembering = now.with_previous(past[-1].plan) if past else now
+                outcomes[name] = _plan(remembering, passed or now, policies[name], method, seed, options)
         except KeyboardInterrupt:
             raise (Interrupted(done) if epoch else KeyboardInterrupt()) from None
         for name, (result, row) in outcomes.items():
@@ -136,13 +137,23 @@ def _name(tradeoff: Sequence[float] | None) -> str:
 
 
 def _plan(
-    network: Network, tradeoff: Sequence[float] | None, method: str, seed: int, options: dict[str, Any]
+    network: Network,
+    passed: Network,
+    tradeoff: Sequence[float] | None,
+    method: str,
+    seed: int,
+    options: dict[str, Any],
 ) -> tuple[Result, dict[str, Any]]:
-    seen = network.with_previous(None) if tradeoff is None else network
+    """`passed` is the network that the user's functions were written for."""
+    seen = excluding(network.with_previous(None) if tradeoff is None else network, options.get("exclude"))
+    functions = {
+        name: for_what_is_left(name, options.get(name), passed, seen) for name in ("objective", "constraints")
+    }
+    options = options | functions | {"exclude": None}
     result = solve(seen, method, tradeoff=(1, 0) if tradeoff is None else tradeoff, seed=seed, **options)
 
     previous_cells = objectives.previous_pairs(network)
-    kept = int(objectives.kept(network, result.use))
+    kept = sum((row.tx, row.channel) in network.previous for row in result.plan)
     most_kept = kept
     if kept < previous_cells:
         most_kept = max(kept, solve(network, "greedy", tradeoff=MOST_STABLE, seed=seed).kept)

@@ -1,6 +1,7 @@
-"""Random formulations from a grammar of cvxpy's atoms, and a judge that asks only cvxpy's own `.value`.
+"""Random formulations from a grammar of cvxpy's atoms, and a judge that asks cvxpy for values and domains.
 
-A formulation is drawn as a recipe, such as ("sum", ("pos", "mw")), which can be built on any model.
+A formulation is drawn as a recipe, such as ("sum", ("pos", "mw")), which can be built on any model. The word
+"t" is a variable of the user's own.
 """
 
 import itertools
@@ -27,6 +28,8 @@ UNARY = {
     "sqrt": lambda v, n: cp.sqrt(v),
     "square": lambda v, n: cp.square(v),
     "inverse": lambda v, n: cp.inv_pos(v + n.level()),
+    "delay": lambda v, n: cp.inv_pos(v - n.level()),
+    "cube": lambda v, n: cp.power(v - n.level(), 3),
     "entr": lambda v, n: cp.entr(v),
     "abs": lambda v, n: cp.abs(v - n.level()),
     "pos": lambda v, n: cp.pos(v - n.level()),
@@ -67,6 +70,10 @@ NEARLY_LINEAR = ("scaled", "weighted", "signed", "entry", "sum", "max", "min", "
 NEARLY_LINEAR += ("plus", "minus", "maximum", "minimum", "sum on an axis", "max on an axis")
 # The judge leaves a constraint undecided that is missed by less than this share of its terms.
 MARGIN = 1e-5
+# The judge tries these values of t, whose bounds are the first and the last.
+VALUES_OF_T = np.linspace(0.5, 3, 11)
+# These have a finite value outside their domain.
+WITH_A_HOLE = ("delay", "cube")
 
 
 def recipes(words, atoms, depth):
@@ -79,11 +86,13 @@ def recipes(words, atoms, depth):
 
 
 def expressions(more_words=()):
-    return st.one_of(
+    kinds = [
         recipes(AMOUNTS + more_words, NEARLY_LINEAR, 2),
         recipes(AMOUNTS + LOGS + more_words, (*UNARY, *BINARY), 3),
         recipes(AMOUNTS + more_words, (*UNARY, *BINARY), 2),
-    )
+        st.tuples(st.sampled_from(WITH_A_HOLE), recipes(AMOUNTS + more_words, NEARLY_LINEAR, 1)),
+    ]
+    return st.sampled_from(kinds).flatmap(lambda kind: kind)  # one_of would favour those with most branches
 
 
 class Numbers:
@@ -92,6 +101,7 @@ class Numbers:
     def __init__(self, seed, budget_mw):
         self.rng = np.random.default_rng(seed)
         self.budget_mw = budget_mw
+        self.t = cp.Variable(bounds=[VALUES_OF_T[0], VALUES_OF_T[-1]], name="t", value=1.0)
 
     def level(self):
         return self.rng.choice([0.5, 1.0, 2.0, 0.1 * self.budget_mw, 0.01 * self.budget_mw])
@@ -115,6 +125,8 @@ class Numbers:
 
 
 def built(recipe, model, numbers):
+    if recipe == "t" and not hasattr(model, "t"):
+        return cp.hstack([numbers.t, numbers.t])
     if isinstance(recipe, str):
         return getattr(model, recipe)
     name, *parts = recipe
@@ -177,7 +189,7 @@ class Judge:
         self.model = SimpleNamespace(link=link, channel=channel, **words)
 
     def value(self, expression, mw):
-        """NaN if any part of it is undefined at this plan."""
+        """NaN if any part of it is undefined at this plan, or outside its domain."""
         sent = mw[self.model.link, self.model.channel]
         amounts = {"use": 1.0 * (sent > 0), "mw": sent, "channels": 1.0 * np.count_nonzero(mw, axis=1)}
         with warnings.catch_warnings(action="ignore"):
@@ -185,7 +197,15 @@ class Judge:
                 getattr(self.model, name).save_value(amount)
                 getattr(self.model, f"log_{name}").save_value(np.log(amount))
             is_defined = not any(np.isnan(part.value).any() for part in parts_of(expression))
+            is_defined = is_defined and all(np.max(each.violation()) <= 0 for each in expression.domain)
             return expression.value if is_defined else np.full(expression.shape, np.nan)
+
+    def beyond_domain(self, expression, mw):
+        """For each entry of each condition of its domain: by how much it is missed, less the margin."""
+        self.value(expression, mw)
+        with warnings.catch_warnings(action="ignore"):
+            excess = [np.ravel(each.expr.value - MARGIN * size_of(each.expr)) for each in expression.domain]
+        return np.concatenate([[], *excess])
 
     def size(self, expression, mw):
         """What rounding errors refer to: each part's value, times all the factors that stand above it."""
@@ -228,6 +248,7 @@ class Limit:
         self.network = small_network(self.network_seed)
         self.judge = Judge(self.network)
         self.judged = self.expression(self.judge.model)
+        self._own = [each for each in self.judged.variables() if each.name() == "t"]
         witness = np.random.default_rng(self.seed).choice(self.judge.plans)
         values = self.judge.value(self.judged, witness)
         values = values[abs(values) < 1e25]
@@ -250,34 +271,49 @@ class Limit:
             far = self.limit + (-0.5 if is_upper else 0.5) * (abs(self.limit) or 1)
             is_positive = self.through == "positive variable" and self.limit > 0
             bounds = None if self.through == "variable" else sorted([far, self.limit])
-            limit = cp.Variable(bounds=bounds, pos=is_positive, name="t")
+            limit = cp.Variable(bounds=bounds, pos=is_positive, name="limit")
             more = [] if bounds else [limit <= self.limit if is_upper else limit >= self.limit]
         left = self.expression(model)
         return [{"<=": left <= limit, ">=": left >= limit, "==": left == limit}[self.sense], *more]
 
     def is_met(self, mw):
-        return bool((self._excess(mw) <= 0).all())
+        difference = self._for_each_t(self._difference, mw)
+        excess = {"<=": difference, ">=": -difference, "==": abs(difference)}[self.sense]
+        return bool((excess <= 0).all(axis=1).any())
 
     def is_broken(self, mw):
-        """Beyond any tolerance, also on the powers."""
-        margin = MARGIN * (self.judge.size(self.judged, mw) + abs(self.limit))
-        differences = np.array([self._difference(factor * mw) for factor in (0.9999, 1.0, 1.0001)])
-        is_above = (differences > margin).all(axis=0) & (self.sense != ">=")
-        is_below = (differences < -margin).all(axis=0) & (self.sense != "<=")
-        return bool((is_above | is_below).any())
+        """Beyond any tolerance, also on the powers, and beyond what lies between two values of t."""
+        excess = np.array([self._for_each_t(self._beyond_margin, k * mw) for k in (0.9999, 1.0, 1.0001)])
+        with np.errstate(invalid="ignore"):
+            between = np.nan_to_num(abs(np.diff(excess, axis=1))).max(axis=1, keepdims=True, initial=0)
+        return bool((excess > between).all(axis=(0, 1)).any())
+
+    def is_outside_domain(self, mw):
+        return bool((self.judge.beyond_domain(self.judged, mw) > 0).any())
+
+    def _for_each_t(self, measure, mw):
+        """(values of t, entries)."""
+        found = []
+        for value in VALUES_OF_T if self._own else [None]:
+            for t in self._own:
+                t.value = value
+            found.append(np.ravel(measure(mw)))
+        return np.array(found)
 
     def _difference(self, mw):
         return self.judge.value(self.judged, mw) - self.limit
 
-    def _excess(self, mw):
-        difference = self._difference(mw)
-        return {"<=": difference, ">=": -difference, "==": abs(difference)}[self.sense]
+    def _beyond_margin(self, mw):
+        margin = MARGIN * (self.judge.size(self.judged, mw) + abs(self.limit))
+        signs = {"<=": [1], ">=": [-1], "==": [1, -1]}[self.sense]
+        missed = [np.ravel(sign * self._difference(mw) - margin) for sign in signs]
+        return np.concatenate([*missed, self.judge.beyond_domain(self.judged, mw)])
 
 
 seeds = st.integers(0, 2**32)
 limits = st.builds(
     Limit,
-    expressions(),
+    st.sampled_from([(), (), (), ("t",)]).flatmap(expressions),
     seeds,
     st.sampled_from(["<=", "<=", ">=", "=="]),
     st.sampled_from([1.0, 1.01, 0.6, 1.7]),

@@ -2,6 +2,9 @@
 
 user            `UserFormulation`, which sorts them for the methods
 functions       calls the user's functions, and checks what they return
+constants       folds and checks their constant parts
+domains         states where they are defined
+indices         keeps the meaning of their indices, where links or channels are lost
 linear          recognises linear constraints
 monotonicity    recognises what can gain from more power
 rows            scales their rows

@@ -65,8 +65,10 @@ class UserFormulation(Formulation):
         nonlinear = [each for each in given if each.rows is None]
 
         program = SignomialProgram(gp=False)  # only to refuse at once what cannot be condensed
-        with functions.condensing("objective", given_objective, model, program.log_space):
-            self._condensed = program.objective(given_objective) if given_objective else None
+        self._condensed = None
+        if given_objective:
+            with functions.condensing("objective", given_objective, model, program.log_space):
+                self._condensed = program.objective(given_objective)
         for each in self._written:
             if each.rows is None:
                 with functions.condensing(each.name, each.constraint, model, program.log_space):
@@ -86,7 +88,9 @@ class UserFormulation(Formulation):
         self.names = tuple(dict.fromkeys(each.name for each in self._written))
         self.nonlinear = {each.name: str(each) for each in nonlinear}
         self.has_equality = any(
-            isinstance(each.constraint, cp.constraints.Equality) for each in self._written if each.rows is None
+            isinstance(each.constraint, cp.constraints.Equality)
+            for each in self._written
+            if each.rows is None
         )
         self.power_guide = SmoothGuide(self._evaluator) if gains else None
 
@@ -117,6 +121,6 @@ class UserFormulation(Formulation):
             given = [each for each, first in zip(given, self._written, strict=True) if first.rows is None]
         by_name = defaultdict(list)
         for each in given:
-            if functions.has_terms(each.constraint):
+            if functions.has_terms(each.constraint) and each.constraint.variables():
                 by_name[each.name].append(each.constraint)
         return by_name

@@ -6,11 +6,15 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import special
 
 from dcp_alloc.solvers.expressions.affine import AffineMap, affine_map
 from dcp_alloc.solvers.expressions.trees import flat, is_comparison
 from dcp_alloc.solvers.expressions.vectorised import as_columns
 from dcp_alloc.support.arrays import Floats
+
+# Those that a point can be checked against.
+CONES = (cp.SOC, cp.PSD, cp.ExpCone, cp.PowCone3D, cp.PowConeND, cp.RelEntrConeQuad)
 
 ValueOf = Callable[[cp.Expression], Any]
 
@@ -81,6 +85,13 @@ def _cone_excess(cone: cp.Constraint, sides: list[Any]) -> Any:
         alpha = flat(cone.alpha.value)
         mean = np.maximum(x, 0) ** alpha * np.maximum(y, 0) ** (1 - alpha)
         return np.maximum.reduce([abs(z) - mean, -x, -y])
+    if isinstance(cone, cp.PowConeND):
+        W, z = sides
+        mean = np.prod(np.maximum(W, 0) ** cone.alpha.value, axis=cone.axis)
+        return np.maximum(abs(z) - mean, -W.min(axis=cone.axis))
+    if isinstance(cone, cp.RelEntrConeQuad):  # which stands for x ln(x / y) <= z
+        x, y, z = map(flat, sides)
+        return special.rel_entr(x, y) - z
     if isinstance(cone, cp.ExpCone):
         x, y, z = map(flat, sides)
         return np.where(y > 0, y * np.exp(x / y) - z, np.maximum.reduce([x, -y, -z]))

@@ -1,6 +1,7 @@
 """Walks over cvxpy expression trees. Nodes are told apart by `id`, and arrays are flattened by columns."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
@@ -40,6 +41,19 @@ def with_values(tree: Any) -> Any:
     return substitute(tree, {id(each): cp.Constant(each.value) for each in tree.parameters()})
 
 
+@contextmanager
+def values_hidden(problem: cp.Problem) -> Iterator[None]:
+    """For compiling. cvxpy takes values for a first guess, and fails at that for `sum_largest` and `cvar`."""
+    held = [(variable, variable.value) for variable in problem.variables()]
+    for variable, _ in held:
+        variable.save_value(None)
+    try:
+        yield
+    finally:
+        for variable, value in held:
+            variable.save_value(value)
+
+
 def is_comparison(constraint: cp.Constraint) -> bool:
     """It is no cone."""
     return isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
@@ -54,8 +68,16 @@ def evaluate(expression: Any, values: Values) -> Any:
     args = [evaluate(arg, values) for arg in expression.args]
     if type(expression) is cp.log_sum_exp:  # SciPy's takes ten times as long
         return log_sum_exp(args[0], expression.axis, keepdims=expression.keepdims)
-    with np.errstate(all="ignore"):  # callers check for what is not finite
-        return dense(expression.numeric(args))
+    return numeric(expression, args)
+
+
+def numeric(atom: cp.Expression, args: list[Any]) -> Any:
+    """Callers check for what is not finite. It is NaN where cvxpy fails, as on a singular matrix."""
+    try:
+        with np.errstate(all="ignore"):
+            return dense(atom.numeric(args))
+    except (np.linalg.LinAlgError, ValueError):
+        return np.full(atom.shape, np.nan)
 
 
 def log_sum_exp(terms: Any, axis: Any, *, keepdims: bool) -> Any:

@@ -9,7 +9,7 @@ from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 
 from dcp_alloc.solvers.expressions.affine import AffineMap, affine_map, is_affine_map
-from dcp_alloc.solvers.expressions.trees import Values, dense, flat, log_sum_exp
+from dcp_alloc.solvers.expressions.trees import Values, dense, flat, log_sum_exp, numeric
 from dcp_alloc.support.arrays import Floats
 
 ELEMENTWISE = (Elementwise, cp.multiply, DivExpression)
@@ -66,7 +66,7 @@ class Vectorised:
         if isinstance(node, ELEMENTWISE):
             return node.numeric(args)
         if type(node) not in REDUCTIONS:
-            return _stacked([np.reshape(dense(node.numeric(each)), node.shape) for each in _by_point(args)])
+            return _stacked([np.reshape(numeric(node, each), node.shape) for each in _by_point(args)])
         if temperature := self._temperature(node):
             return temperature * log_sum_exp(args[0] / temperature, _axes(node), keepdims=node.keepdims)
         return (np.max if type(node) is cp.max else np.min)(args[0], _axes(node), keepdims=node.keepdims)
@@ -121,7 +121,7 @@ def _stacked(by_point: list[Floats]) -> Floats:
 
 
 def _elementwise_slope(atom: cp.Expression, args: list[Floats], i: int, seed: Floats) -> Floats:
-    step = STEP * np.maximum(abs(args[i]), 1e-6 * (args[i] <= 0) + 1e-100)
+    step = _step(args[i])
     moved = atom.numeric([*args[:i], args[i] + step, *args[i + 1 :]])
     slope = seed * (moved - atom.numeric(args)) / step
     slope = slope.sum(axis=tuple(range(slope.ndim - args[i].ndim)))  # where the argument was broadcast
@@ -129,12 +129,24 @@ def _elementwise_slope(atom: cp.Expression, args: list[Floats], i: int, seed: Fl
 
 
 def _slope_by_point(atom: cp.Expression, args: list[Floats], i: int, seed: Floats) -> Floats:
-    """By cvxpy's own gradient. It is 0 where there is none."""
     slopes = []
     for *values, weights in _by_point([*args, seed]):
-        gradient = atom._grad(values)[i]
-        slope = (
-            np.zeros(values[i].size) if gradient is None else np.atleast_2d(dense(gradient)) @ flat(weights)
-        )
-        slopes.append(np.reshape(slope, values[i].shape, order="F"))
+        slopes.append(np.reshape(_gradient(atom, values, i) @ flat(weights), values[i].shape, order="F"))
     return _stacked(slopes)
+
+
+def _gradient(atom: cp.Expression, values: list[Floats], i: int) -> Floats:
+    """(entries of argument i, entries of the atom). It is 0 where there is none."""
+    shape = values[i].size, atom.size
+    try:
+        gradient = atom._grad(values)[i]
+        return np.zeros(shape) if gradient is None else np.reshape(np.asarray(dense(gradient)), shape)
+    except Exception:  # several of cvxpy's atoms have no gradient, or a broken one, and each fails in its way
+        steps = _step(flat(values[i]))
+        moved = [values[i] + each.reshape(values[i].shape, order="F") for each in np.diag(steps)]
+        there = [flat(numeric(atom, [*values[:i], each, *values[i + 1 :]])) for each in moved]
+        return np.nan_to_num((np.array(there) - flat(numeric(atom, values))) / steps[:, None])
+
+
+def _step(values: Floats) -> Floats:
+    return STEP * np.maximum(abs(values), 1e-6 * (values <= 0) + 1e-100)

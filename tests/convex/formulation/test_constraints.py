@@ -137,7 +137,7 @@ def test_no_plan_breaks_a_constraint(method, mode, network, rng, share, safest):
         ({"constraints": [1]}, "must be a function"),
         ({"constraints": lambda m: None}, "must return a list"),
         ({"constraints": lambda m: [1 / 0]}, r"ZeroDivisionError in <lambda>, line \d+"),
-        ({"constraints": lambda m: [m.watts <= 1]}, "A model has link, channel"),
+        ({"constraints": lambda m: [m.watts <= 1]}, "A model has network, link, channel"),
     ],
 )
 def test_bad_constraints_get_a_clear_message(keys, cause):

@@ -172,7 +172,9 @@ def test_the_gp_model_has_the_same_alpha_and_value():
     dcp, gp = converged(Relaxation(NETWORK), 3), converged(GeometricRelaxation(NETWORK), 3)
     assert gp.problem.value == pytest.approx(dcp.problem.value, rel=1e-3)
     assert gp.alpha.value == pytest.approx(dcp.alpha.value, abs=0.01)
-    assert f"= {dcp.problem.value:.0f}"[:3] in str(gp)
+    shown = float(str(gp).splitlines()[1].rpartition("= ")[2])
+    assert shown == pytest.approx(NETWORK.weight @ np.log(gp.relaxed().sum(axis=1)), rel=1e-5)
+    assert shown == pytest.approx(NETWORK.weight @ np.log(dcp.relaxed().sum(axis=1)), rel=1e-3)
     assert len(str(gp).splitlines()) < 15
 
 
