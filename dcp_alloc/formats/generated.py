@@ -43,8 +43,8 @@ def generate(folder: PathLike, sensors: int, channels: int, seed: int, sweeps: i
 def _is_same(stored: bytes, text: str) -> bool:
     """But for the last digits of its numbers, which depend on the processor that computed them."""
     ours, theirs = (re.split(rb"(\d+\.\d{6,})", each) for each in (text.encode(), stored))
-    numbers = (np.array(each[1::2], dtype=np.float64) for each in (ours, theirs))
-    return ours[::2] == theirs[::2] and np.allclose(*numbers, rtol=1e-13, atol=1e-13)
+    expected, found = (np.array(each[1::2], dtype=np.float64) for each in (ours, theirs))
+    return ours[::2] == theirs[::2] and np.allclose(found, expected, rtol=1e-13, atol=1e-13)
 
 
 def _texts(sensors: int, channels: int, seed: int, sweeps: int | None = None) -> dict[str, str]:
