@@ -7,7 +7,7 @@ import pandas as pd
 
 import dcp_alloc as da
 from benchmarks.harness import Row, shown
-from tests.convex import protected
+from references import protected
 
 # Sizes with their seeds. The integer program lists every set, so it takes the first size alone.
 SEEDS = {(8, 12): 20, (15, 60): 5}

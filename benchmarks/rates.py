@@ -4,77 +4,34 @@ import time
 from collections.abc import Iterator
 from itertools import product
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
-from benchmarks import power_baselines as baselines
 from benchmarks.harness import Row, isolated, shown
-from benchmarks.power_baselines import Channel
+from references import power_baselines as baselines
+from references.power_baselines import Channel
+from references.rate_problems import (
+    FAIR,
+    FAMILIES,
+    LEAST_POWER,
+    MAX_MIN,
+    NAMES,
+    SUM,
+    formulation,
+    network_of,
+    powers_of,
+    utility,
+)
 
 SEEDS = 10
-FAMILIES = ("long links", "short links", "the paper's")
 SIZES = ((8, 20), (15, 60))
 GROWTH = ((8, 20), (15, 60), (30, 64), (50, 64))
 TIMED_SEEDS = 3
 # Time is compared with a short run of WMMSE, and quality with a long one.
 TIMED_ITERATIONS = 300
-CIRCUIT_MW = 5.0
 # The floor on each rate, as a share of the best max-min rate.
 FLOOR_SHARE = 0.5
-SUM, FAIR, MAX_MIN, EFFICIENCY, LEAST_POWER = NAMES = (
-    "sum rate",
-    "fair rates",
-    "max-min rate",
-    "energy efficiency",
-    "least power under floors",
-)
-
-
-def network_of(family: str, links: int, channels: int, seed: int) -> da.Network:
-    """With the paper's propagation, budget, noise and weights, in its field of 100 m, and with no target."""
-    if family == "the paper's":
-        return da.random_network(links, channels, seed, hold=0, min_sinr_db=-60)
-    rng = np.random.default_rng(seed)
-    senders, receivers = rng.uniform(0, 100, (2, links, 2)) @ [1, 1j]
-    if family == "short links":
-        receivers = senders + rng.uniform(5, 25, links) * np.exp(2j * np.pi * rng.random(links))
-    path_gain = 1e3 * np.maximum(abs(receivers[:, None] - senders), 1) ** -3.0
-    H = path_gain[:, :, None] * 10 ** (rng.normal(0, 6, (links, links, channels)) / 10)
-    return da.Network.from_links(
-        H, rows="receivers", noise_mw=1e-7, max_power_mw=1, min_sinr_db=-60, weight=rng.uniform(1, 20, links)
-    )
-
-
-def formulation(name: str, network: da.Network, floor: float = 0.0) -> Row:
-    objectives = {
-        SUM: lambda m: cp.Maximize(network.weight @ m.rate),
-        FAIR: lambda m: cp.Maximize(network.weight @ cp.log(m.rate)),
-        MAX_MIN: lambda m: cp.Maximize(cp.min(m.rate)),
-        EFFICIENCY: lambda m: cp.Maximize(cp.sum(m.rate) / (CIRCUIT_MW + cp.sum(m.mw))),
-        LEAST_POWER: lambda m: cp.Minimize(cp.sum(m.mw)),
-    }
-    return {"objective": objectives[name], "constraints": (lambda m: [m.rate >= floor]) if floor else None}
-
-
-def utility(name: str, weight: np.ndarray) -> baselines.Utility:
-    """Each is positive, and in proportion to the quantity that is compared."""
-    return {
-        SUM: lambda rates, mw: rates @ weight,
-        FAIR: lambda rates, mw: np.exp(np.log(rates) @ weight / weight.sum()),
-        MAX_MIN: baselines.least_rate,
-        EFFICIENCY: lambda rates, mw: rates.sum(axis=-1) / (CIRCUIT_MW + mw.sum(axis=-1)),
-        LEAST_POWER: lambda rates, mw: -np.log(mw.sum(axis=-1) + 1e-30),
-    }[name]
-
-
-def powers_of(result: da.Result) -> np.ndarray:
-    network = result.network
-    power = np.zeros(network.shape[::-1])
-    for row in result.plan:
-        power[network.channels.index(row.channel), network.links.index(row[:2])] = 10 ** (row.power_dbm / 10)
-    return power
 
 
 def against_baselines(name: str, family: str, size: tuple[int, int], seed: int) -> Row:

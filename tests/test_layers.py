@@ -16,6 +16,7 @@ LAYERS = [
     "solvers",
     "signomial",
     "search formats",
+    "power",
     "convex exact tsch",
     "results",
     "api",
@@ -27,7 +28,7 @@ OWNER = {
     "cvxpy": "solvers signomial convex tsch",
     "highspy": "exact solvers",
     "casadi": "solvers",
-    "numba": "search",
+    "numba": "search power",
     "matplotlib": "plots",
     "cyclopts": "cli",
 }
@@ -90,6 +91,15 @@ def test_the_equations_import_no_algorithm():
         *equations,
         "formulation",
     }
+
+
+@pytest.mark.parametrize("folder", ["tests", "benchmarks", "references"])
+def test_tests_and_benchmarks_share_only_the_references(folder):
+    used = {
+        parts[0] for path in (Path(__file__).parents[1] / folder).rglob("*.py") for parts in imports(path)
+    }
+    assert "references" in used
+    assert used & {"tests", "benchmarks"} <= {folder}
 
 
 def foreign_private_names(path):

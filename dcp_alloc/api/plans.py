@@ -117,6 +117,7 @@ def solve(
         outcome = replace(outcome, notes=[*outcome.notes, *notes])
         result = verified(scaled, outcome, method, request.gap, clock, Plan(assignments(scaled, power)))
         result = _with_formulation(result, formulation, power)
+        formulation.write_variables(power)
     if result.kept < request.min_kept:
         if clock.interrupted:
             raise KeyboardInterrupt
@@ -150,7 +151,7 @@ def pareto(
         scaled = Scaled.of(network)
         formulation = formulation_of(scaled, constraints=constraints)
         require_linear(formulation, "pareto")
-        outcomes, complete = whole_front(formulation.scaled, request, clock)
+        outcomes, complete = whole_front(formulation, request, clock)
         points = []
         for outcome in outcomes:
             power = outcome.powers(scaled)
@@ -221,7 +222,7 @@ def _within_constraints(
     if not formulation.names:
         return outcome
     reasons = filter(None, ("no room was found within your constraints", outcome.unserved_reason))
-    is_linear = not formulation.nonlinear and formulation.objective is None
+    is_linear = not formulation.nonlinear and not formulation.has_objective
     if (
         is_linear
         and who not in ("exact", "pareto")
@@ -238,9 +239,9 @@ def _safest(formulation: Formulation, power: Floats, solver: str, clock: Clock) 
     with clock.unlimited() as unlimited_clock:
         safest, notes = safest_of(scaled, powers_of_valid(scaled, power > 0), solver, unlimited_clock)
     if formulation.breaches(safest):
-        kept = "the best for your formulation" if formulation.power_guide else "the least"
+        kept = "the best for your formulation" if formulation.gains_from_power else "the least"
         return power, [f"the safest powers break your constraints, so the powers are {kept}"]
-    if formulation.power_guide and formulation.objective:
+    if formulation.gains_from_power and formulation.has_objective:
         notes.append(
             "these are the safest powers, not the best for your objective; leave out powers for those"
         )
@@ -289,11 +290,10 @@ def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Met
     if method == "exact":
         from dcp_alloc.exact.tradeoff import best_plan
 
-        return lambda formulation, request, clock: best_plan(formulation.scaled, request, clock)
+        return best_plan
 
     from dcp_alloc.convex.paper import paper
     from dcp_alloc.convex.pipeline import Pipeline
-    from dcp_alloc.convex.power_control import power_control
     from dcp_alloc.convex.stepped import MODELS
     from dcp_alloc.convex.tuned import tuned
 
@@ -303,9 +303,7 @@ def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Met
         pipeline = Pipeline(formulation, MODELS[mode], solver, clock, request.seed, request.start)
         if method == "paper":
             return next(paper(pipeline, [request.tradeoff]))
-        if formulation.power_guide:
-            return power_control(pipeline, request)
-        return tuned(pipeline, request.tradeoff, request.min_kept)
+        return tuned(pipeline, request)
 
     backends.require(solver)
     return convex_method
@@ -315,9 +313,8 @@ def _greedy(formulation: Formulation, request: Request, clock: Clock) -> Outcome
     from dcp_alloc.search.greedy_rounding import plan_from
     from dcp_alloc.search.local_search import LocalSearch
 
-    scaled = formulation.scaled
-    archive = Archive(scaled)
+    archive = Archive(formulation.scaled, formulation.black_box)
     if request.start is not None:
-        archive.add(plan_from(scaled, request.start, clock))
+        archive.add(plan_from(formulation.scaled, formulation.black_box, request.start, clock))
     LocalSearch(archive, clock, request.seed).run(request.tradeoff, request.min_kept)
     return Outcome(archive.best(request.tradeoff, request.min_kept).use)

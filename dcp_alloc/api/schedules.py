@@ -12,8 +12,8 @@ import numpy as np
 from dcp_alloc.api import schedule_inputs
 from dcp_alloc.api.options import excluding, limit_of, request_of
 from dcp_alloc.formats import keys
+from dcp_alloc.formats.corrections import LEGACY_HINT
 from dcp_alloc.formats.schedules import Schedule
-from dcp_alloc.formats.tables.source import LEGACY_HINT
 from dcp_alloc.model import objectives
 from dcp_alloc.model.method import Request
 from dcp_alloc.model.network import Network, sharing_gains

@@ -153,7 +153,7 @@ def verify(
     """
     site = arguments.site(input, keys, timed=None)
     source = Source(plan, site.scenario.values.get("encoding"), "plan")
-    source.version = site.scenario.version
+    source.corrections = site.scenario.corrections
     is_schedule = schedules.recognises(source)
     given = (
         schedules.read_schedule(source, site.names) if is_schedule else respelt(read_plan(source), site.names)

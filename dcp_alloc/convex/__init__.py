@@ -27,10 +27,10 @@ The algorithms:
     rounding        Algorithm 2
     starts          the first α
     acceleration    a faster step for Algorithm 1
-    pipeline        what a run holds: its models, its solvers and its record
+    pipeline        builds the models of a run, and has them solved
+    record          its steps and milestones
     paper, tuned    the methods `paper` and `convex`
-    power_control   the method `convex` for a formulation that gains from power
-    best_powers     the best powers for such a formulation, on fixed channels
+    best_powers     the best powers on fixed channels, for a formulation that gains from power
     safest_powers   the powers of least outage, on fixed channels
 
 What is public:

@@ -29,7 +29,7 @@ def accelerated_steps(
     """As `printed_steps`. `build` makes the model for fewer pairs, if it can."""
     model = subproblem.model
     tolerances = chain([FIRST_TOLERANCE], repeat(LATER_TOLERANCE))
-    if model.pairs.resources or model.pairs.scaled.side_constraints or model.user_constraints:
+    if model.pairs.resources or model.formulation.side_constraints or model.user_constraints:
         tolerances = chain(repeat(RETRY_TOLERANCE))  # a rough point breaks these by more than can be mended
     max_loss = OMEGA * subproblem.unit
     sharpness = SHARPNESS

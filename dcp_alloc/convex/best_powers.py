@@ -11,9 +11,10 @@ from dcp_alloc.convex.pipeline import Pipeline
 from dcp_alloc.convex.stages import POWERS
 from dcp_alloc.model import objectives
 from dcp_alloc.model.feasibility import powers_of_valid
+from dcp_alloc.model.formulation import AugmentedLagrangian
 from dcp_alloc.model.method import Outcome
-from dcp_alloc.model.ranking import FAIREST, Tradeoff
-from dcp_alloc.search.power_moves import LEAST_POWER
+from dcp_alloc.power.moves import LEAST_POWER
+from dcp_alloc.power.search import PowerSearch
 from dcp_alloc.support.arrays import Floats, Mask
 
 # The steps start near the answer, so they stop at a finer gain than those of a relaxation.
@@ -26,7 +27,7 @@ FIRST_PENALTY_OF_EQUALITIES = 0.01
 NO_LOSS = 1e-12
 
 
-def best_powers(run: Pipeline, start: Floats) -> Floats:
+def best_powers(run: Pipeline, search: PowerSearch, lagrangian: AugmentedLagrangian, start: Floats) -> Floats:
     """From valid powers, (links, channels), to valid powers that are no worse, on no more pairs."""
     if not start.any():
         return start
@@ -37,17 +38,16 @@ def best_powers(run: Pipeline, start: Floats) -> Floats:
     first = Point(np.sign(start), np.log(start, out=np.zeros(start.shape), where=use), penalty=penalty)
     point = run.relax(POWERS, pairs, first, SETTINGS)
     if point is not None and point.gamma is not None:
-        candidates.append(run.power_search.valid(np.where(use, np.exp(point.gamma), 0.0)))
+        candidates.append(search.valid(lagrangian, np.where(use, np.exp(point.gamma), 0.0)))
     best = max(candidates, key=lambda power: (*_rank(run, power), -power.sum()))
     best = _without_idle_pairs(run, best)
-    run.record(POWERS.name, "condensation", best > 0, best)
+    run.record.add(POWERS.name, "condensation", best > 0, best)
     return best
 
 
-def best_found(run: Pipeline, tradeoff: Tradeoff = FAIREST, min_kept: int = 0) -> Floats:
-    """The search's best plan, with its best powers; or else the plan that breaks the fewest constraints."""
-    search = run.power_search
-    power = best_powers(run, search.best(tradeoff, min_kept))
+def best_found(run: Pipeline, search: PowerSearch, lagrangian: AugmentedLagrangian, best: Floats) -> Floats:
+    """The search's `best` plan, with its best powers; or else the plan that breaks the fewest constraints."""
+    power = best_powers(run, search, lagrangian, best)
     if not run.formulation.breaches(power):
         return power
     return min([*search.visited, 0 * power], key=lambda plan: len(run.formulation.breaches(plan)))
@@ -59,27 +59,25 @@ def with_powers(run: Pipeline, outcome: Outcome, sent: Floats | None = None) -> 
     Args:
         sent: (links, channels): the powers x p of the relaxation, to start from.
     """
-    if run.formulation.power_guide is None:
+    if not run.formulation.gains_from_power:
         return outcome
-    search = run.power_search
-    guess = (
-        search.equal_shares(outcome.use)
-        if sent is None
-        else np.where(outcome.use, np.maximum(sent, LEAST_POWER), 0)
-    )
-    power = best_powers(run, search.on_channels(guess))
+    search = PowerSearch(run.formulation, run.clock, run.seed)
+    use = outcome.use
+    guess = search.equal_shares(use) if sent is None else np.where(use, np.maximum(sent, LEAST_POWER), 0)
+    lagrangian, power = search.on_channels(run.formulation.augmented_lagrangian(), guess)
+    power = best_powers(run, search, lagrangian, power)
     if run.formulation.breaches(power):  # these channels will not do, so they are repaired
-        search.improve(power)
-        power = best_found(run)
-    final = run.outcome(power > 0, None, power)
+        lagrangian = search.improve(lagrangian, power)
+        power = best_found(run, search, lagrangian, search.best())
+    final = run.outcome(power > 0, power=power)
     return replace(final, relaxed=outcome.relaxed, unserved_reason=outcome.unserved_reason)
 
 
 def _rank(run: Pipeline, power: Floats) -> tuple[bool, float]:
     """Whether it meets the constraints, and its objective or f1, of which more is better."""
-    black_box = run.formulation.scaled.black_box
+    black_box = run.formulation.black_box
     assert black_box is not None
-    is_met, value = black_box.judge(power, break_ties=False)
+    is_met, _, value = black_box.judge(power, break_ties=False)
     return is_met, objectives.fairness(run.scaled.network, power > 0) if value is None else value
 
 

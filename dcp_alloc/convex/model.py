@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -11,13 +12,13 @@ import numpy as np
 from dcp_alloc.convex import geometric, relaxation, sensitivity
 from dcp_alloc.convex.formulation import functions
 from dcp_alloc.convex.formulation.functions import UserConstraint
-from dcp_alloc.convex.formulation.monotonicity import gains_from_power
 from dcp_alloc.convex.formulation.restated import admission, side_constraints
 from dcp_alloc.convex.named import NamedConstraints, add_linear, add_rows
 from dcp_alloc.convex.pairs import TINY, Pairs
 from dcp_alloc.convex.vocabulary import Vocabulary
-from dcp_alloc.model.formulation import Function
-from dcp_alloc.signomial.program import FIRST_PENALTY, CondensedObjective, SignomialProgram
+from dcp_alloc.model.formulation import Formulation
+from dcp_alloc.signomial.objective import CondensedObjective
+from dcp_alloc.signomial.program import FIRST_PENALTY, SignomialProgram
 from dcp_alloc.solvers.expressions.trees import Values
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.errors import InputError
@@ -43,75 +44,58 @@ class Point(NamedTuple):
     penalty: float = FIRST_PENALTY  # on slack, for the next step
 
 
+@dataclass
+class Statement:
+    """The parts of a model's program. Each is stated when it is first asked for."""
+
+    fairness: CondensedObjective | None = None
+    kept: CondensedObjective | None = None
+    named: dict[str, NamedConstraints] | None = None
+    constraints: list[cp.Constraint] | None = None
+    problem: cp.Problem | None = None
+
+
 class Model(Vocabulary):
     """x may lie anywhere between its floor and 1. Every method here is public, in `Relaxation`."""
 
-    def __init__(
-        self, pairs: Pairs, *, objective: Function | None = None, constraints: Function | None = None
-    ) -> None:
+    def __init__(self, pairs: Pairs, formulation: Formulation) -> None:
         super().__init__(pairs)
+        self.formulation = formulation
         self.program = SignomialProgram(gp=self.gp, values_at=partial(values_at, self))
+        self.statement = Statement()
         self._beta = self.program.log_space.rewrite(self.beta)
         self._gamma = self.program.log_space.rewrite(self.gamma)
-        self.user_objective = functions.given_objective(objective, self)
-        self.user_constraints = functions.given_constraints(constraints, self)
-        trees = [each.constraint for each in self.user_constraints] + [self.user_objective] * bool(objective)
-        self._gains_from_power = any(gains_from_power(self, tree) for tree in trees)
+        self.user_objective, self.user_constraints = formulation.stated_on(self)
 
-    @cached_property
+    @property
     def fairness(self) -> CondensedObjective:
         """The condensed objective: the bound (12) on fairness, or the bound on your own objective."""
-        objective = self.user_objective or proportional_fairness(self)
-        with functions.condensing("objective", objective, self, self.program.log_space):
-            condensed = self.program.objective(objective)
-        if self.user_objective:
-            one_channel_each = np.full(self.in_range.shape, 1 / self.in_range.shape[1])
-            condensed.unit = condensed.scale_at(one_channel_each)
-        else:
-            condensed.unit = float(self.pairs.scaled.network.weight.sum())
-        condensed.condense(np.ones(self.in_range.shape))
-        return condensed
+        self.statement.fairness = self.statement.fairness or _condensed_fairness(self)
+        return self.statement.fairness
 
-    @cached_property
+    @property
     def kept(self) -> CondensedObjective:
         """The number of kept channels, the paper's f2, condensed by the AM-GM bound as fairness is."""
-        condensed = self.program.objective(kept_pairs(self), as_sum=True)
-        condensed.unit = max(1.0, float(len(self.pairs.held)))
-        condensed.condense(np.ones(self.in_range.shape))
-        return condensed
+        self.statement.kept = self.statement.kept or _condensed_kept(self)
+        return self.statement.kept
 
-    @cached_property
+    @property
     def named(self) -> dict[str, NamedConstraints]:
         """The constraints by name: first the model's, such as "sinr" and "budget", and then your own."""
-        named: dict[str, NamedConstraints] = {}
-        resources = self.pairs.scaled.resources
-        for name, subject, constraint in (
-            geometric.constraints(self.pairs, self.x, self.use, self.p)
-            if self.gp
-            else relaxation.constraints(self.pairs, self.beta, self.log_use, self.gamma)
-        ):
-            if resources and name == "resources":  # these have the user's names
-                add_linear(named, resources, subject, constraint, resources.limit_slope[subject])
-            else:
-                add_rows(named, name, constraint, subject)
-        if side := self.pairs.scaled.side_constraints:
-            for rows, constraint, slope in side_constraints(self, side):
-                (condensed,) = self.program.constraint(constraint)
-                first = resources.rows if resources else 0
-                add_linear(named, side, rows, condensed, self.program.log_space.rewrite(slope), first)
-        if self.user_objective and not self.pairs.pinned:
-            links, constraint, price = admission(self)
-            (condensed,) = self.program.constraint(constraint, price)
-            add_rows(named, "admission", condensed, links)
-        for given in self.user_constraints:
-            add_user_constraint(self, named, given)
-        self.program.condense_constraints(values_at(self, np.ones(self.in_range.shape)), FIRST_PENALTY)
-        return named
+        self.statement.named = self.statement.named or _named_constraints(self)
+        return self.statement.named
 
-    @cached_property
+    @property
     def constraints(self) -> list[cp.Constraint]:
         """The constraints of `named` as one list: the variables' bounds, (9), half duplex, and any others."""
-        return list({id(each): each for group in self.named.values() for each in group}.values())
+        if self.statement.constraints is None:
+            distinct = {id(each): each for group in self.named.values() for each in group}
+            self.statement.constraints = list(distinct.values())
+        return self.statement.constraints
+
+    @constraints.setter
+    def constraints(self, constraints: list[cp.Constraint]) -> None:
+        self.statement.constraints = constraints
 
     def maximise(self, minorant: CondensedObjective) -> cp.Problem:
         """The convex problem that maximises `minorant`, which is the model's `fairness` or its `kept`."""
@@ -138,6 +122,64 @@ class Model(Vocabulary):
         excess = self.pairs.excess(beta, gamma)
         x = self.pairs.table(np.maximum(np.exp(beta - excess), TINY))
         return np.where(self.pairs.fixed, 1.0, x), float(excess.max())
+
+
+_Model = TypeVar("_Model", bound=Model)
+
+
+def model_on(kind: type[_Model], pairs: Pairs, formulation: Formulation | None = None) -> _Model:
+    """For the methods, which choose the pairs. The public constructor takes a network."""
+    model = object.__new__(kind)
+    Model.__init__(model, pairs, formulation or Formulation(pairs.scaled))
+    return model
+
+
+def _condensed_fairness(model: Model) -> CondensedObjective:
+    objective = model.user_objective or proportional_fairness(model)
+    with functions.condensing("objective", objective, model, model.program.log_space):
+        condensed = model.program.objective(objective)
+    shape = model.in_range.shape
+    if model.user_objective:
+        condensed.unit = condensed.scale_at(np.full(shape, 1 / shape[1]))  # with one channel each
+    else:
+        condensed.unit = float(model.network.weight.sum())
+    condensed.condense(np.ones(shape))
+    return condensed
+
+
+def _condensed_kept(model: Model) -> CondensedObjective:
+    condensed = model.program.objective(kept_pairs(model), as_sum=True)
+    condensed.unit = max(1.0, float(len(model.pairs.held)))
+    condensed.condense(np.ones(model.in_range.shape))
+    return condensed
+
+
+def _named_constraints(model: Model) -> dict[str, NamedConstraints]:
+    named: dict[str, NamedConstraints] = {}
+    pairs, program = model.pairs, model.program
+    resources = pairs.scaled.resources
+    for name, subject, constraint in (
+        geometric.constraints(pairs, model.x, model.use, model.p)
+        if model.gp
+        else relaxation.constraints(pairs, model.beta, model.log_use, model.gamma)
+    ):
+        if resources and name == "resources":  # these have the user's names
+            add_linear(named, resources, subject, constraint, resources.limit_slope[subject])
+        else:
+            add_rows(named, name, constraint, subject)
+    if side := model.formulation.side_constraints:
+        for rows, constraint, slope in side_constraints(model, side):
+            (condensed,) = program.constraint(constraint)
+            first = resources.rows if resources else 0
+            add_linear(named, side, rows, condensed, program.log_space.rewrite(slope), first)
+    if model.user_objective and not pairs.pinned:
+        links, constraint, price = admission(model)
+        (condensed,) = program.constraint(constraint, price)
+        add_rows(named, "admission", condensed, links)
+    for given in model.user_constraints:
+        add_user_constraint(model, named, given)
+    program.condense_constraints(values_at(model, np.ones(model.in_range.shape)), FIRST_PENALTY)
+    return named
 
 
 def add_user_constraint(model: Model, named: dict[str, NamedConstraints], given: UserConstraint) -> None:
@@ -181,7 +223,7 @@ def values_at(model: Model, point: Any) -> Values:
 def _first_gamma(model: Model, beta: Floats) -> Floats:
     """The powers that meet the targets with no interference; or all of each budget, if power may pay."""
     pairs = model.pairs
-    if not model._gains_from_power:
+    if not model.formulation.gains_from_power:
         return np.asarray(np.log(pairs.flat(pairs.scaled.noise)) + beta)
     sender = pairs.scaled.network.sender[pairs.link]
     return np.asarray(-np.log(np.maximum(np.bincount(sender, np.exp(beta)), 1.0))[sender])

@@ -14,6 +14,7 @@ from dcp_alloc.convex.pairs import TINY
 from dcp_alloc.convex.pipeline import Pipeline
 from dcp_alloc.convex.rounding import by_threshold, first_conflict, rounding
 from dcp_alloc.convex.stages import FAIRNESS, PRINTED_STABILITY, Stage, printed_tradeoff
+from dcp_alloc.convex.tuned import breaks_constraints, local_search
 from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.ranking import Tradeoff
 from dcp_alloc.search.greedy_rounding import greedy_rounding
@@ -38,7 +39,6 @@ def paper(run: Pipeline, tradeoffs: Iterable[Tradeoff]) -> Iterator[Outcome]:
         if not delta[0] and run.held.any():
             return PRINTED_STABILITY, most_stable()
         if (first := fairest()) and delta[1] and run.held.any() and (second := most_stable()):
-            assert run.whole_model is not None
             both = printed_tradeoff(run.whole_model, first, second, delta)
             if both and (point := run.relax(both, run.whole, first, PRINTED)):
                 return both, point
@@ -50,6 +50,7 @@ def paper(run: Pipeline, tradeoffs: Iterable[Tradeoff]) -> Iterator[Outcome]:
 
 def _rounded(run: Pipeline, stage: Stage, relaxed: Point | None) -> Outcome:
     scaled = run.scaled
+    black_box = run.formulation.black_box_at_least_powers
     use = scaled.empty()
     if relaxed is not None:
         x = relaxed.x
@@ -61,9 +62,10 @@ def _rounded(run: Pipeline, stage: Stage, relaxed: Point | None) -> Outcome:
             run.solvers.note(f"{stage.name}: the rounding serves nobody, since {conflict}. Try convex")
         # The paper rounds up all that fits, which a user's formulation may not want.
         priority = np.where(use, np.maximum(x, TINY), 0.0)
-        use = greedy_rounding(scaled, priority, scaled.empty(), wanted=run.held & stage.wants_held)
-    use = run.within_constraints(use)
-    run.record(stage.name, "rounding", use)
+        use = greedy_rounding(scaled, black_box, priority, scaled.empty(), wanted=run.held & stage.wants_held)
+    if breaks_constraints(run, use):
+        use = local_search(run).repair(use)
+    run.record.add(stage.name, "rounding", use)
     reason = None if relaxed is None else "lost in rounding"
     sent = None if relaxed is None or relaxed.gamma is None else relaxed.x * np.exp(relaxed.gamma)
     return with_powers(run, replace(run.outcome(use, relaxed), unserved_reason=reason), sent)

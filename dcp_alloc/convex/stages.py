@@ -16,7 +16,7 @@ from dcp_alloc.convex.model import Model, Point
 from dcp_alloc.convex.pairs import TINY
 from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.ranking import Tradeoff
-from dcp_alloc.signomial.program import CondensedObjective
+from dcp_alloc.signomial.objective import CondensedObjective
 from dcp_alloc.support.arrays import Floats
 
 # z is minimised in per cent. At its own size, beside thousands of cones, the solvers stall.
@@ -71,7 +71,7 @@ def _objective_of_powers(model: Model) -> CondensedObjective:
 
 
 def _fairness_priority(formulation: Formulation, x: Floats) -> Floats:
-    if formulation.objective:  # whose weights are in x already
+    if formulation.has_objective:  # whose weights are in x already
         return x
     weight = formulation.scaled.network.weight
     return np.asarray(weight[:, None] * x / np.maximum(x.sum(axis=1, keepdims=True), TINY))

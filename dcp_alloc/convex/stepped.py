@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import cvxpy as cp
@@ -17,7 +16,15 @@ from dcp_alloc.convex.condensation import Subproblem
 from dcp_alloc.convex.formulation import functions
 from dcp_alloc.convex.formulation.functions import UserConstraint
 from dcp_alloc.convex.formulation.user import UserFormulation
-from dcp_alloc.convex.model import Model, Point, add_user_constraint, is_solved, solved_point, values_at
+from dcp_alloc.convex.model import (
+    Model,
+    Point,
+    Statement,
+    add_user_constraint,
+    is_solved,
+    solved_point,
+    values_at,
+)
 from dcp_alloc.convex.named import duals
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.pipeline import Pipeline
@@ -27,7 +34,7 @@ from dcp_alloc.convex.tuned import rounded_alone
 from dcp_alloc.convex.vocabulary import WORDS, Vocabulary, names_of
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model.feasibility import Scaled, assignments
-from dcp_alloc.model.formulation import Function
+from dcp_alloc.model.formulation import Formulation, Function
 from dcp_alloc.model.network import Network, check_network
 from dcp_alloc.model.validation import checks
 from dcp_alloc.model.verify import verify
@@ -45,29 +52,22 @@ if TYPE_CHECKING:
 
 
 class SteppedModel(Model):
+    _added: tuple[UserConstraint, ...] = ()
+    _condensed_at: Point | None = None
+    _compiled: Compiled | None = None
+
     def __init__(
-        self,
-        network: Network | Pairs,
-        *,
-        objective: Function | None = None,
-        constraints: Function | None = None,
+        self, network: Network, *, objective: Function | None = None, constraints: Function | None = None
     ) -> None:
+        check_network(network)
         self._functions = objective, constraints
-        self._added: list[UserConstraint] = []
-        self._condensed_at: Point | None = None
-        self._compiled: Compiled | None = None
-        if not isinstance(network, Pairs):  # the methods give pairs, whose formulation is sorted already
-            check_network(network)
-            scaled = Scaled.of(network)
-            require_memory(Pairs(scaled).cones)
-            if objective is not None or constraints is not None:
-                formulation = UserFormulation(
-                    type(self), scaled, objective, constraints, keep_parameters=True
-                )
-                scaled = formulation.scaled
-                constraints = formulation.nonlinear_constraints
-            network = Pairs(scaled)
-        super().__init__(network, objective=objective, constraints=constraints)
+        formulation = Formulation(Scaled.of(network))
+        require_memory(Pairs(formulation.scaled).cones)
+        if objective is not None or constraints is not None:
+            formulation = UserFormulation(
+                type(self), formulation.scaled, objective, constraints, shares_leaves=True
+            )
+        super().__init__(Pairs(formulation.scaled), formulation)
 
     # The problems.
 
@@ -82,7 +82,8 @@ class SteppedModel(Model):
     def problem(self) -> cp.Problem:
         """The DPP problem of one step: the condensed objective, (12) for fairness, under `constraints`."""
         self._follow_parameters()
-        return self._problem
+        self.statement.problem = self.statement.problem or self.maximise(self.fairness)
+        return self.statement.problem
 
     def stability(self) -> cp.Problem:
         """The problem for kept channels alone, Ω(f2), which minimises the logarithm of the paper's (13)."""
@@ -107,7 +108,7 @@ class SteppedModel(Model):
     def add(self, *constraints: cp.Constraint) -> None:
         """Add constraints on this model's expressions, condensed if not convex. `problem` is built again."""
         self._follow_parameters()
-        vars(self).pop("_problem", None)
+        self.statement.problem = None
         point = self._condensed_at or Point(np.ones(self.in_range.shape))
         for constraint in constraints:
             given = functions.checked(f"added[{len(self._added)}]", constraint, self)
@@ -115,7 +116,7 @@ class SteppedModel(Model):
             add_user_constraint(self, self.named, given)
             present += self.named[given.name]
             self.user_constraints.append(given)
-            self._added.append(given)
+            self._added += (given,)
             self.program.condense_constraints(values_at(self, point), point.penalty)
 
     # The steps.
@@ -183,8 +184,9 @@ class SteppedModel(Model):
         formulation = UserFormulation(type(self), scaled, objective, self._all_constraints)
         run = Pipeline(formulation, type(self), "clarabel", Clock())
         sent = self.relaxed() * self.pairs.table(np.exp(self.point()[1])) if is_solved(self) else None
-        power = with_powers(run, run.outcome(rounded_alone(run, x), None), sent).powers(scaled)
+        power = with_powers(run, run.outcome(rounded_alone(run, x)), sent).powers(scaled)
         formulation.require_met(power, "the rounding")
+        formulation.write_variables(power)
         plan = Plan(assignments(scaled, power))
         if not (verdict := verify(scaled.network, plan)):
             raise RuntimeError(f"the rounding made a plan that is not valid, which is a bug. {verdict}")
@@ -231,10 +233,6 @@ class SteppedModel(Model):
         rows = [f"    {name}: {each.rows} row{'s' * (each.rows != 1)}" for name, each in self.named.items()]
         return "\n".join([repr(self)[1:-1], f"  {objective}", "  subject to", *rows])
 
-    @cached_property
-    def _problem(self) -> cp.Problem:
-        return self.maximise(self.fairness)
-
     def _condense(self, point: Point) -> None:
         self._condensed_at = point
         self.fairness.condense(point)
@@ -245,9 +243,8 @@ class SteppedModel(Model):
         if not self.program.log_space.is_outdated:
             return
         self.program.clear()
-        for name in ("fairness", "kept", "named", "constraints", "_problem"):
-            vars(self).pop(name, None)
-        _ = self._problem
+        self.statement = Statement()
+        self.statement.problem = self.maximise(self.fairness)
         if self._condensed_at is not None:
             self._condense(self._condensed_at)
 

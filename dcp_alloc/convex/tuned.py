@@ -1,17 +1,25 @@
-"""The method `convex`: the paper's two loops, with a better start, step and rounding, and a local search.
+"""The method `convex`. It has two halves, and a formulation takes one of them.
 
-Each stage is carried through to a real plan, and real plans scale the trade-off. The relaxed payoff table
-depends on the floor under β, so it would put the balance in an arbitrary place.
+Where the least powers are the best, it is the paper's two loops, with a better start, step and rounding, and
+a local search. Each stage is carried through to a real plan, and real plans scale the trade-off. The relaxed
+payoff table depends on the floor under β, so it would put the balance in an arbitrary place.
+
+Where the formulation gains from power, it is a search over channels, and then condensation of the powers.
+Under strong interference the best plan switches most links off on each channel, which condensation from a
+uniform start seldom finds. Where links share channels, the powers matter most.
 """
+
+from __future__ import annotations
 
 import math
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dcp_alloc.convex.acceleration import OMEGA, accelerated_steps
+from dcp_alloc.convex.best_powers import best_found
 from dcp_alloc.convex.condensation import Settings
 from dcp_alloc.convex.model import Point
 from dcp_alloc.convex.pairs import Pairs
@@ -19,11 +27,19 @@ from dcp_alloc.convex.pipeline import Pipeline
 from dcp_alloc.convex.rounding import rounding
 from dcp_alloc.convex.stages import F1, F2, FAIRNESS, STABILITY, ChebyshevTerm, Stage
 from dcp_alloc.convex.starts import START_FLOOR, low_interference_start
-from dcp_alloc.model.method import Outcome
-from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Payoff, Tradeoff
+from dcp_alloc.model.feasibility import powers_of_valid
+from dcp_alloc.model.method import Outcome, Request
+from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Payoff, Tradeoff
+from dcp_alloc.power.moves import LEAST_POWER
+from dcp_alloc.power.search import PowerSearch
 from dcp_alloc.search.greedy_rounding import filled, greedy_rounding, plan_from, repaired
 from dcp_alloc.support.arrays import Floats, Mask
 
+if TYPE_CHECKING:
+    from dcp_alloc.search.local_search import LocalSearch
+
+# Of the search for fairness, where it only has to serve as many links as can be served.
+FEW_SWEEPS = 4
 # A round fixes only pairs whose x is above this. The rest get another solve, if they are this many for each
 # fixed one.
 FIX_ABOVE = 0.25
@@ -42,24 +58,31 @@ USUAL_EFFORT = Effort(rounds=2, first_prunings=math.inf, later_prunings=math.inf
 BLACK_BOX_EFFORT = Effort(rounds=1, first_prunings=1, later_prunings=0)
 
 
-def tuned(run: Pipeline, tradeoff: Tradeoff, min_kept: int) -> Outcome:
-    search = run.search
+def tuned(run: Pipeline, request: Request) -> Outcome:
+    half = _at_best_powers if run.formulation.gains_from_power else _at_least_powers
+    return half(run, local_search(run), request)
+
+
+def _at_least_powers(run: Pipeline, search: LocalSearch, request: Request) -> Outcome:
+    tradeoff, min_kept = request.tradeoff, request.min_kept
     archive = search.archive
     effort = _effort(run)
-    if run.given_start is None:
+    if request.start is None:
         start, free = low_interference_start(run.scaled, run.uniform)
     else:
-        archive.add(plan_from(run.scaled, run.given_start, run.clock))
+        archive.add(plan_from(run.scaled, archive.black_box, request.start, run.clock))
         start, free = run.start, run.scaled.usable
-    relaxed, use = _relaxed_and_rounded(run, FAIRNESS, free, start, effort.first_prunings)
+    relaxed, use = _relaxed_and_rounded(run, search, FAIRNESS, free, start, effort.first_prunings)
     search.maximise_fairness(use)
     search.redistribute_resources()
-    run.record(FAIRNESS.name, "local search", archive.best(FAIREST).use)
+    run.record.add(FAIRNESS.name, "local search", archive.best(FAIREST).use)
 
     if run.held.any() and search.needs_stability(tradeoff, min_kept):
-        most_stable, use = _relaxed_and_rounded(run, STABILITY, run.held, run.uniform, effort.later_prunings)
+        most_stable, use = _relaxed_and_rounded(
+            run, search, STABILITY, run.held, run.uniform, effort.later_prunings
+        )
         search.maximise_kept(use)
-        run.record(STABILITY.name, "local search", archive.best(MOST_STABLE).use)
+        run.record.add(STABILITY.name, "local search", archive.best(MOST_STABLE).use)
         relaxed = relaxed if tradeoff[0] else most_stable
 
         payoff = archive.payoff(archive.served_weight())
@@ -68,54 +91,98 @@ def tuned(run: Pipeline, tradeoff: Tradeoff, min_kept: int) -> Outcome:
             ends = archive.best(FAIREST).use, archive.best(MOST_STABLE).use
             start = tradeoff[0] * ends[0] + tradeoff[1] * ends[1] + START_FLOOR * run.uniform
             free = ends[0] | ends[1] | run.held
-            relaxed, use = _relaxed_and_rounded(run, both, free, start, effort.later_prunings)
+            relaxed, use = _relaxed_and_rounded(run, search, both, free, start, effort.later_prunings)
             search.minimise_distance(use, tradeoff)
-            run.record(both.name, "local search", archive.best(tradeoff).use)
+            run.record.add(both.name, "local search", archive.best(tradeoff).use)
         search.limit_handoffs(tradeoff, min_kept)
     return run.outcome(archive.best(tradeoff, min_kept).use, relaxed)
+
+
+def _at_best_powers(run: Pipeline, plain: LocalSearch, request: Request) -> Outcome:
+    """`plain` searches at the least powers, for the paper's objectives."""
+    tradeoff, min_kept = request.tradeoff, request.min_kept
+    search = PowerSearch(run.formulation, run.clock, run.seed)
+    lagrangian = run.formulation.augmented_lagrangian()
+
+    run.clock.report("local search: admission")
+    if request.start is not None:
+        use = plan_from(run.scaled, None, request.start, run.clock)
+        given = request.start_power
+        start = search.equal_shares(use) if given is None else use * (given + LEAST_POWER)
+        lagrangian = search.improve(lagrangian, start)
+    use = plain.maximise_fairness(run.scaled.empty(), FEW_SWEEPS).use
+    if (run.scaled.usable.any(axis=1) > use.any(axis=1)).any():
+        plain.maximise_fairness(use)
+    run.clock.report("local search: objective")
+    lagrangian = search.improve(lagrangian, search.equal_shares(plain.archive.best(FAIREST).use))
+    run.record.add(FAIRNESS.name, "local search", search.best() > 0, search.best())
+
+    if run.held.any() and (tradeoff[1] or search.archive.best(FAIREST).score.kept < min_kept):
+        run.clock.report("local search: trade-off")
+        plain.maximise_kept(plain.archive.best(MOST_STABLE).use)
+        most_stable = plain.archive.best(MOST_STABLE, min_kept).use
+        lagrangian = search.trade_off(lagrangian, most_stable, tradeoff, min_kept)
+        balanced = search.best(tradeoff, min_kept)
+        run.record.add("tradeoff", "local search", balanced > 0, balanced)
+    power = best_found(run, search, lagrangian, search.best(tradeoff, min_kept))
+    return run.outcome(power > 0, power=power)
+
+
+def local_search(run: Pipeline) -> LocalSearch:
+    from dcp_alloc.search.local_search import LocalSearch  # it brings numba, which `paper` seldom needs
+
+    return LocalSearch(Archive(run.scaled, run.formulation.black_box_at_least_powers), run.clock, run.seed)
+
+
+def breaks_constraints(run: Pipeline, use: Mask) -> bool:
+    """At its least powers, if those are the ones that it will have."""
+    is_judged = run.formulation.black_box_at_least_powers is not None
+    return is_judged and bool(run.formulation.breaches(powers_of_valid(run.scaled, use)))
 
 
 def rounded_alone(run: Pipeline, x: Floats) -> Mask:
     """The rounding of the first stage, for any x."""
     if ((x == 0) | (x == 1)).all():
-        return run.within_constraints(plan_from(run.scaled, x, run.clock))
-    return _rounded(run, FAIRNESS, x, _settings(run, _effort(run).first_prunings))
+        use = plan_from(run.scaled, run.formulation.black_box_at_least_powers, x, run.clock)
+    else:
+        use = _rounded(run, FAIRNESS, x, _settings(run, _effort(run).first_prunings))
+    return local_search(run).repair(use) if breaks_constraints(run, use) else use
 
 
 def _effort(run: Pipeline) -> Effort:
-    return BLACK_BOX_EFFORT if run.scaled.black_box else USUAL_EFFORT
+    return BLACK_BOX_EFFORT if run.formulation.black_box_at_least_powers else USUAL_EFFORT
 
 
 def _settings(run: Pipeline, max_prunings: float) -> Settings:
-    steps = partial(accelerated_steps, run.model, max_prunings)
+    steps = partial(accelerated_steps, run.smaller_model, max_prunings)
     return Settings(steps, omega=0.0, relative_omega=OMEGA, user_omega=OMEGA)
 
 
 def _tradeoff_stage(run: Pipeline, payoff: Payoff, delta: Tradeoff) -> Stage:
     """(20), with both objectives condensed at every step."""
     in_units = run.formulation.relaxed_value
-    fairness = ChebyshevTerm(
-        delta[0], in_units(payoff.fairest.fairness), in_units(payoff.most_stable.fairness)
-    )
-    kept = ChebyshevTerm(delta[1], payoff.most_stable.kept, payoff.fairest.kept)
+    fairness = ChebyshevTerm(delta[0], in_units(payoff.best_value), in_units(payoff.worst_value))
+    kept = ChebyshevTerm(delta[1], payoff.most_kept, payoff.fewest_kept)
     return Stage("tradeoff", (F1, F2), (fairness, kept))
 
 
 def _relaxed_and_rounded(
-    run: Pipeline, stage: Stage, free: Mask, start: Floats, max_prunings: float
+    run: Pipeline, search: LocalSearch, stage: Stage, free: Mask, start: Floats, max_prunings: float
 ) -> tuple[Point | None, Mask]:
     """The relaxed point over the `free` pairs, and the plan that it rounds to."""
     scaled = run.scaled
     if run.formulation.nonlinear:  # which may need any pair
         free = scaled.usable
-    elif side := scaled.side_constraints:
+    elif side := run.formulation.side_constraints:
         free = free.copy()
         needed = side.per_use < 0
         free[side.link[needed], side.channel[needed]] = True
     settings = _settings(run, max_prunings)
     point = run.relax(stage, Pairs(scaled, free & scaled.usable), Point(start), settings)
     use = _rounded(run, stage, None if point is None else point.x, settings)
-    run.search.archive.add(use)
+    use = search.repair(use) if breaks_constraints(run, use) else use
+    run.record.add(stage.name, "rounding", use)
+    search.archive.add(use)
     run.clock.report(f"{stage.name}: local search")
     return point, use
 
@@ -123,12 +190,13 @@ def _relaxed_and_rounded(
 def _rounded(run: Pipeline, stage: Stage, x: Floats | None, settings: Settings) -> Mask:
     """Algorithm 2 with greedy rounding in the place of a threshold, and then a completion and a repair."""
     scaled = run.scaled
+    black_box = run.formulation.black_box_at_least_powers
     resolver = run.resolver(stage, settings)
     wanted = run.held & stage.wants_held
 
     def round_up(x: Floats, fixed: Mask) -> Mask:
         priority = stage.priority(run.formulation, x) * (x > FIX_ABOVE)
-        return greedy_rounding(scaled, priority, fixed, wanted=wanted)
+        return greedy_rounding(scaled, black_box, priority, fixed, wanted=wanted)
 
     def resolve(pairs: Pairs, last: Floats) -> Floats | None:
         if pairs.free_size < MIN_FREE_PER_FIXED * (pairs.size - pairs.free_size):
@@ -138,8 +206,6 @@ def _rounded(run: Pipeline, stage: Stage, x: Floats | None, settings: Settings) 
     use = scaled.empty()
     if x is not None:
         *_, (use, x) = islice(rounding(scaled, x, round_up, resolve), _effort(run).rounds)
-        use = greedy_rounding(scaled, stage.priority(run.formulation, x), use, wanted=wanted)
-        use = repaired(scaled, filled(scaled, use), x, run.clock)
-    use = run.within_constraints(use)
-    run.record(stage.name, "rounding", use)
+        use = greedy_rounding(scaled, black_box, stage.priority(run.formulation, x), use, wanted=wanted)
+        use = repaired(scaled, black_box, filled(scaled, black_box, use), x, run.clock)
     return use

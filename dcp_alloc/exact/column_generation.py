@@ -55,7 +55,7 @@ class ColumnGeneration:
         best = None
         nodes = HEURISTIC_NODES
         for rounds_left in range(rounds, 0, -1):
-            solution = None if self.clock.expired() else self.master.solve_relaxation(primal=True)
+            solution = None if self.clock.stop_if_expired() else self.master.solve_relaxation(primal=True)
             if solution is None:
                 break
             max_sets = SETS_PER_ROW * sum(self.arrays.held.shape)

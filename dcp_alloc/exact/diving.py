@@ -29,7 +29,7 @@ def dive(columns: ColumnGeneration, *, steps: int, rng: np.random.Generator | No
     scaled = columns.scaled
     power = np.zeros(scaled.network.shape)
     max_rounded = math.ceil(power.shape[1] / steps)  # fractional variables that one round fixes
-    while not columns.clock.expired():
+    while not columns.clock.stop_if_expired():
         is_open = power.sum(axis=0) == 0
         solution = _solve_the_rest(columns, is_open, scaled.budget_used(power)[scaled.network.sender])
         if solution is None:

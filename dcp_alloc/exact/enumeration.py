@@ -103,7 +103,7 @@ def _pool_within(
     columns: ColumnGeneration, relaxed: LagrangianBound, limit: float, max_sets: int
 ) -> Pool | None:
     """Every column whose reduced cost is within `limit`; or None if they cannot all be listed."""
-    if columns.clock.expired():
+    if columns.clock.stop_if_expired():
         return None
     prices = relaxed.prices
     reward, power_price = columns.bounds.pricing_coefficients(prices)

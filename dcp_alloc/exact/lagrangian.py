@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.linear_constraints import LINEAR_TOLERANCE, LinearConstraints
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.search.kernel_data import NetworkArrays
@@ -98,9 +98,10 @@ class Bounds:
         max_count: (links,): the most channels within a link's budget, however the others are placed.
     """
 
-    def __init__(self, scaled: Scaled, arrays: NetworkArrays) -> None:
+    def __init__(self, formulation: Formulation, arrays: NetworkArrays) -> None:
+        scaled = formulation.scaled
         self.weight = arrays.weight
-        self.linear = LinearConstraints.joined(scaled.resources, scaled.side_constraints)
+        self.linear = LinearConstraints.joined(scaled.resources, formulation.side_constraints)
         self._arrays = arrays
         affordable = (np.cumsum(np.sort(scaled.power_alone, axis=1), axis=1) <= BUDGET).sum(axis=1)
         self.max_count: Ints = np.minimum(affordable, arrays.max_channels).astype(np.int64)

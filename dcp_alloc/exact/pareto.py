@@ -6,7 +6,8 @@ from dcp_alloc.exact.effort import Effort, rising_efforts
 from dcp_alloc.exact.lagrangian import Measure
 from dcp_alloc.exact.solver import ExactSolver
 from dcp_alloc.exact.tradeoff import maximise_served_weight
-from dcp_alloc.model.feasibility import Scaled, least_powers
+from dcp_alloc.model.feasibility import least_powers
+from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.objectives import score
 from dcp_alloc.model.ranking import FAIREST, Candidate
@@ -17,12 +18,14 @@ from dcp_alloc.support.clock import Clock
 MAX_LEVEL_FOR_A_NOTE = 1
 
 
-def whole_front(scaled: Scaled, request: Request, clock: Clock) -> tuple[list[Outcome], bool]:
+def whole_front(formulation: Formulation, request: Request, clock: Clock) -> tuple[list[Outcome], bool]:
     """The points from fairest to most stable, and whether every number of kept pairs is proved to the gap.
 
     Every point gets one level of effort before any gets the next, so a run cut short is even.
     """
-    solver = ExactSolver(scaled, clock, request.seed, lambda archive: archive.front(archive.served_weight()))
+    solver = ExactSolver(
+        formulation, clock, request.seed, lambda archive: archive.front(archive.served_weight())
+    )
     archive = solver.archive
     gap = request.gap
     solver.find_first_plans(request.tradeoff, 0)
@@ -32,20 +35,24 @@ def whole_front(scaled: Scaled, request: Request, clock: Clock) -> tuple[list[Ou
         proved &= solver.solve(Measure.FAIRNESS, effort, min_served=served, gap=gap)
         proved &= solver.solve(Measure.KEPT, effort, min_served=served)
         payoff = archive.payoff(served)
-        for kept in _coarse_to_fine(payoff.fairest.kept, payoff.most_stable.kept):
+        for kept in _coarse_to_fine(payoff.fewest_kept, payoff.most_kept):
             proved &= solver.solve(Measure.FAIRNESS, effort, min_served=served, min_kept=kept, gap=gap)
         proved &= archive.served_weight() == served
-        if proved or clock.expired() or (scaled.side_constraints and solver.proves_nobody_served()):
+        if (
+            proved
+            or clock.stop_if_expired()
+            or (formulation.side_constraints and solver.proves_nobody_served())
+        ):
             break
     return [solver.outcome(plan) for plan in archive.front(archive.served_weight())], proved
 
 
-def bound_for(scaled: Scaled, use: Mask, request: Request, clock: Clock) -> Outcome:
+def bound_for(formulation: Formulation, use: Mask, request: Request, clock: Clock) -> Outcome:
     """Bound the fairness of the plans that match `use` in served weight and kept pairs."""
-    given = Candidate(use, score(scaled.network, use))
+    given = Candidate.by_fairness(use, score(formulation.scaled.network, use))
     served_weight, fairness, kept = given.score
-    solver = ExactSolver(scaled, clock, request.seed, lambda _: [given])
-    exactly_valid = least_powers(scaled, use) is not None
+    solver = ExactSolver(formulation, clock, request.seed, lambda _: [given])
+    exactly_valid = least_powers(formulation.scaled, use) is not None
     if exactly_valid:
         solver.archive.add(use)
     solver.find_first_plans(FAIREST, kept)
@@ -60,7 +67,7 @@ def bound_for(scaled: Scaled, use: Mask, request: Request, clock: Clock) -> Outc
             gap=request.gap,
             sufficient_bound=fairness,
         )
-        if proved or clock.expired():
+        if proved or clock.stop_if_expired():
             break
 
     notes = []

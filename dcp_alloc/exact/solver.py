@@ -27,7 +27,7 @@ from dcp_alloc.exact.knapsacks.beam_search import beam_search
 from dcp_alloc.exact.knapsacks.decomposition import KnapsackDecomposition
 from dcp_alloc.exact.lagrangian import Bounds, Goal, LagrangianBound, Measure, Prices
 from dcp_alloc.model import objectives
-from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.ranking import FAIREST, Archive, Candidate, Tradeoff
 from dcp_alloc.search.climbing import STABILITY_PRICE
@@ -53,13 +53,13 @@ class ExactSolver:
     """
 
     def __init__(
-        self, scaled: Scaled, clock: Clock, seed: int, answer: Callable[[Archive], list[Candidate]]
+        self, formulation: Formulation, clock: Clock, seed: int, answer: Callable[[Archive], list[Candidate]]
     ) -> None:
         self.clock = clock
-        self.archive = Archive(scaled)
+        self.archive = Archive(formulation.scaled, formulation.black_box)
         self.search = LocalSearch(self.archive, clock, seed)
-        self.bounds = Bounds(scaled, self.search.arrays)
-        self.columns = ColumnGeneration(scaled, self.search.arrays, self.bounds, clock)
+        self.bounds = Bounds(formulation, self.search.arrays)
+        self.columns = ColumnGeneration(formulation.scaled, self.search.arrays, self.bounds, clock)
         self._answer = answer
         self._tractable: dict[Effort, bool] = {}
         self._clusters: ClusterDecomposition | None = None
@@ -73,7 +73,7 @@ class ExactSolver:
             self.archive.add(start)
         plan = self.search.maximise_fairness(self.archive.best(FAIREST).use, FIRST_SWEEPS)
         state = self.state(Measure.FAIRNESS, min_served=plan.score.served_weight)
-        if self.clock.expired():
+        if self.clock.stop_if_expired():
             return
         heuristic_prices.bound_at_plan(self.columns, state.goal, plan.use, FIRST_EFFORT.cluster_nodes)
         if not self.pricing_is_tractable(FIRST_EFFORT):
@@ -177,7 +177,7 @@ class ExactSolver:
             if state.goal.min_kept:
                 doing += f" with {state.goal.min_kept} kept"
             self.clock.report(f"exact: gap {gap:.2%}; working on {doing}")
-        return state.solved or self.clock.expired()
+        return state.solved or self.clock.stop_if_expired()
 
     def _relax(self, state: IncumbentAndBound, effort: Effort) -> LagrangianBound | None:
         """Step 1. Only column generation returns its bound, since the later steps need its master."""
@@ -196,7 +196,7 @@ class ExactSolver:
     def _bound_by_clusters(self, state: IncumbentAndBound, effort: Effort, steps: int) -> None:
         goal = state.goal
         use = state.start.use
-        if goal.measure == Measure.SERVED_WEIGHT or self.clock.expired():
+        if goal.measure == Measure.SERVED_WEIGHT or self.clock.stop_if_expired():
             return
         kept_price = self.search.front_slope() if goal.min_kept else 0.0
         prices = heuristic_prices.prices_of_plan(self.columns, use, kept_price=kept_price)

@@ -12,7 +12,7 @@ from dcp_alloc.exact.effort import FIRST_EFFORT, Effort, rising_efforts
 from dcp_alloc.exact.incumbent import absolute_gap
 from dcp_alloc.exact.lagrangian import Measure
 from dcp_alloc.exact.solver import ExactSolver
-from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.objectives import previous_pairs
 from dcp_alloc.search.greedy_rounding import plan_from
@@ -25,11 +25,13 @@ MAX_PAIRS_FOR_FULL_PROOF = 250
 FIRST_LEVEL_WITH_GAP_ON_WEIGHT = 3
 
 
-def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
+def best_plan(formulation: Formulation, request: Request, clock: Clock) -> Outcome:
     """The method `exact`: the best plan, proved to the request's gap unless time runs out."""
     tradeoff, min_kept, gap, seed, start, _ = request
-    solver = ExactSolver(scaled, clock, seed, lambda archive: [archive.best(tradeoff, min_kept)])
-    solver.find_first_plans(tradeoff, min_kept, None if start is None else plan_from(scaled, start, clock))
+    scaled = formulation.scaled
+    solver = ExactSolver(formulation, clock, seed, lambda archive: [archive.best(tradeoff, min_kept)])
+    first = None if start is None else plan_from(scaled, formulation.black_box, start, clock)
+    solver.find_first_plans(tradeoff, min_kept, first)
     solver.find_root_bound(solver.archive.best(tradeoff, min_kept), gap)
     for effort in rising_efforts():
         requests = [request]
@@ -38,7 +40,11 @@ def best_plan(scaled: Scaled, request: Request, clock: Clock) -> Outcome:
         proved = _find_feasible(solver, min_kept, effort) and any(
             _optimise(solver, each, effort) for each in requests
         )
-        if proved or clock.expired() or (scaled.side_constraints and solver.proves_nobody_served()):
+        if (
+            proved
+            or clock.stop_if_expired()
+            or (formulation.side_constraints and solver.proves_nobody_served())
+        ):
             break
     return solver.outcome(solver.archive.best(tradeoff, min_kept), min_kept)
 
@@ -99,7 +105,7 @@ def _payoff_table(solver: ExactSolver, effort: Effort, served: float, gap: float
     """Step 2."""
     proved = _fairest(solver, effort, served, min_kept=0, gap=gap)
     proved &= solver.solve(Measure.KEPT, effort, min_served=served, gap=gap)
-    most_kept = solver.archive.payoff(served).most_stable.kept
+    most_kept = solver.archive.payoff(served).most_kept
     proved &= solver.solve(Measure.FAIRNESS, effort, min_served=served, min_kept=most_kept, gap=gap)
     return proved
 
@@ -131,7 +137,7 @@ def _nearest_to_ideal(solver: ExactSolver, effort: Effort, served: float, reques
     archive = solver.archive
     tradeoff, min_kept, gap, *_ = request
     proved_at: dict[int, bool] = {}  # by kept pairs
-    while not solver.clock.expired():
+    while not solver.clock.stop_if_expired():
         payoff = archive.payoff(served)
         if not payoff.conflict:
             return True
@@ -140,7 +146,7 @@ def _nearest_to_ideal(solver: ExactSolver, effort: Effort, served: float, reques
         tolerance = absolute_gap(archive, Measure.FAIRNESS, best, gap) if gap else 0.0
 
         distance_bounds = {}
-        for kept in range(max(min_kept, payoff.fairest.kept), payoff.most_stable.kept + 1):
+        for kept in range(max(min_kept, payoff.fewest_kept), payoff.most_kept + 1):
             if kept not in proved_at:
                 fairness = solver.bound(Measure.FAIRNESS, min_served=served, min_kept=kept) - tolerance
                 distance_bounds[kept] = max(payoff.distances(fairness, kept, tradeoff))

@@ -85,7 +85,7 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
         sink,
         excluded=excluded,
         levels_known=site.survey.levels_known,
-        weak_links=not scenario.legacy,
+        weak_links=scenario.corrections.weak_links,
         **{key: scenario.get(key) for key in FOR_SCHEDULES},
     )
     unheard_gain_db = site.unheard_gain_db

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import tomllib
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dcp_alloc.formats import positions, values
+from dcp_alloc.formats.corrections import READ_AS, Corrections
 from dcp_alloc.formats.keys import FILES, KEYS, MUTUALLY_EXCLUSIVE, parse
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import PathLike, fault, warn
@@ -64,13 +64,8 @@ class Scenario:
         return self.values.get(key, otherwise)
 
     @property
-    def version(self) -> float:
-        """The release whose reading is wanted."""
-        return 0.2 if self.get("legacy_reading") else float(self.get("read_as", math.inf))
-
-    @property
-    def legacy(self) -> bool:
-        return self.version <= 0.2
+    def corrections(self) -> Corrections:
+        return READ_AS[0.2 if self.get("legacy_reading") else self.get("read_as")]
 
     def level(self, key: str) -> float:
         """A number, or its default."""
@@ -85,7 +80,7 @@ class Scenario:
             raise self.fault(key, f"the {key} file {path} does not exist")
         if key not in self._sources:
             self._sources[key] = Source(path, self.values.get("encoding"), key)
-        self._sources[key].version = self.version
+        self._sources[key].corrections = self.corrections
         self._sources[key].columns = self.get("columns", {}) if key == "gains" else {}
         return self._sources[key]
 

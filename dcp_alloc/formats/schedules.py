@@ -84,7 +84,8 @@ def recognises(source: Source) -> bool:
         return True
     # Beside channels, a column such as `ts` can be a plan's timestamp. Slot 0 holds no cell.
     texts = [text for (text,) in islice(table.rows("slot", usual=table.header), 20)]
-    if source.legacy or not all(re.fullmatch(r"[0-9]{1,4}(\.0*)?", text) for text in texts):
+    are_slots = all(re.fullmatch(r"[0-9]{1,4}(\.0*)?", text) for text in texts)
+    if not (source.corrections.slot_and_channel and are_slots):
         return False
     return bool(headers.mentions(table.header, ("slot",), loose=False)) or any(map(float, texts))
 

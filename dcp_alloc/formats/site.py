@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dcp_alloc.formats import noise
+from dcp_alloc.formats.corrections import HINT_FOR_0_3, LEGACY_HINT
 from dcp_alloc.formats.keys import KEYS
 from dcp_alloc.formats.names import Names, natural_order
 from dcp_alloc.formats.positions import read_positions
@@ -18,7 +19,6 @@ from dcp_alloc.formats.surveys.repeats import Repeats
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import times
 from dcp_alloc.formats.tables.files import fault
-from dcp_alloc.formats.tables.source import HINT_FOR_0_3, LEGACY_HINT
 from dcp_alloc.model import arguments
 from dcp_alloc.model.radio import power_levels
 from dcp_alloc.model.validation import limits
@@ -41,9 +41,9 @@ class Site:
         self._positions = read_positions(scenario.open("positions")) if "positions" in scenario else None
         self.survey = self._survey(timed=timed)
         self.names = Names(self.survey.nodes)
-        self.silent = {} if timed or scenario.legacy else self._silent()
+        self.silent = self._silent() if not timed and scenario.corrections.silent_nodes else {}
         self.channels = self._channels()
-        self.repeats = Repeats(self.survey, scenario.version)
+        self.repeats = Repeats(self.survey, scenario.corrections)
         self._explain_fading()
 
     @cached_property
@@ -140,7 +140,8 @@ class Site:
         scenario = self.scenario
         if "gains" in scenario:
             survey = read_survey(source := scenario.open("gains"), timed=timed).with_whole_names()
-            survey = survey if scenario.legacy else survey.with_one_name_for_each_address()
+            if scenario.corrections.address_spellings:
+                survey = survey.with_one_name_for_each_address()
             source.close()
         elif timed:
             raise scenario.fault("positions", "a replay needs gains with a time on each row")

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -23,41 +22,17 @@ from dcp_alloc.support.arrays import Floats, Ints, Mask, from_db, frozen, to_db
 BATCH_ENTRIES = 2**22
 
 
-class BlackBox(Protocol):
-    """An objective and constraints that can only be evaluated, at the powers of a plan.
-
-    Values are in the unit of fairness, and a greater one is better.
-    """
-
-    has_objective: bool  # else it is fairness
-    has_constraints: bool
-    depends_on_power: bool
-
-    def judge(self, power: Floats, *, break_ties: bool = True) -> tuple[bool, float | None]:
-        """Whether the plan meets the constraints, and its value if there is an objective.
-
-        With `break_ties`, a trace of the smoothed value is added.
-        """
-
-    def guide(self, powers: Floats) -> tuple[Floats, Floats]:
-        """How far each of (plans, links, channels) is from the constraints, and its smoothed value."""
-
-
 @dataclass(frozen=True, eq=False)
 class Scaled(PowerControl):
     """A network in the normalized form that every method computes with.
 
     Attributes:
-        resources: User-defined upper limits on sums of use and power. A plan within them stays so as it
-            shrinks.
-        side_constraints: The other user-defined linear constraints, such as lower limits.
-        black_box: All that the user has defined, but for `resources`.
+        resources: Further budgets, as upper limits on sums of use and power. A plan within them stays so as
+            it shrinks.
     """
 
     network: Network
     resources: LinearConstraints | None = None
-    side_constraints: LinearConstraints | None = None
-    black_box: BlackBox | None = None
 
     @classmethod
     def of(cls, network: Network, *, fade_margin: bool = True) -> Scaled:

@@ -1,9 +1,10 @@
 """What a user adds to the paper's problem. The case with nothing added is here, since it needs no cvxpy."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.errors import NoPlanError
 
@@ -24,11 +25,38 @@ class Slopes(NamedTuple):
     rate: Floats
 
 
-class PowerGuide(Protocol):
-    """A formulation that gains from power, as a search sees it. Powers are (channels, links, plans)."""
+class Valuation(NamedTuple):
+    is_met: bool  # the plan meets the user's constraints
+    objective: float | None  # the user's, in its own units and sign
+    value: float | None  # what ranks the plan in the place of fairness, and in the same unit
 
-    def calibrate(self, power: Floats) -> None:
-        """Take the scales from one plan, (channels, links), and adapt the prices of the constraints."""
+
+class BlackBox(Protocol):
+    """An objective and constraints that can only be evaluated, at the powers of a plan. It never changes."""
+
+    has_objective: bool  # else it is fairness
+    has_constraints: bool
+    depends_on_power: bool
+    gains_from_power: bool  # else the least powers are the best
+
+    def judge(self, power: Floats, *, break_ties: bool = True) -> Valuation:
+        """With `break_ties`, a trace of the smoothed objective is added to the value."""
+
+    def near(self, power: Floats) -> Self:
+        """For guiding near this plan: with the user's own variables at their best values for it."""
+
+    def guide(self, powers: Floats) -> tuple[Floats, Floats]:
+        """How far each of (plans, links, channels) is from the constraints, and its smoothed value."""
+
+
+class AugmentedLagrangian(Protocol):
+    """A formulation as one smooth function of the powers, (channels, links, plans). It never changes."""
+
+    def rescaled(self, power: Floats) -> Self:
+        """With the scales of one plan, (channels, links), and the user's variables at their best there."""
+
+    def with_next_multipliers(self, power: Floats) -> Self:
+        """After one step of the method of multipliers, at the plan that it was last rescaled to."""
 
     def merit(self, power: Floats, sinr: Floats, *, with_slopes: bool) -> tuple[Floats, Slopes | None]:
         """(plans,): the smoothed objective less penalties. Doubling its quantities moves it by about 1."""
@@ -41,33 +69,55 @@ class Formulation:
     """The paper's own. `convex.formulation.user` extends it. Powers are (links, channels), in budgets.
 
     Attributes:
-        scaled: The network with the objective and the constraints, as the methods take it.
-        objective, nonlinear_constraints: The functions to give to a relaxation of `scaled`.
+        scaled: The network, with the user's resource constraints as further budgets.
+        side_constraints: The user's other linear constraints, such as lower limits.
+        black_box: All that the user has defined, but for the resource constraints.
         names: Of all constraints.
         nonlinear: The name and the expression of each constraint that is not linear.
-        power_guide: None if nothing can gain from more power, so that the least powers are the best.
     """
 
-    def __init__(self, scaled: Scaled) -> None:
+    def __init__(
+        self,
+        scaled: Scaled,
+        side_constraints: LinearConstraints | None = None,
+        black_box: BlackBox | None = None,
+    ) -> None:
         self.scaled = scaled
-        self.objective: Function | None = None
-        self.nonlinear_constraints: Function | None = None
+        self.side_constraints = side_constraints
+        self.black_box = black_box
+        self.has_objective = black_box is not None and black_box.has_objective
+        self.gains_from_power = black_box is not None and black_box.gains_from_power
         self.names: tuple[str, ...] = ()
         self.nonlinear: dict[str, str] = {}
         self.has_equality = False
-        self.power_guide: PowerGuide | None = None
 
-    def linear_part(self) -> Scaled:
-        """The network with the linear constraints alone."""
-        return self.scaled
+    @property
+    def black_box_at_least_powers(self) -> BlackBox | None:
+        """For a search that gives each plan its least powers, and so cannot value what gains from more."""
+        return None if self.gains_from_power else self.black_box
+
+    def stated_on(self, model: Any) -> tuple[Any, list[Any]]:
+        """For a relaxation: the user's objective if there is one, and the constraints that are not linear."""
+        return None, []
+
+    def augmented_lagrangian(self) -> AugmentedLagrangian:
+        """With no multipliers yet. Only a formulation that gains from power has one."""
+        raise NotImplementedError
+
+    def linear_part(self) -> "Formulation":
+        """With the linear constraints alone."""
+        return self
+
+    def write_variables(self, power: Floats) -> None:
+        """Give the user's own variables their values at the plan that is returned."""
 
     def objective_at(self, power: Floats) -> float | None:
         """In its own units and sign; None if there is none."""
         return None
 
-    def relaxed_value(self, score: float) -> float:
-        """From the fairness of a plan's `Score` to the objective as a relaxation maximises it."""
-        return score
+    def relaxed_value(self, value: float) -> float:
+        """From the value that ranks a plan to the objective as a relaxation maximises it."""
+        return value
 
     def breaches(self, power: Floats, tolerance_db: float = 0.0) -> list[Breach]:
         """A constraint is forgiven if it holds with all powers and SINRs `tolerance_db` higher, or lower."""

@@ -10,7 +10,7 @@ from dcp_alloc.support.arrays import Floats, Mask
 
 
 class Score(NamedTuple):
-    """The three things that rank a plan."""
+    """The paper's measures of a plan."""
 
     served_weight: float
     fairness: float

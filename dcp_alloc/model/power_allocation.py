@@ -89,7 +89,7 @@ def _improve_channel(scaled: Scaled, power: Floats, s: int, links: Ints, clock: 
     best = successes(power[links, s])
     improved = False
     for i, step in itertools.product(range(len(links)), (1, -1)):
-        if clock.expired():
+        if clock.stop_if_expired():
             return False
         before = power[links, s]
         level = np.abs(np.log(scaled.levels_mw / (before[i] * budget_mw[i]))).argmin() + step

@@ -107,7 +107,7 @@ def ranked_sinks(
         distance, _ = _paths(graph, batch)
         total[batch] = distance.sum(axis=1, where=np.isfinite(distance))
         reach[batch] = np.isfinite(distance).sum(axis=1)
-        if not reach.all() and clock and clock.expired():
+        if not reach.all() and clock and clock.stop_if_expired():
             break
     return np.lexsort((total, -reach)), reach
 

@@ -42,9 +42,10 @@ class Front(Sequence[Result], Displayed):
     def choose(self, tradeoff: Sequence[float] = (1, 1)) -> Result:
         """The best result on the front for these weights of fairness and kept channels, as in `solve`."""
         plans = [
-            Candidate(point.use, Score(point.served_weight, point.fairness, point.kept)) for point in self
+            Candidate.by_fairness(point.use, Score(point.served_weight, point.fairness, point.kept))
+            for point in self
         ]
-        chosen = closest(plans, Payoff(plans[0].score, plans[-1].score), checks.tradeoff(tradeoff))
+        chosen = closest(plans, Payoff.of(plans), checks.tradeoff(tradeoff))
         return next(point for point in self if point.use is chosen.use)
 
     def to_frame(self) -> pd.DataFrame:

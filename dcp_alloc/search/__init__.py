@@ -13,10 +13,6 @@ channel. Fairness is proportional fairness: Σ weight × ln(the link's number of
     moves                 what a user's formulation needs between sweeps: ruin, oscillation and repair
     resources             iterated local search for resource constraints
     local_search          the method `greedy`, which chooses among those parts
-    power_search          the search for a formulation that gains from power
-    power_moves           the plans that it compares
-    power_ascent          good powers for each of them, by gradient ascent
-    power_levels          from those to a radio's levels
     greedy_rounding       from a fractional x to a plan
     clusters              overlapping clusters of links that interfere most
     kernel_data           the arrays that the compiled code works on

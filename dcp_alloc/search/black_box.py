@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.feasibility import BATCH_ENTRIES, BlackBox, Scaled, least_powers_near
+from dcp_alloc.model.feasibility import BATCH_ENTRIES, Scaled, least_powers_near
+from dcp_alloc.model.formulation import BlackBox
 from dcp_alloc.search.branch_and_bound import best_sets
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack
 from dcp_alloc.search.sweep import (
@@ -86,17 +87,18 @@ class BlackBoxSweeper:
             price = max(objective.kept_price, 1.0) * VIOLATION_PRICE ** self._rng.random()
             objective = objective._replace(resource_price=np.full(len(state.counts), price))
             noisy = True
+        near = self._black_box.near(state.power.T)
         changed = 0
         for s in channels:
-            if self._clock.expired():
+            if self._clock.stop_if_expired():
                 break
             update_totals(self._arrays, state, s, -1)
             build_set_problem(self._arrays, state, objective, s, self._problem)
             update_totals(self._arrays, state, s, 1)
-            leaves = self._add_finite_differences(state, objective, s)
+            leaves = self._add_finite_differences(near, state, objective, s)
             members = self._best_set(state.power[s], s)
             if (members != (state.power[s] > 0)).any() or (leaves[members] >= 0).any():
-                changed += self._try_set(state, objective, s, members, leaves, noisy=noisy)
+                changed += self._try_set(near, state, objective, s, members, leaves, noisy=noisy)
         return changed
 
     @contextmanager
@@ -108,21 +110,23 @@ class BlackBoxSweeper:
             self._ignores_constraints = False
 
     def is_violated(self, state: PlanState) -> bool:
-        return bool(self._merit(state.power[None]).violation[0] > 0)
+        return bool(self._merit(self._black_box.near(state.power.T), state.power[None]).violation[0] > 0)
 
-    def _merit(self, powers: Floats) -> Merit:
+    def _merit(self, near: BlackBox, powers: Floats) -> Merit:
         """Of (plans, channels, links)."""
-        violation, value = self._black_box.guide(powers.transpose(0, 2, 1))
+        violation, value = near.guide(powers.transpose(0, 2, 1))
         return Merit(0 * violation if self._ignores_constraints else violation, value / self._mean_weight)
 
-    def _add_finite_differences(self, state: PlanState, objective: SweepObjective, s: int) -> Ints:
+    def _add_finite_differences(
+        self, near: BlackBox, state: PlanState, objective: SweepObjective, s: int
+    ) -> Ints:
         """Complete the problem of channel `s`. Returns the channel that each link would leave, or -1."""
         problem = self._problem
         leaves = np.full(len(state.counts), -1)
         candidates = np.flatnonzero(self._scaled.power_alone[:, s] <= problem.max_power)
         for first in range(0, len(candidates), self._batch_size):
             links = candidates[first : first + self._batch_size]
-            gain, price, leaves[links] = self._finite_differences(state, objective.kept_price, s, links)
+            gain, price, leaves[links] = self._finite_differences(near, state, objective.kept_price, s, links)
             problem.power_price[links] += price
             problem.reward[links] += price * self._scaled.power_alone[links, s]
             problem.reward[links] += gain * objective.perturbation[s, links]
@@ -131,7 +135,7 @@ class BlackBoxSweeper:
         return leaves
 
     def _finite_differences(
-        self, state: PlanState, kept_price: float, s: int, links: Ints
+        self, near: BlackBox, state: PlanState, kept_price: float, s: int, links: Ints
     ) -> tuple[Floats, Floats, Ints]:
         """For each link alone on the channel: its gain, the price of its power, and the channel it leaves."""
         each = np.arange(len(links))
@@ -139,7 +143,7 @@ class BlackBoxSweeper:
         plans = np.repeat(state.power[None], len(links) + 1, axis=0)  # the last leaves the channel empty
         plans[:, s] = 0.0
         plans[each, s, links] = alone
-        violation, value = self._merit(plans)
+        violation, value = self._merit(near, plans)
         without = Merit(violation[-1:], value[-1:])
         joined = Merit(violation[:-1], value[:-1])
         gain = joined.gain_over(without)
@@ -151,7 +155,7 @@ class BlackBoxSweeper:
             others = (has_channel * self._rng.random(has_channel.shape)).argmax(axis=0)  # one at random
             after_move = plans[movers]
             after_move[np.arange(len(movers)), others, links[movers]] = 0.0
-            moved = self._merit(after_move)
+            moved = self._merit(near, after_move)
             gain_by_moving = moved.gain_over(without) - kept_price * self._arrays.held[others, links[movers]]
             is_better = gain_by_moving > gain[movers]
             movers = movers[is_better]
@@ -165,7 +169,7 @@ class BlackBoxSweeper:
         may_join = (self._problem.reward[links] + np.maximum(gain, 0) > 0) | (state.power[s, links] > 0)
         if self._black_box.depends_on_power and may_join.any():
             plans[each, s, links] = 2 * alone
-            doubled = self._merit(plans[:-1][may_join])
+            doubled = self._merit(near, plans[:-1][may_join])
             loss = Merit(joined.violation[may_join], joined.value[may_join]).gain_over(doubled)
             price[may_join] = np.maximum(loss, 0.0) / alone[may_join]
         return gain, price, leaves
@@ -189,10 +193,18 @@ class BlackBoxSweeper:
         return np.asarray((found[0] if rows or present_value < 0 else present) > 0)
 
     def _try_set(
-        self, state: PlanState, objective: SweepObjective, s: int, members: Mask, leaves: Ints, *, noisy: bool
+        self,
+        near: BlackBox,
+        state: PlanState,
+        objective: SweepObjective,
+        s: int,
+        members: Mask,
+        leaves: Ints,
+        *,
+        noisy: bool,
     ) -> bool:
         """Links that each stay within a constraint can break it together. Then the least rewarded go."""
-        before = self._merit(state.power[None])
+        before = self._merit(near, state.power[None])
         members = members.copy()
         while True:
             use = state.power > 0
@@ -200,7 +212,7 @@ class BlackBoxSweeper:
             moving = np.flatnonzero(members & (leaves >= 0))
             use[leaves[moving], moving] = False
             power = least_powers_near(self._scaled, state.power.T, use.T).T
-            after = self._merit(power[None])
+            after = self._merit(near, power[None])
             if after.violation[0] <= before.violation[0]:
                 break
             if not members.any():

@@ -82,7 +82,9 @@ class Climber:
     ) -> Candidate:
         """Hill climbing: sweeps with no noise, until none changes anything."""
         for _ in range(self.sweeper.climb_sweeps(sweeps)):
-            if self.clock.expired() or not self.sweep(state, kept_price, min_kept=min_kept, resource_price=0):
+            if self.clock.stop_if_expired() or not self.sweep(
+                state, kept_price, min_kept=min_kept, resource_price=0
+            ):
                 break
         return self.record(state)
 

@@ -106,7 +106,7 @@ class FairnessSweeper:
         # On matrices this small, threads gain little, and on a busy machine they lose much.
         with _libraries().limit(limits=1, user_api="blas"):
             for s in channels:
-                if self._clock.expired():
+                if self._clock.stop_if_expired():
                     break
                 min_kept = min(objective.min_kept, state.kept[0])
                 update_totals(arrays, state, s, -1)

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
 from dcp_alloc.search import moves, resources
 from dcp_alloc.search.black_box import BlackBoxSweeper
@@ -39,7 +38,7 @@ class LocalSearch:
         self.arrays = arrays = NetworkArrays.of(scaled)
         rng = np.random.default_rng(seed)
         self._resource_rounds = 2 * SWEEPS
-        if (black_box := scaled.black_box) is None:
+        if (black_box := archive.black_box) is None:
             self._climber = Climber(archive, arrays, FairnessSweeper(scaled, arrays, clock, rng), clock, rng)
             self._noising = Noising(self._climber)
             return
@@ -99,9 +98,9 @@ class LocalSearch:
         if not payoff.conflict or not all(tradeoff):
             return
 
-        def keeps_too_few(score: Score) -> bool:
-            fairness_distance, kept_distance = payoff.distances(score.fairness, score.kept, tradeoff)
-            return kept_distance > fairness_distance
+        def keeps_too_few(plan: Candidate) -> bool:
+            value_distance, kept_distance = payoff.distances(plan.value, plan.score.kept, tradeoff)
+            return kept_distance > value_distance
 
         _, kept_price = self._noising.run(use, self.front_slope(), sweeps, keeps_too_few)
         best = self.archive.best(tradeoff)
@@ -112,7 +111,7 @@ class LocalSearch:
     ) -> None:
         """Among plans that keep `min_kept` pairs. `kept_price` is a first guess at the multiplier of that."""
         plan, kept_price = self._noising.run(
-            use, kept_price or self.front_slope(), sweeps, lambda score: score.kept < min_kept
+            use, kept_price or self.front_slope(), sweeps, lambda plan: plan.score.kept < min_kept
         )
         self.climb_with_kept(plan.use, min_kept, kept_price)
 
@@ -128,7 +127,7 @@ class LocalSearch:
         state = self._climber.state(use)
         kept_price = max(kept_price, TIE_BREAK_PRICE)
         for tries in range(1, MAX_CLIMB_SWEEPS):
-            if state.kept[0] >= min_kept or kept_price > STABILITY_PRICE or self.clock.expired():
+            if state.kept[0] >= min_kept or kept_price > STABILITY_PRICE or self.clock.stop_if_expired():
                 break
             self._climber.sweep(state, kept_price, min_kept=min_kept)
             kept_price *= KEPT_PRICE_GROWTH ** (tries / self._climber.sweeper.effort)
@@ -142,7 +141,7 @@ class LocalSearch:
         payoff = self.archive.payoff(self.archive.served_weight())
         if not payoff.conflict:
             return DEFAULT_KEPT_PRICE
-        return payoff.fairness_range / payoff.kept_range / float(self.archive.network.weight.mean())
+        return payoff.value_range / payoff.kept_range / float(self.archive.network.weight.mean())
 
     def repair(self, use: Mask) -> Mask:
         return moves.repair(self._climber, use)

@@ -58,7 +58,7 @@ def repair(climber: Climber, use: Mask) -> Mask:
     state = climber.state(use)
     for tries in range(REPAIR_SWEEPS):
         for channel in climber.rng.permutation(use.shape[1]):
-            if climber.archive.judge(state.power.T > 0)[0]:
+            if climber.archive.judge(state.power.T > 0).is_met:
                 return state.power.T > 0
             sigma = NOISE if tries else 0.0
             climber.sweep(state, TIE_BREAK_PRICE, sigma=sigma, channels=np.array([channel]))

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcp_alloc.model.objectives import Score
 from dcp_alloc.model.ranking import Candidate
 from dcp_alloc.search.climbing import ADMISSION_PRICE, NOISE, STABILITY_PRICE, TIE_BREAK_PRICE, Climber
 from dcp_alloc.search.moves import Move
@@ -50,7 +49,11 @@ class Noising:
     admission_prices: tuple[float, float] = (1.0, math.inf)
 
     def run(
-        self, use: Mask, kept_price: float, sweeps: int, keeps_too_few: Callable[[Score], bool] | None = None
+        self,
+        use: Mask,
+        kept_price: float,
+        sweeps: int,
+        keeps_too_few: Callable[[Candidate], bool] | None = None,
     ) -> tuple[Candidate, float]:
         """`keeps_too_few` steers the price of a kept pair, which is returned too."""
         climber = self.climber
@@ -62,7 +65,7 @@ class Noising:
         tight_share = float(np.mean(state.budget_used[climber.arrays.sender] > TIGHT_BUDGET))
         first_sigma = NOISE * (1 + EXTRA_NOISE_FOR_BUDGETS * tight_share)
         for done, temperature in enumerate(np.linspace(1, 0, sweeps, endpoint=False)):
-            if climber.clock.expired():
+            if climber.clock.stop_if_expired():
                 break
             for move in self.moves:
                 state = move(climber, state, done, temperature, kept_price)
@@ -75,10 +78,10 @@ class Noising:
             )
             change = np.exp(np.where(state.counts == 0, ADMISSION_RISE, -ADMISSION_FALL) / sweeps)
             admission_price = np.clip(admission_price * change, *self.admission_prices)
-            score = climber.record(state).score
+            plan = climber.record(state)
             if keeps_too_few:
                 factor = 1 + FINAL_KEPT_STEP + EXTRA_KEPT_STEP_WHEN_HOT * temperature**2
-                kept_price = kept_price * factor if keeps_too_few(score) else kept_price / factor
+                kept_price = kept_price * factor if keeps_too_few(plan) else kept_price / factor
                 kept_price = min(max(kept_price, TIE_BREAK_PRICE), STABILITY_PRICE)
         admission_sweeps = 2 * sweeps if large_sets else sweeps // 4
         return admit(climber, climber.record(state).use, admission_sweeps, kept_price), kept_price
@@ -92,7 +95,7 @@ def admit(climber: Climber, use: Mask, sweeps: int, kept_price: float) -> Candid
     urgency = np.ones(len(in_range))
     for _ in range(climber.affordable(2 * sweeps)):
         waiting = in_range & (state.counts == 0)
-        if not waiting.any() or climber.clock.expired():
+        if not waiting.any() or climber.clock.stop_if_expired():
             break
         growth = waiting * climber.rng.uniform(0, URGENCY_STEP, len(waiting))
         urgency = 1 + URGENCY_DECAY * (urgency - 1) + growth

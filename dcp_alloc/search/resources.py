@@ -23,12 +23,12 @@ def redistribute(climber: Climber, rounds: int) -> None:
     """From the fairest plan in the archive."""
     present = climber.archive.best(FAIREST)
     for _ in range(rounds if climber.shares_resources else 0):
-        if climber.clock.expired():
+        if climber.clock.stop_if_expired():
             break
         if (new := _perturbed(climber, present.use)) is not None:
-            served_weight, fairness, _ = present.score
+            served_weight = present.score.served_weight
             accepted_loss = METROPOLIS_TEMPERATURE * served_weight * climber.rng.exponential()
-            if (new.score.served_weight, new.score.fairness) >= (served_weight, fairness - accepted_loss):
+            if (new.score.served_weight, new.value) >= (served_weight, present.value - accepted_loss):
                 present = new
 
 

@@ -87,20 +87,20 @@ class Solvers:
         queue = sorted(self._failures, key=lambda name: self._failures[name] >= MAX_FAILURES)
         first = queue[0]
         for attempt, solver in enumerate([first, *queue] if self._retries else [first]):
-            if self.out_of_time(cones):
+            if self.stop_if_out_of_time(cones):
                 return None
             done = self._attempt(problem, solver, tolerance, cones, careful=attempt > 0)
             if (answer := check(done)) is not None:
                 self._failures[first] = 0 if solver == first else self._failures[first] + 1
                 self._note_trouble(subject, done, attempt)
                 return answer
-        if not self.out_of_time(0):
+        if not self.stop_if_out_of_time(0):
             self.note(f"{subject}: every solver failed on a step, so the steps stopped there")
         return None
 
-    def out_of_time(self, cones: int) -> bool:
-        """Whether a problem of this size could no longer be set up."""
-        return self.clock.expired(self._reserve + SECONDS_TO_SET_UP * cones * (1 + cones / 1e5))
+    def stop_if_out_of_time(self, cones: int) -> bool:
+        """As `Clock.stop_if_expired`, if a problem of this size could no longer be set up."""
+        return self.clock.stop_if_expired(self._reserve + SECONDS_TO_SET_UP * cones * (1 + cones / 1e5))
 
     def note(self, note: str) -> None:
         if note not in self.notes:
@@ -118,10 +118,9 @@ class Solvers:
             clock.interrupt()
         if done.status == UNSUPPORTED:
             self._unsupported.add(solver)
-        if done.status == cp.USER_LIMIT and (done.iterations or 0) < 100 and clock.limit < np.inf:
-            clock.cut_short = True  # the time left had capped ECOS's iterations
-        if done.status != cp.OPTIMAL:
-            clock.expired(self._reserve)  # which records it, if the solver stopped for lack of time
+        is_capped = done.status == cp.USER_LIMIT and (done.iterations or 0) < 100 and clock.limit < np.inf
+        if is_capped or (done.status != cp.OPTIMAL and clock.expired(self._reserve)):
+            clock.mark_cut_short()  # ECOS has no time limit, so the time left caps its iterations
         return done
 
     def _note_trouble(self, subject: str, done: Call, attempt: int) -> None:

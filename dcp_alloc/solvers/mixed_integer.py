@@ -16,7 +16,7 @@ POLL_SECONDS = 0.05
 
 def solve(problem: cp.Problem, options: dict[str, Any], clock: Clock) -> bool:
     """Whether the variables now hold the best point that HiGHS found before the clock expired."""
-    if clock.expired():
+    if clock.stop_if_expired():
         return False
     data, chain, inverse = problem.get_problem_data(cp.HIGHS)
     rows, columns = data["A"].shape
@@ -55,7 +55,7 @@ def _best_point(highs: Highs, clock: Clock) -> Floats | None:
     worker = threading.Thread(target=highs.run)
     worker.start()
     try:
-        while not clock.expired() and worker.is_alive():
+        while not clock.stop_if_expired() and worker.is_alive():
             worker.join(POLL_SECONDS)
     finally:
         abandoned.set()

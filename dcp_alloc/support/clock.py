@@ -17,7 +17,7 @@ class Clock:
 
     Attributes:
         stop_flag: One byte, set when the work must stop. Compiled code polls it.
-        cut_short: Some loop asked, and was told to stop.
+        cut_short: Some work was left undone for lack of time.
     """
 
     def __init__(self, limit: float = math.inf, progress: Progress | None = None) -> None:
@@ -64,19 +64,25 @@ class Clock:
         return 0.0 if self.stop_flag[0] else max(0.0, self.limit - self.elapsed)
 
     def expired(self, reserve: float = 0.0) -> bool:
-        """Whether to stop now, given that `reserve` seconds are needed for what follows."""
-        over = self.remaining <= reserve
-        clock: Clock | None = self
-        while over and clock:
-            clock.cut_short = True
-            clock = clock._whole
-        return over
+        """Whether time is up, given that `reserve` seconds are needed for what follows."""
+        return self.remaining <= reserve
 
-    def overdue(self, grace: float) -> bool:
-        """Whether even essential work must stop: the limit, or Ctrl-C, lies `grace` seconds back."""
+    def stop_if_expired(self, reserve: float = 0.0) -> bool:
+        """For work that will stop if this returns True. It is then recorded as cut short."""
+        if expired := self.expired(reserve):
+            self.mark_cut_short()
+        return expired
+
+    def stop_if_overdue(self, grace: float) -> bool:
+        """The same for essential work, which goes on until the limit or Ctrl-C lies `grace` seconds back."""
         if self._whole:
-            return self._whole.overdue(grace)
-        return self.elapsed > min(self.limit, self._interrupted_at) + grace and self.expired()
+            return self._whole.stop_if_overdue(grace)
+        return self.elapsed > min(self.limit, self._interrupted_at) + grace and self.stop_if_expired()
+
+    def mark_cut_short(self) -> None:
+        self.cut_short = True
+        if self._whole:
+            self._whole.mark_cut_short()
 
     def portion(self, share: float) -> "Clock":
         """A clock for one stage, which gets a share of the time that remains."""

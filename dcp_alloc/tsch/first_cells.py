@@ -30,7 +30,7 @@ def first_cells(flows: Flows, interference: Interference, admitted: Mask, clock:
     order = order[flows.deliverable[order]]
     cells = CellMatrix(interference)
     for link in order:
-        if clock.overdue(GRACE):
+        if clock.stop_if_overdue(GRACE):
             break
         if cell := next(_feasible_cells(cells, flows, link), None):
             cells.add(link, *cell)
@@ -58,7 +58,7 @@ def _searched(
         link = order[depth]
         for slot, offset in _feasible_cells(cells, flows, link):
             tries += 1
-            if tries > MAX_TRIES or clock.expired():
+            if tries > MAX_TRIES or clock.stop_if_expired():
                 return
             cells.add(link, slot, offset)
             branch(depth + 1, weight + flows.weight[link])

@@ -50,7 +50,7 @@ def within_latency(
         return weight_is_kept and _demands_met(each.schedule) >= _demands_met(first.schedule)
 
     low, high = 1, math.inf
-    while not is_fixed and len(trials) < MAX_TRIALS and first.latency_s and not clock.expired():
+    while not is_fixed and len(trials) < MAX_TRIALS and first.latency_s and not clock.stop_if_expired():
         last = trials[-1]
         if serves_all(last) and last.latency_s > limit_s:
             high = last.slots

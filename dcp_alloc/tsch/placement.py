@@ -55,7 +55,7 @@ class Placement:
         outward = np.lexsort((-flows.routing_matrix.sum(axis=1), flows.hops))
         outward = outward[counts[outward] > 0]
         for link in outward:
-            if (self._previous[link] != NO_CELL).any() and not self._clock.overdue(GRACE):
+            if (self._previous[link] != NO_CELL).any() and not self._clock.stop_if_overdue(GRACE):
                 self._restore_previous(link)
                 self._reduce_to(link, counts[link])
         unplaced = counts > 0
@@ -90,7 +90,7 @@ class Placement:
         full = np.zeros(len(rate), dtype=np.bool_)  # links for which no slot is left
         while True:
             saturated |= rate >= flows.max_rate * (1 - 1e-9)
-            if saturated.all() or self._clock.expired():
+            if saturated.all() or self._clock.stop_if_expired():
                 return
             rate_per_weight = np.where(saturated, np.inf, rate / flows.weight)
             flow = int(np.lexsort((flows.hops, -flows.weight, rate_per_weight))[0])
@@ -149,7 +149,7 @@ class Placement:
         costs = []
         rows: list[tuple[int, Ints]] = []  # for each cell: its link, and its best offset in each slot
         for rank, (link, count) in enumerate(zip(links[missing > 0], missing[missing > 0], strict=True)):
-            if self._clock.overdue(GRACE):
+            if self._clock.stop_if_overdue(GRACE):
                 break
             ratio = self.cells.interference_ratio(link, ~self.cells.busy(self._share_node[link] & ~evictable))
             costs.append(self._costs(link, count, ratio.min(axis=1), first_stagger + rank / len(links)))

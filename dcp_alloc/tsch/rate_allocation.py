@@ -112,7 +112,7 @@ def with_clique_cuts(
         )
         violated = np.unique(grown[grown @ cells > MIN_VIOLATION * capacity], axis=0)
         cliques = cliques.extended(violated, capacity)
-        if not len(violated) or not cliques.fit_one_cell_each(served) or clock.expired():
+        if not len(violated) or not cliques.fit_one_cell_each(served) or clock.stop_if_expired():
             return cliques, found._replace(clique_price=np.pad(found.clique_price, (0, len(violated))))
     return cliques, allocate_rates(flows, cliques, served, clock)
 
@@ -122,7 +122,7 @@ def _greedy_clique(conflicts: Callable[[int], Mask], seed: int, order: Ints, clo
     candidates = conflicts(seed).copy()
     for link in order:
         if candidates[link]:
-            if clock.expired():
+            if clock.stop_if_expired():
                 break
             members[link] = True
             candidates &= conflicts(link)

@@ -118,7 +118,7 @@ def _reliable_links(
     for links in ((network.sender, network.receiver), previous):
         delivery[links] = estimate(*links)
     for number, senders in enumerate(np.array_split(node, 1 + len(node) ** 2 // PAIRS_PER_BATCH)):
-        if number and clock.expired():
+        if number and clock.stop_if_expired():
             break
         delivery[senders] = estimate(senders[:, None], node)
     delivery[delivery < MIN_RELIABLE_DELIVERY] = 0.0
@@ -145,7 +145,7 @@ def _with_weak_links(
         return delivery
     widened = delivery
     for number, node in enumerate(stranded):
-        if number * len(delivery) > PAIRS_PER_BATCH and clock.expired():
+        if number * len(delivery) > PAIRS_PER_BATCH and clock.stop_if_expired():
             break
         plain = _estimate(network, slotframe, np.array([node]), np.arange(len(delivery)), outage_weight=0.0)
         if (weak := (plain >= MIN_RELIABLE_DELIVERY) & (delivery[node] == 0)).any():
@@ -219,7 +219,7 @@ class _ParentSearch:
         for _ in range(MAX_PASSES):
             moved = False
             for node in self._leaves_first:
-                if clock.expired():
+                if clock.stop_if_expired():
                     return
                 moved |= self._move_to_best_parent(node)
             if not moved:

@@ -62,6 +62,10 @@ class CandidateSchedule(NamedTuple):
     rate: Floats  # (links,)
     score: Score
 
+    @property
+    def value(self) -> float:
+        return self.score.fairness
+
     def latency(self, *, with_keep_alives: bool = True) -> traffic.Latency:
         flows = self.scheduler.flows
         slotframe = self.scheduler.slotframe
@@ -80,12 +84,12 @@ def best_schedule(
 
     _, kept_weight = request.tradeoff
     candidates = candidates_at(_hysteresis(network, request))
-    if _most_kept(candidates) < request.min_kept and network.tsch.sink and not clock.expired():
+    if _most_kept(candidates) < request.min_kept and network.tsch.sink and not clock.stop_if_expired():
         candidates += candidates_at(PROHIBITIVE_PENALTY)
 
     min_kept = min(request.min_kept, _most_kept(candidates))
     front = _pareto_front([each for each in candidates if each.score.kept >= min_kept], kept_weight)
-    return closest(front, Payoff(front[0].score, front[-1].score), request.tradeoff)
+    return closest(front, Payoff.of(front), request.tradeoff)
 
 
 def sufficient_slots(given: Network, best: CandidateSchedule, request: Request, clock: Clock) -> int | None:
@@ -102,7 +106,7 @@ def sufficient_slots(given: Network, best: CandidateSchedule, request: Request, 
 
     slotframe = best.scheduler.slotframe
     slots = max(best.scheduler.least_slots(), slotframe.slots + 1)
-    while (slots := slotframe.coprime(slots)) <= MAX_SLOTS and not clock.expired():
+    while (slots := slotframe.coprime(slots)) <= MAX_SLOTS and not clock.stop_if_expired():
         longer = replace(slotframe, slots=slots)
         fits = all_fit(best.scheduler.network, longer)
         if fits and given.tsch.sink is not None:  # the tree depends on the slots
@@ -180,7 +184,7 @@ class Scheduler:
 
     def candidates(self) -> list[CandidateSchedule]:
         """Schedules that trade fairness against kept cells, in no order."""
-        found = [] if self._relaxed is None or self._clock.overdue(GRACE) else self._from_fair_rates()
+        found = [] if self._relaxed is None or self._clock.stop_if_overdue(GRACE) else self._from_fair_rates()
         first_weight = math.fsum(self.flows.weight[(self._first_cells != NO_CELL).any(axis=1)])
         if all(each.score.served_weight < first_weight for each in found):
             placement = self._placement(self._previous)
@@ -198,7 +202,7 @@ class Scheduler:
         found: list[CandidateSchedule] = []
         for kept_reward in KEPT_REWARDS:
             found += self._round_and_place(self._previous, kept_reward=kept_reward)
-            if self._clock.expired() or _most_kept(found) == previous_counts.sum():
+            if self._clock.stop_if_expired() or _most_kept(found) == previous_counts.sum():
                 break
         fairness_weight, kept_weight = self._request.tradeoff
         if not fairness_weight or _most_kept(found) < self._request.min_kept:
@@ -208,7 +212,7 @@ class Scheduler:
         served_weight, fairness, _ = max(candidate.score for candidate in found)
         to_beat = fairness + CHANGE_PENALTY * kept_weight / max(fairness_weight, 1e-9) * served_weight
         could_serve_more = served_weight < self.network.weight[self._relaxed.rate > 0].sum() * (1 - 1e-12)
-        if not self._clock.expired() and (could_serve_more or self.bound(served_weight) > to_beat):
+        if not self._clock.stop_if_expired() and (could_serve_more or self.bound(served_weight) > to_beat):
             fresh = self._round_and_place(no_cells, kept_reward=0.0)
             found += [
                 each
@@ -275,7 +279,7 @@ class Scheduler:
             placement = self._placed(counts, previous)
             placed = placement.cells.counts
             found.append(self._completed(placement))
-            if (placed == counts).all() or counts.max() == 1 or self._clock.expired():
+            if (placed == counts).all() or counts.max() == 1 or self._clock.stop_if_expired():
                 break
             cliques = self._tightened(cliques, counts, placed)
         return found

@@ -3,6 +3,7 @@ import pytest
 
 import dcp_alloc as da
 from dcp_alloc.convex import Relaxation, condensation, paper, rounding
+from dcp_alloc.convex.model import model_on
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.model.feasibility import Scaled, addable_pairs, least_powers
 from dcp_alloc.search.greedy_rounding import greedy_rounding
@@ -97,13 +98,13 @@ def test_rounding_in_order_passes_over_a_conflict():
     scaled = Scaled.of(networks.clash(2))
     x = np.array([[0.9, 0.1], [0.8, 0.2]])
     assert rounding.by_threshold(scaled, x, scaled.empty()).tolist() == [[True, False], [False, False]]
-    assert greedy_rounding(scaled, x, scaled.empty()).tolist() == [[True, False], [False, True]]
+    assert greedy_rounding(scaled, None, x, scaled.empty()).tolist() == [[True, False], [False, True]]
 
 
 def test_a_fixed_pair_is_substituted_and_what_it_rules_out_is_dropped():
     scaled = Scaled.of(networks.clash(2))
     fixed = np.array([[True, False], [False, False]])
-    model = Relaxation(Pairs(scaled, addable_pairs(scaled, fixed), fixed))
+    model = model_on(Relaxation, Pairs(scaled, addable_pairs(scaled, fixed), fixed))
     model.problem.solve(solver="CLARABEL")
     assert (model.beta.size, model.gamma.size) == (2, 3)
     assert model.relaxed()[:, 0].tolist() == [1, 0]

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from benchmarks import power_baselines as baselines
-from benchmarks import rates
-from benchmarks.power_baselines import Channel
 from dcp_alloc.convex import Relaxation, compare_solvers
 from dcp_alloc.convex.formulation.user import UserFormulation
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.solvers.backends import installed
+from references import power_baselines as baselines
+from references import rate_problems as rates
+from references.power_baselines import Channel
 from tests import networks
 from tests.properties.equations import MODELS
 
@@ -183,7 +183,7 @@ def test_max_min_rate_as_an_epigraph():
 )
 def test_what_gains_from_power_follows_from_the_expression(kind, written, gains):
     functions = (None, written) if isinstance(written(kind(B)), cp.Constraint) else (written, None)
-    assert (UserFormulation(kind, Scaled.of(B), *functions).power_guide is not None) == gains
+    assert UserFormulation(kind, Scaled.of(B), *functions).gains_from_power == gains
 
 
 @each_method

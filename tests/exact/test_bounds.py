@@ -18,6 +18,7 @@ from dcp_alloc.exact.knapsacks.decomposition import KnapsackDecomposition
 from dcp_alloc.exact.lagrangian import Goal, Measure, Prices
 from dcp_alloc.exact.solver import ExactSolver
 from dcp_alloc.model.feasibility import Scaled, least_powers
+from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.search import clusters as clustering
 from dcp_alloc.support.clock import Clock
 from tests.exact.truth import Truth
@@ -31,7 +32,7 @@ class Case:
 
     def __init__(self, network, kept=0):
         self.network, self.truth = network, Truth(network)
-        self.solver = solver = ExactSolver(Scaled.of(network), Clock(), 0, lambda _: [])
+        self.solver = solver = ExactSolver(Formulation(Scaled.of(network)), Clock(), 0, lambda _: [])
         self.columns, self.empty = solver.columns, solver.archive.scaled.empty()
         served = self.truth.most(Measure.SERVED_WEIGHT)
         self.kept = min(kept, self.truth.most(Measure.KEPT, served))
@@ -145,7 +146,7 @@ def test_knapsacks_close_much_of_the_gap_that_budgets_leave_and_the_beam_finds_m
 def test_clusters_come_near_the_optimum_of_short_links_and_pricing_once_comes_nearer():
     network = da.random_network(40, 8, receivers="nearest", side_m=163, hold=0)
     best = da.solve(network, gap=0.002, time_limit=math.inf)
-    solver = ExactSolver(Scaled.of(network), Clock(), 0, lambda _: [])
+    solver = ExactSolver(Formulation(Scaled.of(network)), Clock(), 0, lambda _: [])
     goal = IncumbentAndBound(
         solver.archive, solver.bounds, Measure.FAIRNESS, min_served=best.served_weight
     ).goal
@@ -168,7 +169,7 @@ def test_clusters_come_near_the_optimum_of_short_links_and_pricing_once_comes_ne
 
 
 def test_a_pool_is_enumerated_where_thousands_of_sets_tie():
-    solver = ExactSolver(Scaled.of(alike(9, 7, -83, -101)), Clock(), 0, lambda _: [])
+    solver = ExactSolver(Formulation(Scaled.of(alike(9, 7, -83, -101))), Clock(), 0, lambda _: [])
     solver.columns.add_plan(solver.archive.scaled.empty())
     relaxed = solver.columns.run(
         Goal(Measure.FAIRNESS), rounds=200, node_limit=10**6, should_stop=lambda: False

@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dcp_alloc as da
-from tests import brute_force
-from tests.convex import protected
+from references import brute_force, protected
 from tests.networks import examples
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from dcp_alloc.exact.lagrangian import Measure
-from tests import brute_force
+from references import brute_force
 
 
 class Truth:

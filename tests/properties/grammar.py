@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import dcp_alloc as da
-from tests import brute_force
+from references import brute_force
 
 AMOUNTS = ("use", "mw", "channels")
 LOGS = ("log_use", "log_mw", "log_channels")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from dcp_alloc.convex.model import model_on
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.stages import ChebyshevTerm
 from dcp_alloc.model.feasibility import addable_pairs
@@ -24,7 +25,7 @@ def test_every_problem_is_disciplined_and_parametrized(kind, network):
     scaled = models[0].pairs.scaled
     fixed = models[0].index == 0
     if (free := addable_pairs(scaled, fixed)).any():
-        models.append(kind(Pairs(scaled, free, fixed)))
+        models.append(model_on(kind, Pairs(scaled, free, fixed)))
     for model in models:
         for problem in problems(model):
             assert problem.is_dgp(dpp=True) if kind.gp else problem.is_dcp(dpp=True)

@@ -66,7 +66,7 @@ def test_rows_that_were_called_linear_equal_the_constraint(kind, limit):
     for least_mw in rng.permutation(limit.judge.plans)[:15]:
         for mw in (least_mw, (least_mw > 0) * scaled.budget_mw[:, None] * rng.random(least_mw.shape)):
             power = mw / scaled.budget_mw[:, None]
-            both = filter(None, (scaled.resources, scaled.side_constraints))
+            both = filter(None, (scaled.resources, formulation.side_constraints))
             if any((rows.usage(power) > rows.limit + 1e-9).any() for rows in both):
                 assert not limit.is_met(mw)
             else:

@@ -12,7 +12,7 @@ import dcp_alloc as da
 from dcp_alloc.convex import Relaxation
 from dcp_alloc.convex.condensation import Subproblem, printed_steps
 from dcp_alloc.convex.formulation.user import UserFormulation
-from dcp_alloc.convex.model import Point
+from dcp_alloc.convex.model import Point, model_on
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.stages import POWERS
 from dcp_alloc.model.feasibility import Scaled
@@ -69,9 +69,10 @@ def test_the_bound_on_a_rate_is_true_and_tight(kind, network, rng):
 def test_no_step_on_fixed_channels_lowers_the_objective(network, objective, solver):
     result = da.solve(network, "greedy")
     assume(not result.unserved)
-    model = Relaxation(
-        Pairs(Scaled.of(network), result.use, pinned=True), objective=lambda m: cp.Maximize(objective[0](m))
+    formulation = UserFormulation(
+        Relaxation, Scaled.of(network), lambda m: cp.Maximize(objective[0](m)), None
     )
+    model = model_on(Relaxation, Pairs(formulation.scaled, result.use, pinned=True), formulation)
     subproblem = Subproblem(POWERS, model, Solvers(solver, Clock()), [])
     gains = [gain for _, gain in islice(printed_steps(subproblem, Point(1.0 * result.use)), 4)]
     assert len(gains) == 4
@@ -83,10 +84,10 @@ def test_no_step_on_fixed_channels_lowers_the_objective(network, objective, solv
 def test_the_slopes_of_the_merit_are_its_finite_differences(network, objective, rng):
     scaled = Scaled.of(network)
     functions = (lambda m: cp.Maximize(objective[0](m))), (lambda m: [m.rate >= 3, cp.sum(m.mw) <= 0.1])
-    guide = UserFormulation(Relaxation, scaled, *functions).power_guide
+    guide = UserFormulation(Relaxation, scaled, *functions).augmented_lagrangian()
     power = (scaled.usable * rng.uniform(0.1, 1, network.shape)).T[..., None]
     sinr = scaled.sinr(power)
-    guide.calibrate(power[..., 0])
+    guide = guide.rescaled(power[..., 0]).with_next_multipliers(power[..., 0])
     _, slopes = guide.merit(power, sinr, with_slopes=True)
     in_power, in_sinr = 1e-6 * rng.normal(size=(2, *power.shape)) * [power, sinr]
     less, more = (

@@ -7,7 +7,7 @@ import dcp_alloc as da
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.search.branch_and_bound import best_sets
 from dcp_alloc.search.kernel_data import NetworkArrays, SetProblem, Stack
-from tests import brute_force
+from references import brute_force
 from tests.networks import awkward, examples
 
 

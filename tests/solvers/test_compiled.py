@@ -10,6 +10,7 @@ from scipy import sparse
 import dcp_alloc as da
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
 from dcp_alloc.convex.formulation.user import UserFormulation
+from dcp_alloc.convex.model import model_on
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.stages import ChebyshevTerm
 from dcp_alloc.model.feasibility import Scaled, addable_pairs
@@ -54,7 +55,7 @@ def test_rewritten_data_are_cvxpys_own(solver, kind, name, network, rng, with_us
     fixed[tuple(np.argwhere(scaled.usable)[0])] = fix
     pairs = Pairs(scaled, addable_pairs(scaled, fixed), fixed)
     assume((pairs.free & network.held).any())
-    model = kind(pairs, constraints=constrained.nonlinear_constraints if with_user else None)
+    model = model_on(kind, pairs, constrained)
     program = model.compiled(PROBLEMS[name](model))
 
     for _ in range(2):

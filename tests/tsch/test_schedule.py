@@ -110,7 +110,7 @@ def test_a_seed_repeats_and_no_time_still_gives_a_valid_schedule(ctrl_c):
 
 @pytest.mark.parametrize("stage", ["choosing the tree", "a first cell", "fair rates", "placing cells"])
 def test_with_no_grace_every_stage_stops_at_once_and_leaves_a_valid_schedule(ctrl_c, monkeypatch, stage):
-    monkeypatch.setattr(Clock, "overdue", lambda clock, _: clock.expired())
+    monkeypatch.setattr(Clock, "stop_if_overdue", lambda clock, _: clock.stop_if_expired())
     monkeypatch.setattr(routing, "PAIRS_PER_BATCH", 20)
     monkeypatch.setattr(trees, "EDGES_PER_BATCH", 20)
     network = hall(8, tsch=TschSettings("auto"))

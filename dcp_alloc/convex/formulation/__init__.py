@@ -11,7 +11,8 @@ rows            scales their rows
 restated        states linear ones, and admission, for a relaxation
 evaluator       checks and values plans
 guide           values them for the local search
-smooth_guide    values them, with slopes, for the search over powers
+augmented_lagrangian
+                values them, with slopes, for the search over powers
 plan_values     the vocabulary at plans
 own_variables   gives the user's own variables their values there
 """

@@ -60,16 +60,16 @@ class PlanEvaluator:
         residuals = [each.residual for each in self.nonlinear]
         self.own = OwnVariables(own, objective, residuals, model) if own else None
         self.leaves = {*all_words, *map(id, own)}
-        self._vectorised = Vectorised(self.leaves)
+        self.vectorised = Vectorised(self.leaves)
 
     def at(self, power: Floats) -> PlanValues:
         """For one plan, or for several along a first axis."""
         powers = power if power.ndim == 3 else power[None]
-        return PlanValues(self.model.pairs, self.words, self._vectorised, powers)
+        return PlanValues(self.model.pairs, self.words, self.vectorised, powers)
 
     def solved(self, plan: PlanValues) -> PlanValues:
         """With the best values of the user's own variables."""
-        return plan.with_variables(self.own.optimise(plan)) if self.own else plan
+        return replace(plan, own=self.own.best_values(plan)) if self.own else plan
 
     def objective_at(self, power: Floats) -> float | None:
         return None if self.objective is None else self.value(self.solved(self.at(power)))

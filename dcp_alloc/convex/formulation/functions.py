@@ -62,6 +62,10 @@ WORKING_FORMS = {
 MAX_SHOWN_LENGTH = 140
 
 
+class UnfitForModel(InputError):
+    """A function failed, selected nothing, or computed NaN. It may work on a model that has more pairs."""
+
+
 @dataclass(eq=False)
 class UserConstraint:
     """One that the user wrote, or a condition of the domain of something that the user wrote.
@@ -96,10 +100,10 @@ def given_objective(function: Function | None, model: Vocabulary) -> cp.Maximize
         what = shown(objective, model) if isinstance(objective, cp.Expression) else repr(objective)
         raise InputError(f"objective must return cp.Maximize(...) or cp.Minimize(...), not {what}")
     if not has_terms(objective.expr):
-        raise InputError(f"objective {NO_PAIR}")
+        raise UnfitForModel(f"objective {NO_PAIR}")
     objective = _accepted("objective", objective, model)
     if objective.expr.is_constant():
-        raise InputError(f"objective is {shown(objective, model)}, which is a constant")
+        raise UnfitForModel(f"objective is {shown(objective, model)}, which is a constant")
     return objective
 
 
@@ -192,7 +196,7 @@ def _call(name: str, function: Function, model: Vocabulary) -> Any:
             message += f". A model has network, link, channel, {', '.join(WORDS)}"
         if isinstance(error, IndexError):
             message += ". use and mw have one entry for each link-channel pair: select by link and channel"
-        raise InputError(message) from error
+        raise UnfitForModel(message) from error
 
 
 def _is_ours(frame: FrameType) -> bool:
@@ -203,7 +207,7 @@ def _accepted(name: str, tree: Any, model: Vocabulary) -> Any:
     """With its constant parts folded, unless it is refused. An empty selection stays, for `has_terms`."""
     words = words_of(model)
     if fault := _fault(tree, words):
-        raise InputError(f"{name} is {shown(tree, model)}, which {fault}")
+        raise UnfitForModel(f"{name} is {shown(tree, model)}, which {fault}")
     return constants.folded(tree, words) if has_terms(tree) else tree
 
 

@@ -1,13 +1,16 @@
 """The user's formulation as the local search sees it: finite, smoothed, and in the unit of fairness."""
 
 import math
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.formulation.evaluator import PlanEvaluator
 from dcp_alloc.convex.formulation.plan_values import PlanValues
+from dcp_alloc.model.formulation import Valuation
 from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.solvers.expressions.affine import spread
 from dcp_alloc.solvers.expressions.trees import Values, is_comparison
@@ -31,11 +34,11 @@ class Guide:
 
     Args:
         side: The rows of the linear constraints, but for the resources, which the search enforces.
-        at_full_power: Take the scales there, and not at the least powers.
+        gains_from_power: Its scales are then taken at full power, and not at the least.
     """
 
     def __init__(
-        self, evaluator: PlanEvaluator, side: LinearConstraints | None, *, at_full_power: bool = False
+        self, evaluator: PlanEvaluator, side: LinearConstraints | None, *, gains_from_power: bool = False
     ) -> None:
         self._evaluator = evaluator
         self._side = side
@@ -44,6 +47,7 @@ class Guide:
         self._network = pairs.scaled.network
         self._sense = -1.0 if isinstance(objective, cp.Minimize) else 1.0
         self.has_objective = objective is not None
+        self.gains_from_power = gains_from_power
         self.has_constraints = bool(evaluator.nonlinear or side)
         self.depends_on_power = any(word.quantity.basis != "use" for word in evaluator.words.values())
         self.depends_on_power |= bool(side and side.per_power.any())
@@ -51,11 +55,12 @@ class Guide:
         # Scales come from every link alone on its best channel, and the same with twice the use and power.
         alone = np.where(pairs.free, pairs.scaled.power_alone, np.inf)
         is_best = np.isfinite(alone) & (np.arange(alone.shape[1]) == alone.argmin(axis=1)[:, None])
-        reference = evaluator.at(np.where(is_best, 1.0 if at_full_power else alone, 0.0)).for_search
+        reference = evaluator.at(np.where(is_best, 1.0 if gains_from_power else alone, 0.0)).for_search
         once, moves = doubling(evaluator, reference)
-        self._smoothed = Vectorised(evaluator.leaves)
-        self._smoothed.temperatures = temperatures(evaluator, once, moves, SMOOTHING)
-        self._breaks_ties = bool(self._smoothed.temperatures) and not self._network.previous
+        self._own = evaluator.solved(reference).own
+        of_extremes = temperatures(evaluator, once, moves, SMOOTHING)
+        self._smoothed = evaluator.vectorised.smoothed(of_extremes)
+        self._breaks_ties = bool(of_extremes) and not self._network.previous
         self._temperatures = {
             each: SMOOTHING * _mean_move(each.constraint.expr, once, moves)
             if is_comparison(each.constraint)
@@ -66,25 +71,36 @@ class Guide:
         # What makes the objective as large as f1, which rises by Σ w ln 2 when use doubles.
         self._scale = self._network.weight.sum() * math.log(2) / change if 0 < change < math.inf else 1.0
 
-    def judge(self, power: Floats, *, break_ties: bool = True) -> tuple[bool, float | None]:
+    def judge(self, power: Floats, *, break_ties: bool = True) -> Valuation:
         evaluator = self._evaluator
         plan = evaluator.solved(evaluator.at(power))
         feasible = not any(evaluator.excess(each, plan).any() for each in evaluator.nonlinear)
         feasible = feasible and not (self._side and self._side.excess(power).any())
         if not self.has_objective:
-            return feasible, None
-        value = self._sense * evaluator.value(plan)
+            return Valuation(feasible, None, None)
+        objective = evaluator.value(plan)
+        value = self._sense * objective
         if not math.isfinite(value):
             plan = evaluator.solved(plan.for_search)
             value = self._finite_objective(plan, plan.vectorised).item()
         if self._breaks_ties and break_ties:
             value += TIE_BREAK * self._finite_objective(plan, self._smoothed).item()
-        return feasible, self._scale * value
+        return Valuation(feasible, objective, self._scale * value)
+
+    def near(self, power: Floats) -> Self:
+        if self._evaluator.own is None:
+            return self
+        plan = self._evaluator.at(power)
+        near = copy(self)
+        near._own = self._evaluator.solved(plan).own
+        if not all(np.isfinite(each).all() for each in near._own.values.values()):
+            near._own = self._evaluator.solved(plan.for_search).own
+        return near
 
     def guide(self, powers: Floats) -> tuple[Floats, Floats]:
         evaluator = self._evaluator
         own = evaluator.own
-        plans = evaluator.at(powers).with_variables(own.values if own else {})
+        plans = replace(evaluator.at(powers), own=self._own)
         violation, penalty = np.zeros((2, len(powers)))
         if own:
             violation += [own.conflict(evaluator.at(power)) for power in powers]
@@ -93,7 +109,7 @@ class Guide:
         if evaluator.domain:  # a sum with an infinite term shows no way from the edge, but this count does
             violation += LEAST_VIOLATION * evaluator.infinite_entries(plans.for_search)
         for each, temperature in self._temperatures.items():
-            if own and (dual := own.duals.get(id(each.constraint))) is not None:
+            if (dual := self._own.duals.get(id(each.constraint))) is not None:
                 # The exponential method of multipliers: it rewards room for better values of the variables.
                 excess = np.nan_to_num(plans.for_search.measured(each.residual.excess) / temperature)
                 penalty += dual * temperature * np.exp(np.minimum(excess, 50.0)).sum(axis=0)

@@ -42,7 +42,7 @@ class Affine(NamedTuple):
 
 
 class Recogniser:
-    """For the constraints of one model, none of whose pairs is fixed."""
+    """For the constraints of one model."""
 
     def __init__(self, model: Vocabulary) -> None:
         pairs = model.pairs
@@ -57,6 +57,8 @@ class Recogniser:
                 matrix = sparse.csr_array(
                     quantity.of(pairs, sparse.eye_array(pairs.size, self._width, k=first, format="csr"))
                 )
+                if key in (id(model.beta), id(model.x)):  # which lack the pairs that rounding has fixed
+                    matrix = matrix[: pairs.free_size]
                 known = self._logs if is_log else self._amounts
                 known[key] = Affine(matrix, np.zeros(matrix.shape[0]))
 

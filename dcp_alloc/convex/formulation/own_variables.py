@@ -4,6 +4,7 @@ The values always lie within the variables' own bounds, and no status is reporte
 infeasible, some constraint is broken at the values, and whoever checks the plan finds it there.
 """
 
+import hashlib
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,8 +12,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from dcp_alloc.convex.formulation.functions import shown
-from dcp_alloc.convex.formulation.plan_values import PlanValues
+from dcp_alloc.convex.formulation.functions import HONOURED_ATTRIBUTES, shown
+from dcp_alloc.convex.formulation.plan_values import OwnValues, PlanValues
 from dcp_alloc.convex.vocabulary import Vocabulary
 from dcp_alloc.solvers import backends, calls
 from dcp_alloc.solvers.compiled import Compiled
@@ -57,12 +58,6 @@ class Box(NamedTuple):
 
 
 class OwnVariables:
-    """
-    Attributes:
-        values: For the last plan.
-        duals: By the id of each comparison that holds a variable: its greatest dual variable at that plan.
-    """
-
     def __init__(
         self,
         variables: list[cp.Variable],
@@ -81,23 +76,29 @@ class OwnVariables:
         self._needs_solver = self._objective or not all(terms and terms.are_bounds for terms in found)
         self._entries = sum(variable.size for variable in self._variables.values())
         self._zeros = self._by_variable(np.zeros(self._entries))
-        self.values = self._zeros
-        self.duals = {id(each.constraint): 0.0 for each in self._residuals if is_comparison(each.constraint)}
+        self._no_duals = {
+            id(each.constraint): 0.0 for each in self._residuals if is_comparison(each.constraint)
+        }
+        self._known: dict[bytes, OwnValues] = {}  # a search asks again and again for the same plans
 
     def appear_in(self, tree: Any) -> bool:
         return any(id(variable) in self._variables for variable in tree.variables())
 
-    def optimise(self, plan: PlanValues) -> Values:
-        """The best values for a plan. One is infinite if only that meets its bounds, as under ln 0."""
-        domain = self._box(self._domain_terms, plan)
-        box = self._box([*self._domain_terms, *self._constraint_terms], plan)
-        point = np.clip(0.0, box.lower, box.upper)
-        if self._needs_solver and np.isfinite(point).all():
-            point = self._solve(plan, box, point)
-        self.values = self._by_variable(np.clip(point, domain.lower, domain.upper))
+    def best_values(self, plan: PlanValues) -> OwnValues:
+        """One is infinite if only that meets its bounds, as under ln 0. No variable is written to."""
+        key = hashlib.blake2b(b"".join(plan.values[word].tobytes() for word in plan.words)).digest()
+        if key not in self._known:
+            domain = self._box(self._domain_terms, plan)
+            box = self._box([*self._domain_terms, *self._constraint_terms], plan)
+            point, duals = np.clip(0.0, box.lower, box.upper), self._no_duals
+            if self._needs_solver and np.isfinite(point).all():
+                point, duals = self._solve(plan, box, point)
+            self._known[key] = OwnValues(self._by_variable(np.clip(point, domain.lower, domain.upper)), duals)
+        return self._known[key]
+
+    def write(self, own: OwnValues) -> None:
         for key, variable in self._variables.items():
-            variable.save_value(self.values[key])
-        return self.values
+            variable.save_value(own.values[key].copy())
 
     def conflict(self, plan: PlanValues) -> float:
         """How far the lower bounds that a plan gives the variables lie above the upper ones, relatively."""
@@ -141,35 +142,37 @@ class OwnVariables:
         is_known = np.isfinite(least)
         return Box(lower, upper, np.where(is_known, least, 0.0), np.where(is_known, greatest, 1.0))
 
-    def _solve(self, plan: PlanValues, box: Box, point: Floats) -> Floats:
-        """`point` comes back if the solver finds none."""
+    def _solve(self, plan: PlanValues, box: Box, point: Floats) -> tuple[Floats, dict[int, float]]:
+        """The best point, and the dual variables. `point` comes back if the solver finds none."""
+        duals = self._no_duals
         unit = box.greatest_size
         if len(self._constraint_terms) < len(self._residuals):  # the others can ask for any size
             box = box._replace(least_size=np.zeros(self._entries))
         for _ in range(MAX_SOLVES):
-            if (found := self._solve_in_units(plan, unit)) is None:
+            if (solution := self._solve_in_units(plan, unit)) is None:
                 break
+            found, duals = solution
             found = np.where(abs(found) < NOISE_SHARE * unit, 0.0, found)
             point = np.clip(found, box.lower, box.upper)
             finer = np.maximum.reduce([abs(point), box.least_size, NOISE_SHARE * unit])
             if (finer >= RESOLVED_SHARE * unit).all():
                 break
             unit = finer
-        return point
+        return point, duals
 
-    def _solve_in_units(self, plan: PlanValues, unit: Floats) -> Floats | None:
+    def _solve_in_units(self, plan: PlanValues, unit: Floats) -> tuple[Floats, dict[int, float]] | None:
         """A geometric program is solved in logarithms, and needs no units."""
         objective = self._fixed(self._objective, plan) if self._objective else cp.Minimize(1)
         constraints = [self._fixed(each.constraint, plan) for each in self._residuals]
         problem = cp.Problem(objective, constraints)
         gp = not problem.is_dcp()
-        variables = dict(self._variables)
         if gp:
-            problem = self._geometric(plan)
+            variables = {key: stand_in(each) for key, each in self._variables.items()}
+            problem = self._geometric(plan, variables)
             sizes = [np.ones(1)] * len(constraints)
         else:
             units = self._by_variable(unit)
-            variables = {key: cp.multiply(units[key], _like(each)) for key, each in variables.items()}
+            variables = {key: cp.multiply(units[key], _like(each)) for key, each in self._variables.items()}
             at_units = plan.with_variables(units)
             residuals = [*self._residuals, *self._domain]
             sizes = [
@@ -188,18 +191,21 @@ class OwnVariables:
             raise InputError(f"objective is {objective_text}, which is unbounded: no constraint limits it")
         if not call.has_point:
             return None
+        duals = {}
         for residual, solved, size in zip(self._residuals, problem.constraints, sizes, strict=False):
             if is_comparison(solved):
                 per_dual = problem.value / flat(solved.args[1].value) if gp else objective_size / size
-                self.duals[id(residual.constraint)] = float((abs(flat(solved.dual_value)) * per_dual).max())
+                duals[id(residual.constraint)] = float((abs(flat(solved.dual_value)) * per_dual).max())
         values = [
             np.zeros(each.size) if each.value is None else flat(each.value) for each in variables.values()
         ]
-        return np.concatenate(values)
+        return np.concatenate(values), duals
 
-    def _geometric(self, plan: PlanValues) -> cp.Problem:
+    def _geometric(self, plan: PlanValues, variables: Values) -> cp.Problem:
         given = [self._objective or cp.Minimize(1), *(each.constraint for each in self._residuals)]
-        objective, *constraints = (self._fixed(each, plan.in_the_limit) for each in given)
+        objective, *constraints = (
+            substitute(self._fixed(each, plan.in_the_limit), variables) for each in given
+        )
         problem = cp.Problem(objective, constraints)
         if not problem.is_dgp():
             culprit = next(each for each in given if not self._fixed(each, plan).is_dcp())
@@ -219,6 +225,12 @@ class OwnVariables:
         ends = np.cumsum([variable.size for variable in self._variables.values()])
         parts = zip(self._variables.items(), np.split(entries, ends[:-1]), strict=True)
         return {key: part.reshape(variable.shape, order="F") for (key, variable), part in parts}
+
+
+def stand_in(variable: cp.Variable) -> cp.Variable:
+    """An equal variable, for a solver to write to."""
+    attributes = {name: variable.attributes[name] for name in HONOURED_ATTRIBUTES}
+    return cp.Variable(variable.shape, variable.name(), **attributes)
 
 
 def _like(variable: cp.Variable) -> cp.Variable:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -23,13 +23,23 @@ from dcp_alloc.support.arrays import Floats
 UNSERVED_CHANNELS = 0.5
 
 
+class OwnValues(NamedTuple):
+    """Of the user's own variables."""
+
+    values: Values
+    duals: Mapping[int, float]  # by the id of each comparison that holds one: its greatest dual variable
+
+
+NO_VARIABLES = OwnValues({}, {})
+
+
 @dataclass(frozen=True, eq=False)
 class PlanValues:
     """
     Attributes:
         words: By the id of each expression of the vocabulary that needs a value.
         power: (plans, links, channels), as shares of the budget.
-        variables: The values of the user's own, which all plans share.
+        own: All plans share them.
         unused, unserved: What an unused pair has, and the fewest channels in `log_channels`.
         factor: Multiplies every quantity.
         known_sinr: (channels, links, plans), in the place of that which `power` gives.
@@ -39,7 +49,7 @@ class PlanValues:
     words: Mapping[int, Word]
     vectorised: Vectorised
     power: Floats
-    variables: Values = field(default_factory=dict)
+    own: OwnValues = NO_VARIABLES
     unused: float = 0.0
     unserved: float = 0.0
     factor: float = 1.0
@@ -48,7 +58,7 @@ class PlanValues:
     @cached_property
     def values(self) -> Values:
         """Each has a last axis, over the plans."""
-        values = {key: value[..., None] for key, value in self.variables.items()}
+        values = {key: value[..., None] for key, value in self.own.values.items()}
         for key, (quantity, is_log) in self.words.items():
             least = self.unserved if is_log and quantity is CHANNELS else self.unused
             amount = np.maximum(self.factor * quantity.of(self.pairs, self._basis(quantity.basis)), least)
@@ -71,7 +81,7 @@ class PlanValues:
         return replace(self, unused=TINY, unserved=UNSERVED_CHANNELS)
 
     def with_variables(self, variables: Values) -> PlanValues:
-        return replace(self, variables=variables)
+        return replace(self, own=OwnValues(variables, {}))
 
     def value_of(self, expression: cp.Expression) -> Any:
         return self.vectorised.evaluate(expression, dict(self.values))

@@ -7,26 +7,29 @@ relaxation.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from dcp_alloc.convex.formulation import functions
+from dcp_alloc.convex.formulation.augmented_lagrangian import Lagrangian
 from dcp_alloc.convex.formulation.domains import domain_of
 from dcp_alloc.convex.formulation.evaluator import PlanEvaluator
+from dcp_alloc.convex.formulation.functions import UserConstraint
 from dcp_alloc.convex.formulation.guide import Guide
 from dcp_alloc.convex.formulation.linear import Recogniser
 from dcp_alloc.convex.formulation.monotonicity import gains_from_power
+from dcp_alloc.convex.formulation.own_variables import stand_in
 from dcp_alloc.convex.formulation.rows import linear_constraints
-from dcp_alloc.convex.formulation.smooth_guide import SmoothGuide
+from dcp_alloc.convex.model import Model, model_on
 from dcp_alloc.convex.pairs import TINY, Pairs
 from dcp_alloc.convex.vocabulary import Vocabulary
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.formulation import Breach, Formulation, Function
 from dcp_alloc.signomial.program import SignomialProgram
+from dcp_alloc.solvers.expressions.trees import substitute
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.errors import InputError
 
@@ -35,28 +38,29 @@ class UserFormulation(Formulation):
     """
     Args:
         kind: The class of the model that the functions expect.
-        keep_parameters: A constraint that holds a `cp.Parameter` stays an expression, so that it can change.
+        shares_leaves: Relaxations hold the user's own parameters and variables, to be changed and read.
     """
 
     def __init__(
         self,
-        kind: Callable[[Pairs], Vocabulary],
+        kind: type[Model],
         scaled: Scaled,
         objective: Function | None,
         constraints: Function | None,
         *,
-        keep_parameters: bool = False,
+        shares_leaves: bool = False,
     ) -> None:
         # A model needs a pair. With none in range only the empty plan is valid, which any pairs can judge.
-        model = kind(Pairs(scaled, scaled.usable if scaled.usable.any() else np.ones_like(scaled.usable)))
+        pairs = Pairs(scaled, scaled.usable if scaled.usable.any() else np.ones_like(scaled.usable))
+        model = model_on(kind, pairs)
         given_objective = functions.given_objective(objective, model)
-        self._written = functions.given_constraints(constraints, model)
-        given = [*self._written, *(domain_of(given_objective, model) if given_objective else ())]
+        written = functions.given_constraints(constraints, model)
+        given = [*written, *(domain_of(given_objective, model) if given_objective else ())]
         recogniser = Recogniser(model)
-        for each in self._written:
+        for each in written:
             if not functions.has_terms(each.constraint):
                 raise InputError(f"{each.name} {functions.NO_PAIR}")
-            if not (keep_parameters and each.constraint.parameters()):
+            if not (shares_leaves and each.constraint.parameters()):
                 each.rows = recogniser.rows(each.constraint)
             for condition in domain_of(each.constraint, model, each):
                 if each.rows is not None:
@@ -69,58 +73,75 @@ class UserFormulation(Formulation):
         if given_objective:
             with functions.condensing("objective", given_objective, model, program.log_space):
                 self._condensed = program.objective(given_objective)
-        for each in self._written:
+        for each in written:
             if each.rows is None:
                 with functions.condensing(each.name, each.constraint, model, program.log_space):
                     program.constraint(each.constraint)
 
         rows = [(each.name, each.rows) for each in given if each.rows is not None]
         resources, side = linear_constraints(rows, model.pairs)
-        self._constraints = constraints
+        self._functions = objective, constraints
+        self._linear_names = {each.name for each in written if each.rows is not None}
+        self._stand_ins: dict[int, tuple[cp.Variable, cp.Variable]] | None = None if shares_leaves else {}
         self._evaluator = PlanEvaluator(model, given_objective, given)
         trees = [each.constraint for each in nonlinear] + ([given_objective] if given_objective else [])
         gains = any(gains_from_power(model, tree) for tree in trees)
         is_searched = objective or nonlinear or side
-        self._guide = Guide(self._evaluator, side, at_full_power=gains) if is_searched else None
-        super().__init__(replace(scaled, resources=resources, side_constraints=side, black_box=self._guide))
-        self.objective = objective
-        self.nonlinear_constraints = self._nonlinear_for if nonlinear else None
-        self.names = tuple(dict.fromkeys(each.name for each in self._written))
+        self._guide = Guide(self._evaluator, side, gains_from_power=gains) if is_searched else None
+        super().__init__(replace(scaled, resources=resources), side, self._guide)
+        self.names = tuple(dict.fromkeys(each.name for each in written))
         self.nonlinear = {each.name: str(each) for each in nonlinear}
         self.has_equality = any(
-            isinstance(each.constraint, cp.constraints.Equality)
-            for each in self._written
-            if each.rows is None
+            isinstance(each.constraint, cp.constraints.Equality) for each in written if each.rows is None
         )
-        self.power_guide = SmoothGuide(self._evaluator) if gains else None
 
-    def linear_part(self) -> Scaled:
-        side = self.scaled.side_constraints
+    def stated_on(self, model: Vocabulary) -> tuple[cp.Maximize | cp.Minimize | None, list[UserConstraint]]:
+        """A model may lack all the pairs that a constraint is about. Its plans are checked all the same."""
+        objective_function, constraints_function = self._functions
+        objective = functions.given_objective(objective_function, model)
+        given = functions.given_constraints(constraints_function if self.nonlinear else None, model)
+        recogniser = Recogniser(model)
+
+        def is_left_out(each: UserConstraint) -> bool:
+            if not (functions.has_terms(each.constraint) and each.constraint.variables()):
+                return True
+            return each.name in self._linear_names and recogniser.rows(each.constraint) is not None
+
+        stated = [each for each in given if not is_left_out(each)]
+        constraints = [replace(each, constraint=self._private(each.constraint, model)) for each in stated]
+        return objective and self._private(objective, model), constraints
+
+    def augmented_lagrangian(self) -> Lagrangian:
+        return Lagrangian.of(self._evaluator)
+
+    def linear_part(self) -> Formulation:
+        side = self.side_constraints
         guide = Guide(PlanEvaluator(self._evaluator.model, None, []), side) if side else None
-        return replace(self.scaled, black_box=guide)
+        return Formulation(self.scaled, side, guide)
+
+    def write_variables(self, power: Floats) -> None:
+        if own := self._evaluator.own:
+            own.write(own.best_values(self._evaluator.at(power)))
 
     def objective_at(self, power: Floats) -> float | None:
         return self._evaluator.objective_at(power)
 
-    def relaxed_value(self, score: float) -> float:
+    def relaxed_value(self, value: float) -> float:
         if self._condensed is None or self._guide is None:
-            return score
-        value = self._guide.unscaled(score)
+            return value
+        value = self._guide.unscaled(value)
         return self._condensed.sense * (math.log(max(value, TINY)) if self._condensed.is_log else value)
 
     def breaches(self, power: Floats, tolerance_db: float = 0.0) -> list[Breach]:
         return self._evaluator.breaches(power, tolerance_db)
 
-    def _nonlinear_for(self, model: Vocabulary) -> dict[str, list[cp.Constraint]]:
-        """The constraints for a model that its linear ones do not already state.
-
-        A model may lack all the pairs that a constraint is about. Its plans are checked all the same.
-        """
-        given = functions.given_constraints(self._constraints, model)
-        if len(given) == len(self._written):
-            given = [each for each, first in zip(given, self._written, strict=True) if first.rows is None]
-        by_name = defaultdict(list)
-        for each in given:
-            if functions.has_terms(each.constraint) and each.constraint.variables():
-                by_name[each.name].append(each.constraint)
-        return by_name
+    def _private(self, tree: Any, model: Vocabulary) -> Any:
+        """With stand-ins for the user's own variables, since a solver writes to those of its problem."""
+        if self._stand_ins is None:
+            return tree
+        ours = set(map(id, model.variables))
+        for variable in tree.variables():
+            if id(variable) not in ours and id(variable) not in self._stand_ins:
+                self._stand_ins[id(variable)] = variable, stand_in(variable)  # which keeps its id in use
+        replacements = {key: private for key, (_, private) in self._stand_ins.items()}
+        return substitute(tree, replacements) if replacements else tree

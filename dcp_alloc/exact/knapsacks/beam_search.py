@@ -44,7 +44,7 @@ def beam_search(
     ancestry = []  # for each stage: each plan's parent, and the set that it took
     for stage in _stages(decomposition, min_kept):
         bound, parent, at = _best_children(decomposition, beam, stage, width, cutoff)
-        if not len(bound) or decomposition.clock.expired():
+        if not len(bound) or decomposition.clock.stop_if_expired():
             break
         power = pool.power[stage.sets[at]].tocoo()
         counts = beam.counts[parent]

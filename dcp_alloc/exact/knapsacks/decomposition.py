@@ -116,7 +116,7 @@ class KnapsackDecomposition:
         direction = np.zeros(len(prices))
         step = first_step * self._step_scale()
         for share in np.geomspace(1, LAST_STEP_SHARE, steps):
-            if best_bound <= target_bound or self.clock.expired():
+            if best_bound <= target_bound or self.clock.stop_if_expired():
                 break
             found = self._evaluate(prices[:items], prices[items:])
             if found.bound < best_bound:

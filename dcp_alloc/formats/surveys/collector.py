@@ -149,7 +149,7 @@ class Collector:
             wanted = np.arange(len(rows))
             if self._timed is False:
                 wanted = _timed_rows(
-                    series, np.isfinite(levels), 0 if self._source.legacy else MAX_TIMED_ROWS
+                    series, np.isfinite(levels), MAX_TIMED_ROWS * self._source.corrections.sampled_times
                 )
             stated["span" if self._timed is False else "seconds"] = self._seconds(
                 which, wanted, lines[rows], time_unit
@@ -186,7 +186,9 @@ class Collector:
         (numbers, back) = np.unique(which[wanted], return_inverse=True)
         try:
             found, guesses = times.seconds(
-                [texts[number] for number in numbers], unit, legacy=self._source.legacy
+                [texts[number] for number in numbers],
+                unit,
+                legacy=not self._source.corrections.zones_and_midnight,
             )
         except times.BadTime as error:
             line = int(lines[np.argmax(which == numbers[error.index])])

@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from dcp_alloc.formats.corrections import HINT_FOR_0_3
 from dcp_alloc.formats.surveys import verdicts
 from dcp_alloc.formats.tables import cells, times
 from dcp_alloc.formats.tables.files import warn
-from dcp_alloc.formats.tables.source import HINT_FOR_0_3, Source
+from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 
@@ -63,13 +64,11 @@ STATEMENTS: dict[tuple[str, ...], Callable[..., tuple[Floats, str]]] = {
 FLAGS = ("received", "lost")
 
 
-def columns(*, legacy: bool) -> tuple[str, ...]:
+def columns(source: Source) -> tuple[str, ...]:
     """For a table to look for."""
-    return (
-        ("pdr",)
-        if legacy
-        else (*dict.fromkeys(name for names in STATEMENTS for name in names), *verdicts.CHECKS)
-    )
+    if not source.corrections.failed_crc_and_loss:
+        return ("pdr",)
+    return *dict.fromkeys(name for names in STATEMENTS for name in names), *verdicts.CHECKS
 
 
 class Delivery:
@@ -100,7 +99,7 @@ class Delivery:
         with table.blame():
             filled = (names for names in present[:-1] if _is_filled(table, names))
             names = next(filled, present[-1] if present else ())
-            for name in filter(table.__contains__, FLAGS if table.source.version > 0.3 else ()):
+            for name in filter(table.__contains__, FLAGS if table.source.corrections.loss_flags else ()):
                 texts = {text for (text,) in table.rows(name, usual=table.header)}
                 are_counts = names and any(text[:1].isdigit() for text in texts)
                 if (flags := verdicts.arrivals(name, texts)) and not are_counts:
@@ -127,7 +126,7 @@ class Delivery:
 
     def without_fillers(self, levels: Floats, rows: Ints) -> Floats:
         """With NaN for the level of each of `rows` whose flag or counts say that nothing arrived."""
-        if not (self.flags or self._are_counts) or self._source.version <= 0.3:
+        if not (self.flags or self._are_counts) or not self._source.corrections.loss_flags:
             return levels
         is_filler = (self._stated(rows)[0] == 0) & ~np.isnan(levels)
         if is_filler.any():

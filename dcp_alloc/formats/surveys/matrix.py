@@ -244,7 +244,10 @@ def _unit(source: Source, edge: Edge) -> str | None:
                 f"columns names {name!r}, but in a matrix it can only say what the corner stands for"
             )
         return column
-    for units, loose in ((LEVELS, False), (UNITS[len(LEVELS) :] if source.version > 0.3 else (), True)):
+    for units, loose in (
+        (LEVELS, False),
+        (UNITS[len(LEVELS) :] if source.corrections.delivery_matrices else (), True),
+    ):
         for parts in ([text], text.split(" / "), re.split(r"[\\/\s→>:]+", text)):
             named = [part for part in parts if headers.mentions([part], units, loose=loose)]
             if stated := headers.identify(named[:1], units):

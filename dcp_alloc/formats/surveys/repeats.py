@@ -1,11 +1,11 @@
 """What a survey's repeats tell: how far each gain fades, how often it is heard, and each sweep's value."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from dcp_alloc.formats.corrections import READ_AS, Corrections
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.model.validation.checks import BY_PAIR
 from dcp_alloc.support.arrays import Floats, Ints, Mask
@@ -33,7 +33,7 @@ class Repeats:
         missed_reports: How many missing rows count as no loss, since the survey states its loss itself.
     """
 
-    def __init__(self, survey: Survey, version: float = math.inf) -> None:
+    def __init__(self, survey: Survey, corrections: Corrections = READ_AS[None]) -> None:
         self._survey = survey
         rows = np.flatnonzero(survey.counted)
         if survey.seconds is not None:
@@ -59,10 +59,10 @@ class Repeats:
         self.sweeps: Ints = sent[which] if self.regular else self._length
         self.own_pace: list[str] = []
         self._own_interval = np.zeros(len(self._start))
-        if self.regular and version > 0.2:
+        if self.regular and corrections.own_pace:
             self._allow_own_pace()
         self._reports = self.sweeps  # (series,): what its shares are taken of
-        if survey.states_all_loss and survey.pdr is not None and version > 0.3:
+        if survey.states_all_loss and survey.pdr is not None and corrections.stated_loss_is_all:
             is_stated = np.logical_or.reduceat(np.isfinite(survey.pdr[self._rows]), self._start)
             self._reports = np.where(is_stated, self._length, self.sweeps)
         self.missed_reports = int((self.sweeps - self._reports).sum())

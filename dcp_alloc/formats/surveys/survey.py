@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dcp_alloc.formats.corrections import LEGACY_HINT
 from dcp_alloc.formats.names import bare_address, whole_name
 from dcp_alloc.formats.tables.files import PathLike
-from dcp_alloc.formats.tables.source import LEGACY_HINT
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 LEVELS = ("gain_db", "loss_db", "rssi_dbm", "gain")

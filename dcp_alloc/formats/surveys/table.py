@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"(?i)(?<![a-z0-9])([0-9][0-9.]*) ?([kmg]?hz)?(?![a-z0-9])"
 
 def read(source: Source, *, timed: bool | None) -> Survey:
     when = "time", "date"
-    optional = "channel", "frequency", "power_dbm", *delivery.columns(legacy=source.legacy), *when, *LEVELS
+    optional = "channel", "frequency", "power_dbm", *delivery.columns(source), *when, *LEVELS
     table = Table(source, ("tx", "rx"), optional, _is_wide_column)
     stated = delivery.Delivery.of(table)
     failed = 0
@@ -38,7 +38,7 @@ def read(source: Source, *, timed: bool | None) -> Survey:
         per_row = band_column, power_column, "date", "time", check
         collector.delivery = stated
         named = list(enumerate(places.values()))
-        if not stated and source.version > 0.3:
+        if not stated and source.corrections.loss_flags:
             read = [at for name, at in table.columns.items() if name not in delivery.COUNTS]
             verdicts.warn_of_unused_loss(table, [*read, *(at for at in places if isinstance(at, int))])
 

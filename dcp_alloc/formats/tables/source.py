@@ -1,7 +1,6 @@
 """A file as lines, and as rows of cells for a delimiter."""
 
 import csv
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,6 +8,7 @@ from functools import cached_property, partial
 from itertools import islice, pairwise
 from pathlib import Path
 
+from dcp_alloc.formats.corrections import LEGACY_HINT, Corrections
 from dcp_alloc.formats.tables import workbook
 from dcp_alloc.formats.tables.encodings import decode
 from dcp_alloc.formats.tables.files import PathLike, fault, read_bytes
@@ -17,9 +17,6 @@ from dcp_alloc.model.validation.limits import MAX_LINE_LENGTH
 
 DELIMITERS = ",;\t| "
 
-# For a note on what earlier releases read otherwise.
-LEGACY_HINT = "(legacy_reading undoes this)"
-HINT_FOR_0_3 = "(read_as = 0.3 undoes this)"
 # For gains that are indexed by link, and not by node.
 FROM_LINKS = "In Python, Network.from_links takes a matrix of linear gains that is indexed by link"
 OWN_NAMES = f"Senders and receivers need names of their own, such as tx0 and rx0. {FROM_LINKS}"
@@ -33,7 +30,7 @@ class Source:
 
     Attributes:
         notes: What its readers dropped, guessed or ignored.
-        version: Read it without the corrections that came after this release.
+        corrections: Those that it is read with.
         columns: The headers that the user has named for each column, or as unused.
     """
 
@@ -41,15 +38,11 @@ class Source:
         self.path = path
         self.role = role
         self.notes: list[str] = []
-        self.version = math.inf
+        self.corrections = Corrections()
         self.columns: dict[str, list[str]] = {}
         self.sheet: workbook.Sheet | None = None  # once `text` has been read
         self._data = read_bytes(path)
         self._encoding = encoding
-
-    @property
-    def legacy(self) -> bool:
-        return self.version <= 0.2
 
     @cached_property
     def text(self) -> str:

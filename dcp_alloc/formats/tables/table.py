@@ -8,9 +8,10 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 
+from dcp_alloc.formats.corrections import HINT_FOR_0_3
 from dcp_alloc.formats.tables import cells
 from dcp_alloc.formats.tables.files import fault, warn
-from dcp_alloc.formats.tables.source import HINT_FOR_0_3, Source
+from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.model.validation import headers
 from dcp_alloc.support.errors import InputError, some, suggest
 
@@ -151,7 +152,7 @@ class Table:
             fits = {match.fit for match in headers.matches(self._named[position]) if match.column == column}
             if column in given or fits != {headers.Fit.EXPANDED}:
                 continue
-            if self.source.version > 0.3:
+            if self.source.corrections.abbreviated_headers:
                 self.source.note(f"the column {self.header[position]!r} was read as {column} {HINT_FOR_0_3}")
             else:
                 del self.columns[column]

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from dateutil import parser
 
+from dcp_alloc.formats.corrections import LEGACY_HINT
 from dcp_alloc.formats.tables import cells, zones
-from dcp_alloc.formats.tables.source import LEGACY_HINT
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.errors import InputError, some
 

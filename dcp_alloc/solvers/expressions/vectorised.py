@@ -1,6 +1,7 @@
 """Expressions and their slopes at many points at once. Every value has a last axis, over the points."""
 
 from collections.abc import Container
+from copy import copy
 from typing import Any
 
 import cvxpy as cp
@@ -23,19 +24,19 @@ Seeds = list[tuple[cp.Expression, Floats]]
 
 
 class Vectorised:
-    """
-    Args:
-        leaves: The ids of the nodes whose values are given.
-
-    Attributes:
-        temperatures: By the id of a `max` or a `min` that is to be smoothed. That of a `min` is negative.
-    """
+    """`leaves` has the ids of the nodes whose values are given."""
 
     def __init__(self, leaves: Container[int]) -> None:
-        self.temperatures: dict[int, float] = {}
+        self._temperatures: dict[int, float] = {}
         self._leaves = leaves
         # By id. The node itself is kept too, or its id could pass to another.
         self._maps: dict[int, tuple[cp.Expression, AffineMap | None, Any]] = {}
+
+    def smoothed(self, temperatures: dict[int, float]) -> "Vectorised":
+        """With a temperature by the id of each `max` and `min`. That of a `min` is negative."""
+        smoothed = copy(self)
+        smoothed._temperatures = temperatures
+        return smoothed
 
     def evaluate(self, node: cp.Expression, values: Values) -> Floats:
         """`values` gains those of the nodes below. A last axis has the length 1 if all points share it."""
@@ -94,7 +95,7 @@ class Vectorised:
         return self._maps[id(node)][1:]
 
     def _temperature(self, node: cp.Expression) -> float:
-        return self.temperatures.get(id(node), REDUCTIONS[type(node)])
+        return self._temperatures.get(id(node), REDUCTIONS[type(node)])
 
 
 def as_columns(values: list[Floats]) -> Floats:

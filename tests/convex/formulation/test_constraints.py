@@ -9,8 +9,8 @@ from dcp_alloc.convex import Relaxation
 from dcp_alloc.convex.formulation.user import UserFormulation
 from dcp_alloc.convex.stepped import MODELS
 from dcp_alloc.model.feasibility import Scaled
+from references import protected
 from tests import networks
-from tests.convex import protected
 from tests.networks import awkward, examples
 from tests.properties.equations import generators
 

@@ -204,7 +204,7 @@ def test_links_that_cannot_all_be_served_leave_the_relaxation_feasible(method):
 
 def test_a_list_of_scalar_constraints_gives_the_rows_of_one_matrix():
     def rows(constraints):
-        linear = UserFormulation(Relaxation, Scaled.of(B), None, constraints).scaled.side_constraints
+        linear = UserFormulation(Relaxation, Scaled.of(B), None, constraints).side_constraints
         return linear.usage(np.random.default_rng(0).random(B.shape) > 0.5) - linear.limit
 
     listed = rows(lambda m: [m.use[i] - m.use[i + 1] <= 0 for i in range(m.use.size - 1)])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from benchmarks import formulations
 from dcp_alloc.convex import GeometricRelaxation, Relaxation
 from dcp_alloc.solvers.backends import installed
+from references import channel_problems as formulations
 from tests import networks
 from tests.properties.equations import MODELS
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from dcp_alloc.model import power_allocation
 from dcp_alloc.model.feasibility import Scaled, active_sets
+from dcp_alloc.model.formulation import BlackBox
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock
@@ -20,11 +21,17 @@ POWER_PRICE = 1e-9
 
 
 def best_levels(
-    scaled: Scaled, least: Floats, wanted: Floats, effort: float, rng: np.random.Generator, clock: Clock
+    scaled: Scaled,
+    black_box: BlackBox,
+    least: Floats,
+    wanted: Floats,
+    effort: float,
+    rng: np.random.Generator,
+    clock: Clock,
 ) -> Floats:
     """Valid levels on the channels of `least`, near `wanted`. All are (links, channels)."""
     roundings = np.array([power_allocation.on_levels(scaled, least, k * wanted) for k in ROUNDING_FACTORS])
-    power = roundings[_ranking(scaled, roundings)[0]]
+    power = roundings[_ranking(black_box, roundings)[0]]
     for _ in range(MAX_SWEEPS):
         before = power
         for s, links in active_sets(power):
@@ -38,15 +45,14 @@ def best_levels(
             rows = np.vstack([power[links, s], rows[(needed <= BUDGET * rows).all(axis=1)]])
             plans = np.repeat(power[None], len(rows), axis=0)
             plans[:, links, s] = rows
-            best = next(i for i in _ranking(scaled, plans) if i == 0 or scaled.allows(plans[i]))
+            best = next(i for i in _ranking(black_box, plans) if i == 0 or scaled.allows(plans[i]))
             power = plans[best]
-        if clock.expired() or np.allclose(before, power, rtol=1e-6, atol=0):
+        if clock.stop_if_expired() or np.allclose(before, power, rtol=1e-6, atol=0):
             break
     return np.asarray(power)
 
 
-def _ranking(scaled: Scaled, plans: Floats) -> list[int]:
+def _ranking(black_box: BlackBox, plans: Floats) -> list[int]:
     """The best first. Violations outrank the objective."""
-    assert scaled.black_box is not None
-    violation, value = scaled.black_box.guide(plans)
+    violation, value = black_box.guide(plans)
     return list(np.lexsort((POWER_PRICE * plans.sum(axis=(1, 2)) - value, violation)))

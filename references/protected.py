@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 import dcp_alloc as da
-from benchmarks.integer_program import IntegerProgram
+from references.integer_program import IntegerProgram
 
 
 def heard_mw(network, plan, gain):

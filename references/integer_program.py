@@ -1,13 +1,13 @@
 """The optimum of a small network, by an integer program over every feasible set of links on every channel.
 
-It shares no code with the library: the sets come from the tests' enumeration, and SciPy solves the program.
+It shares no code with the library: the sets come from `brute_force`, and SciPy solves the program.
 """
 
 import numpy as np
 from scipy import optimize
 
 import dcp_alloc as da
-from tests import brute_force
+from references import brute_force
 
 
 class IntegerProgram:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from dcp_alloc.model.feasibility import BATCH_ENTRIES, Scaled
-from dcp_alloc.model.formulation import PowerGuide, Slopes
+from dcp_alloc.model.formulation import AugmentedLagrangian, Slopes
 from dcp_alloc.support.arrays import Floats, Mask
 
 # Steps follow the sign of the gradient (Rprop), which needs no scale. Each power has its own step length,
@@ -31,9 +31,8 @@ DIFFERENCE_STEP = 1e-7
 
 
 class PowerAscent:
-    def __init__(self, scaled: Scaled, guide: PowerGuide) -> None:
+    def __init__(self, scaled: Scaled) -> None:
         self._scaled = scaled
-        self._guide = guide
         sender = scaled.network.sender
         self._same_sender = (sender[:, None] == sender).astype(np.float64)
         self._into_others = np.ascontiguousarray(scaled.coupling.transpose(0, 2, 1))
@@ -41,7 +40,7 @@ class PowerAscent:
         self._lowest = (levels[0] / scaled.budget_mw)[:, None]
         self._highest = np.minimum(levels[-1] / scaled.budget_mw, 1.0)[:, None]
 
-    def ascend(self, power: Floats, steps: int) -> tuple[Floats, Floats]:
+    def ascend(self, lagrangian: AugmentedLagrangian, power: Floats, steps: int) -> tuple[Floats, Floats]:
         """The best powers that each plan passes, and their merits."""
         power = best = self._projected(power)
         best_merit = np.full(power.shape[-1], -np.inf)
@@ -50,7 +49,7 @@ class PowerAscent:
         for taken in range(steps + 1):
             needed = self._scaled.needed_power(power)
             sinr = self._scaled.target[:, None] * power / needed
-            merit, slopes = self._guide.merit(power, sinr, with_slopes=taken < steps)
+            merit, slopes = lagrangian.merit(power, sinr, with_slopes=taken < steps)
             ratio = np.maximum(needed, self._lowest) / np.where(power > 0, power, np.inf)
             shortfall = np.log(np.maximum(ratio / (1 + FREE_SHORTFALL), 1.0))
             merit = merit - SHORTFALL_PRICE * shortfall.sum(axis=(0, 1))
@@ -71,7 +70,7 @@ class PowerAscent:
         """(links, plans): the share of its budget that each link's sender uses."""
         return np.asarray(self._same_sender @ power.sum(axis=0))
 
-    def restored(self, power: Floats) -> Floats:
+    def restored(self, lagrangian: AugmentedLagrangian, power: Floats) -> Floats:
         """One plan, (channels, links), moved as little as meets the user's constraints. It may fail.
 
         This is Newton's method, with the least step that meets every linearised constraint.
@@ -82,7 +81,7 @@ class PowerAscent:
             plans = np.zeros((*power.shape, logs.shape[1]))
             plans[used] = np.exp(logs)
             shortfall = np.log(self._scaled.needed_power(plans)[used]) - logs
-            return np.vstack([shortfall, self.totals(plans) - 1, self._guide.residuals(plans)])
+            return np.vstack([shortfall, self.totals(plans) - 1, lagrangian.residuals(plans)])
 
         logs = np.log(power[used])[:, None]
         for _ in range(MAX_NEWTON_STEPS):

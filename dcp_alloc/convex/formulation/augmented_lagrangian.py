@@ -4,7 +4,10 @@ Constraints enter by the augmented Lagrangian method. All scales are taken from 
 right powers can lie orders of magnitude from any first guess.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +15,7 @@ import numpy as np
 from dcp_alloc.convex.formulation.evaluator import PlanEvaluator
 from dcp_alloc.convex.formulation.functions import UserConstraint
 from dcp_alloc.convex.formulation.guide import doubling, temperatures
-from dcp_alloc.convex.formulation.plan_values import PlanValues
+from dcp_alloc.convex.formulation.plan_values import NO_VARIABLES, OwnValues, PlanValues
 from dcp_alloc.convex.formulation.rows import LinearRows
 from dcp_alloc.model.formulation import Slopes
 from dcp_alloc.solvers.expressions.affine import spread
@@ -34,8 +37,7 @@ WORST_MERIT = -1e30
 DOMAIN_MARGIN = 0.01
 
 
-@dataclass
-class Penalty:
+class Penalty(NamedTuple):
     """Of one constraint. Arrays are (rows, 1)."""
 
     size: Floats | float = 1.0
@@ -44,10 +46,19 @@ class Penalty:
     violation: float = np.inf
 
 
-class SmoothGuide:
-    """It is the `PowerGuide` of the search."""
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    """It is the `AugmentedLagrangian` of the search."""
 
-    def __init__(self, given: PlanEvaluator) -> None:
+    evaluator: PlanEvaluator
+    objective: cp.Maximize | cp.Minimize
+    vectorised: Vectorised
+    penalties: dict[UserConstraint, Penalty]
+    scale: float = 1.0
+    own: OwnValues = NO_VARIABLES
+
+    @classmethod
+    def of(cls, given: PlanEvaluator) -> Lagrangian:
         model = given.model
         constraints = list(given.nonlinear)
         if rows := [
@@ -58,65 +69,66 @@ class SmoothGuide:
             usage = matrix @ cp.hstack([model.use, model.p])
             constraints.append(UserConstraint("linear", usage / size <= limit / size, model))
         fairness = cp.Maximize(model.pairs.scaled.network.weight @ model.log_channels)
-        self._objective = given.objective or fairness
-        self._evaluator = PlanEvaluator(model, self._objective, constraints)
-        self._vectorised = Vectorised(self._evaluator.leaves)
-        self._penalties = {each: Penalty() for each in constraints}
-        self._scale = 1.0
+        objective = given.objective or fairness
+        evaluator = PlanEvaluator(model, objective, constraints)
+        return cls(evaluator, objective, evaluator.vectorised, dict.fromkeys(constraints, Penalty()))
 
-    def calibrate(self, power: Floats) -> None:
-        evaluator = self._evaluator
-        plan = self._at(power[..., None])
+    def rescaled(self, power: Floats) -> Lagrangian:
+        evaluator = self.evaluator
+        plan = evaluator.solved(self._at(power[..., None]))
         once, moves = doubling(evaluator, plan)
-        self._vectorised.temperatures = temperatures(evaluator, once, moves, SMOOTHING)
-        change = float(spread(self._objective.expr, once, moves)[0])
-        sense = 1.0 if isinstance(self._objective, cp.Maximize) else -1.0
-        self._scale = sense / change if 0 < change < np.inf else sense
-
-        plan = self._at(power[..., None])
-        is_outside = self._is_outside(plan).item()
-        for given, penalty in self._penalties.items():
+        change = float(spread(self.objective.expr, once, moves)[0])
+        sense = 1.0 if isinstance(self.objective, cp.Maximize) else -1.0
+        penalties = {}
+        for given, penalty in self.penalties.items():
             size = plan.measured(given.residual.size)
-            penalty.size = np.maximum(size, LEAST_SIZE * size.max() or 1.0)
-            if is_outside:  # where violations mean nothing
-                continue
-            dual = evaluator.own.duals.get(id(given.constraint)) if evaluator.own else None
-            if dual:  # the variables stay as they are for now, so room for better values is rewarded
-                penalty.multiplier = dual * abs(self._scale) * penalty.size
-                penalty.stiffness = float(np.mean(penalty.multiplier)) / SMOOTHING
-                continue
-            excess = self._excess(given, plan, dict(plan.values)) / penalty.size
-            penalty.multiplier = self._next_multiplier(given, excess)
-            violation = float(plan.measured(given.residual.excess).max() / np.max(penalty.size))
-            if violation > max(penalty.violation / 2, NEGLIGIBLE_VIOLATION):
-                penalty.stiffness *= STIFFNESS_GROWTH
-            penalty.violation = violation
+            penalties[given] = penalty._replace(size=np.maximum(size, LEAST_SIZE * size.max() or 1.0))
+        smoothed = self.vectorised.smoothed(temperatures(evaluator, once, moves, SMOOTHING))
+        scale = sense / change if 0 < change < np.inf else sense
+        return replace(self, vectorised=smoothed, penalties=penalties, scale=scale, own=plan.own)
+
+    def with_next_multipliers(self, power: Floats) -> Lagrangian:
+        plan = self._at(power[..., None])
+        if self._is_outside(plan).item():  # where violations mean nothing
+            return self
+        return replace(self, penalties={given: self._next_penalty(given, plan) for given in self.penalties})
+
+    def _next_penalty(self, given: UserConstraint, plan: PlanValues) -> Penalty:
+        size, _, stiffness, last_violation = penalty = self.penalties[given]
+        if dual := self.own.duals.get(id(given.constraint)):
+            # The variables stay as they are for now, so room for better values is rewarded.
+            multiplier = dual * abs(self.scale) * size
+            return penalty._replace(multiplier=multiplier, stiffness=float(np.mean(multiplier)) / SMOOTHING)
+        multiplier = self._next_multiplier(given, self._excess(given, plan, dict(plan.values)) / size)
+        violation = float(plan.measured(given.residual.excess).max() / np.max(size))
+        is_stalled = violation > max(last_violation / 2, NEGLIGIBLE_VIOLATION)
+        return Penalty(size, multiplier, stiffness * STIFFNESS_GROWTH if is_stalled else stiffness, violation)
 
     def merit(self, power: Floats, sinr: Floats, *, with_slopes: bool) -> tuple[Floats, Slopes | None]:
         plans = self._at(power, sinr)
         values = dict(plans.values)
         with np.errstate(all="ignore"):
-            objective = self._vectorised.evaluate(self._objective.expr, values)
-            merit = self._scale * objective.ravel() + np.zeros(power.shape[-1])
-            seeds = [(self._objective.expr, np.full(objective.shape, self._scale))]
-            for given, penalty in self._penalties.items():
+            objective = self.vectorised.evaluate(self.objective.expr, values)
+            merit = self.scale * objective.ravel() + np.zeros(power.shape[-1])
+            seeds = [(self.objective.expr, np.full(objective.shape, self.scale))]
+            for given, penalty in self.penalties.items():
                 multiplier = self._next_multiplier(given, self._excess(given, plans, values) / penalty.size)
                 merit -= (multiplier**2 - np.square(penalty.multiplier)).sum(axis=0) / (2 * penalty.stiffness)
                 seeds += _seeds(given, -multiplier / penalty.size)
             merit = np.where(merit > WORST_MERIT, np.minimum(merit, -WORST_MERIT), WORST_MERIT)
-            slopes = plans.slopes(self._vectorised.slopes(seeds, values)) if with_slopes else None
-            if not self._evaluator.domain or not (is_outside := self._is_outside(plans)).any():
+            slopes = plans.slopes(self.vectorised.slopes(seeds, values)) if with_slopes else None
+            if not self.evaluator.domain or not (is_outside := self._is_outside(plans)).any():
                 return merit, slopes
             distance, seeds = self._distance_from_domain(plans, values)
             if slopes is not None:
-                inward = plans.slopes(self._vectorised.slopes(seeds, values))
+                inward = plans.slopes(self.vectorised.slopes(seeds, values))
                 slopes = Slopes(*np.where(is_outside, inward, slopes))
             return np.where(is_outside, WORST_MERIT * (1 + distance), merit), slopes
 
     def residuals(self, power: Floats) -> Floats:
-        plans = self._evaluator.at(power.T).with_variables(self._variables())
+        plans = replace(self.evaluator.at(power.T), own=self.own)
         rows = [np.zeros((0, power.shape[-1]))]
-        for given in self._penalties:
+        for given in self.penalties:
             residual = given.residual
             size = plans.measured(residual.size)
             excess = plans.measured(
@@ -128,7 +140,7 @@ class SmoothGuide:
 
     def _is_outside(self, plans: PlanValues) -> Mask:
         """(plans,): outside some domain, or on an edge of it at which an atom is infinite."""
-        evaluator = self._evaluator
+        evaluator = self.evaluator
         is_outside = evaluator.infinite_entries(plans) > 0
         for condition in evaluator.domain:
             is_outside |= evaluator.excess(condition, plans).any(axis=0)
@@ -138,8 +150,8 @@ class SmoothGuide:
         """(plans,), and the seeds of the slopes that lessen it."""
         distance = np.zeros(len(plans.power))
         seeds: Seeds = []
-        for condition in self._evaluator.domain:
-            size = self._penalties[condition].size
+        for condition in self.evaluator.domain:
+            size = self.penalties[condition].size
             excess = self._excess(condition, plans, values) / size
             shortfall = np.clip(excess + DOMAIN_MARGIN, 0.0, 1e6)
             distance += shortfall.sum(axis=0)
@@ -147,23 +159,20 @@ class SmoothGuide:
         return distance, seeds
 
     def _at(self, power: Floats, sinr: Floats | None = None) -> PlanValues:
-        plans = self._evaluator.at(power.T).for_search
-        return replace(plans, variables=self._variables(), known_sinr=sinr)
-
-    def _variables(self) -> Values:
-        return self._evaluator.own.values if self._evaluator.own else {}
+        plans = self.evaluator.at(power.T).for_search
+        return replace(plans, own=self.own, known_sinr=sinr)
 
     def _excess(self, given: UserConstraint, plans: PlanValues, values: Values) -> Floats:
         """(rows, plans). That of an equality has a sign."""
         with np.errstate(all="ignore"):
             if is_comparison(given.constraint):
-                excess = as_columns([self._vectorised.evaluate(given.constraint.expr, values)])
+                excess = as_columns([self.vectorised.evaluate(given.constraint.expr, values)])
             else:
                 excess = plans.measured(given.residual.excess)
         return np.clip(np.nan_to_num(excess, nan=-WORST_MERIT), WORST_MERIT, -WORST_MERIT)
 
     def _next_multiplier(self, given: UserConstraint, excess: Floats) -> Floats:
-        penalty = self._penalties[given]
+        penalty = self.penalties[given]
         multiplier = np.asarray(penalty.multiplier + penalty.stiffness * np.clip(excess, -1e6, 1e6))
         return multiplier if _is_equality(given) else np.maximum(multiplier, 0.0)
 

@@ -1,0 +1,235 @@
+"""The local search for a formulation that gains from power. It values each choice of channels at good powers.
+
+A round gives each channel in turn the best of some sets of links, and then tunes all powers. On a small
+network, one set changes every link's best powers, so each candidate's powers are tuned before they are
+compared. Arguments and results are (links, channels), as shares of the budget.
+
+The multipliers of the user's constraints improve as the search goes on, so each step takes an augmented
+Lagrangian and returns the next.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dcp_alloc.model import power_allocation
+from dcp_alloc.model.feasibility import least_powers_near, powers_of_valid
+from dcp_alloc.model.formulation import AugmentedLagrangian, Formulation, Slopes
+from dcp_alloc.model.ranking import FAIREST, Archive, Tradeoff
+from dcp_alloc.power.ascent import PowerAscent
+from dcp_alloc.power.levels import best_levels
+from dcp_alloc.power.moves import OperatingPoint, PowerMoves
+from dcp_alloc.support.arrays import Floats, Ints, Mask
+from dcp_alloc.support.clock import Clock
+
+# Prices, in what the objective gains when all its quantities double.
+PAIR_PRICE = 1e-7  # paid for each pair, so that none stays for nothing
+TIE_BREAK_PRICE = 2e-7  # earned for a kept pair
+STABILITY_PRICE = 10.0  # the same, where kept outranks the objective
+ADMISSION_PRICE = 1e4  # for a link of mean weight
+HANDOFF_PRICE = 1e12  # for each one beyond a hard limit
+
+# Rounds stop once one gains less than this, if the plan meets the constraints.
+MIN_GAIN = 3e-3
+MAX_ROUNDS = 14
+# Steps of the ascent after each round.
+FULL_STEPS = 40
+# Above this many pairs, each of the next four falls in proportion.
+FULL_EFFORT_PAIRS = 40
+CANDIDATE_STEPS = 14  # of the ascent, for each candidate
+SWITCHES = 32  # links that are switched on or off alone, on each channel
+RANDOM_TRIES = 8  # in each round
+RANDOM_STARTS = 30  # for the powers of given channels
+# A channel that did not change in one round is tried in the next with at least this chance.
+LEAST_SHARE_REVISITED = 0.25
+
+
+class Merit(NamedTuple):
+    """What a round maximises."""
+
+    lagrangian: AugmentedLagrangian
+    kept_price: float
+    min_kept: int
+    may_evict: bool  # a link may lose its last channel, where that helps to meet the constraints
+
+
+class PowerSearch:
+    """Adds the plans that it finds to `archive`, with valid powers.
+
+    Attributes:
+        visited: The valid plans so far, whether or not they meet the user's constraints.
+    """
+
+    def __init__(self, formulation: Formulation, clock: Clock, seed: int) -> None:
+        assert formulation.black_box is not None
+        self._scaled = scaled = formulation.scaled
+        self._black_box = formulation.black_box
+        self.archive = Archive(scaled, formulation.black_box)
+        self.visited: list[Floats] = []
+        self._least = np.zeros(scaled.network.shape)  # the least powers of a valid plan near the present one
+        self._clock = clock
+        self._rng = np.random.default_rng(seed)
+        self._ascent = PowerAscent(scaled)
+        self._moves = PowerMoves(scaled, self._rng)
+        weight = scaled.network.weight
+        self._admission_price = ADMISSION_PRICE * np.maximum(weight / weight.mean(), 1e-2)
+        self._effort = min(1.0, FULL_EFFORT_PAIRS / scaled.noise.size)
+
+    def best(self, tradeoff: Tradeoff = FAIREST, min_kept: int = 0) -> Floats:
+        """By the ranking. If no plan has met the user's constraints, it is the last one."""
+        power = self.archive.best(tradeoff, min_kept).power
+        return self.visited[-1] if power is None else power
+
+    def equal_shares(self, use: Mask) -> Floats:
+        """Of each sender's budget."""
+        pairs_of_sender = self._scaled.budget_used(use.astype(np.float64))[self._scaled.network.sender]
+        return np.asarray(use / np.maximum(pairs_of_sender, 1)[:, None])
+
+    def on_channels(
+        self, lagrangian: AugmentedLagrangian, guess: Floats
+    ) -> tuple[AugmentedLagrangian, Floats]:
+        """Good valid powers for the pairs of `guess`, from it, from equal shares and from random starts."""
+        shares = self.equal_shares(guess > 0).T[..., None]
+        exponent = self._rng.random(RANDOM_STARTS) * self._rng.random((*shares.shape[:2], RANDOM_STARTS))
+        random = shares * np.exp(-15 * exponent[..., : math.ceil(RANDOM_STARTS * self._effort)])
+        lagrangian = _updated(lagrangian, shares[..., 0])
+        plans, merit = self._ascent.ascend(lagrangian, np.dstack([guess.T, shares, random]), FULL_STEPS)
+        power = plans[..., merit.argmax()]
+        for _ in range(3):
+            power = self._tuned(lagrangian, power)
+            lagrangian = _updated(lagrangian, power)
+        return lagrangian, self.valid(lagrangian, power.T)
+
+    def improve(
+        self,
+        lagrangian: AugmentedLagrangian,
+        start: Floats,
+        kept_price: float = TIE_BREAK_PRICE,
+        min_kept: int = 0,
+        rounds: int = MAX_ROUNDS,
+    ) -> AugmentedLagrangian:
+        """The channels of `start` must be valid. Served weight comes first, after `min_kept`."""
+        lagrangian = _updated(lagrangian, start.T)
+        is_feasible = self._record(lagrangian, start)
+        power = self._tuned(lagrangian, start.T)
+        lagrangian = _updated(lagrangian, power)
+        changed = np.ones(len(power), dtype=np.bool_)
+        for _ in range(rounds):
+            before = power
+            merit = Merit(lagrangian, kept_price, min_kept, may_evict=not is_feasible)
+            looks = changed | (self._rng.random(len(power)) < max(self._effort, LEAST_SHARE_REVISITED))
+            power = self._round(merit, power, np.flatnonzero(looks))
+            lagrangian = _updated(lagrangian, power)
+            changed = ((power > 0) != (before > 0)).any(axis=1)
+            is_feasible = self._record(lagrangian, power.T)
+            _, (old, new) = self._scored(merit._replace(lagrangian=lagrangian), np.dstack([before, power]), 0)
+            if self._clock.stop_if_expired() or (is_feasible and abs(new - old) < MIN_GAIN):
+                break
+        return lagrangian
+
+    def trade_off(
+        self, lagrangian: AugmentedLagrangian, most_stable: Mask, tradeoff: Tradeoff, min_kept: int
+    ) -> AugmentedLagrangian:
+        """From the archive's plans, and channels that keep the most pairs, to the balance between them."""
+        archive = self.archive
+        lagrangian = self.improve(lagrangian, self.equal_shares(most_stable), STABILITY_PRICE)
+        _, _, high, low = archive.payoff(archive.served_weight())
+        while (
+            all(tradeoff) and high - low > 1 and not self._clock.stop_if_expired()
+        ):  # bisection on the kept pairs
+            middle = (low + high) // 2
+            lagrangian = self._improve_keeping(lagrangian, middle, rounds=2)
+            payoff = archive.payoff(archive.served_weight())
+            if not payoff.conflict:
+                break
+            value = archive.best(FAIREST, middle).value
+            value_distance, kept_distance = payoff.distances(value, middle, tradeoff)
+            low, high = (middle, high) if kept_distance > value_distance else (low, middle)
+        if archive.best(tradeoff).score.kept < min_kept:
+            lagrangian = self._improve_keeping(lagrangian, min_kept, MAX_ROUNDS)
+        return lagrangian
+
+    def valid(self, lagrangian: AugmentedLagrangian, wanted: Floats) -> Floats:
+        """Powers near `wanted` that meet the targets and budgets, and if they can, the user's constraints."""
+        scaled = self._scaled
+        least = powers_of_valid(scaled, wanted > 0)
+        if len(scaled.levels_mw):
+            near = self._black_box.near(wanted)
+            return best_levels(scaled, near, least, wanted, self._effort, self._rng, self._clock)
+        power = power_allocation.made_valid(scaled, least, wanted)
+        if not power.any() or self._black_box.judge(power).is_met:
+            return power
+        return power_allocation.made_valid(scaled, least, self._ascent.restored(lagrangian, power.T).T)
+
+    def _record(self, lagrangian: AugmentedLagrangian, wanted: Floats) -> bool:
+        """Says whether the plan meets the user's constraints."""
+        power = self.valid(lagrangian, wanted)
+        self.visited.append(power)
+        self.archive.add(power > 0, power)
+        return self._black_box.judge(power).is_met
+
+    def _improve_keeping(
+        self, lagrangian: AugmentedLagrangian, min_kept: int, rounds: int
+    ) -> AugmentedLagrangian:
+        """A kept pair first has the price that the front gives it there, so that the cheapest ones go."""
+        start = self.best(FAIREST, min_kept)
+        fairest = self.best()
+        lagrangian = _updated(lagrangian, start.T)
+        _, (here, there) = self._ascent.ascend(lagrangian, np.dstack([start.T, fairest.T]), 0)
+        held = self._scaled.network.held
+        slope = (there - here) / max(np.count_nonzero(start[held]) - np.count_nonzero(fairest[held]), 1)
+        for kept_price in (max(2 * slope, TIE_BREAK_PRICE), max(slope, TIE_BREAK_PRICE)):
+            lagrangian = self.improve(lagrangian, self.best(FAIREST, min_kept), kept_price, min_kept, 1)
+        return self.improve(lagrangian, self.best(FAIREST, min_kept), TIE_BREAK_PRICE, min_kept, rounds)
+
+    def _tuned(self, lagrangian: AugmentedLagrangian, power: Floats) -> Floats:
+        steps = 0 if self._clock.stop_if_expired() else FULL_STEPS
+        return self._ascent.ascend(lagrangian, power[..., None], steps)[0][..., 0]
+
+    def _round(self, merit: Merit, power: Floats, channels: Ints) -> Floats:
+        moves = self._moves
+        steps = int(CANDIDATE_STEPS * self._effort)
+        switches = math.ceil(SWITCHES * self._effort)
+        at = self._operating_point(merit, power)
+        for s in self._rng.permutation(channels):
+            if self._clock.stop_if_expired():
+                return at.power
+            plans = [moves.on_channel(at, s, merit.kept_price, switches), moves.exchanged(at, s, switches)]
+            at = self._best_of(merit, at, np.dstack(plans), steps)
+        for _ in range(min(int(RANDOM_TRIES * self._effort), power.size // 2)):
+            at = self._best_of(merit, at, moves.at_random(at), steps)
+        at = self._best_of(merit, at, moves.filled(at), FULL_STEPS)
+        return self._best_of(merit, at, moves.pruned(at), 0).power
+
+    def _operating_point(self, merit: Merit, power: Floats) -> OperatingPoint:
+        plan = power[..., None]
+        needed = self._scaled.needed_power(plan)
+        sinr = self._scaled.target[:, None] * plan / needed
+        _, slopes = merit.lagrangian.merit(plan, sinr, with_slopes=True)
+        assert slopes is not None
+        return OperatingPoint(power, needed[..., 0], sinr[..., 0], Slopes(*(each[..., 0] for each in slopes)))
+
+    def _best_of(self, merit: Merit, at: OperatingPoint, plans: Floats, steps: int) -> OperatingPoint:
+        """Of `plans` and the present one, after some steps of the ascent."""
+        candidates = [at.power, self._moves.admitting(plans), *[plans] * merit.may_evict]
+        plans, score = self._scored(merit, np.dstack(candidates), steps)
+        for i in np.argsort(-score, kind="stable")[: np.count_nonzero(score > score[0])]:
+            least = least_powers_near(self._scaled, self._least, plans[..., i].T > 0)
+            if self._scaled.allows(least):
+                self._least = least
+                return self._operating_point(merit, plans[..., i])
+        return self._operating_point(merit, plans[..., 0]) if steps else at
+
+    def _scored(self, merit: Merit, plans: Floats, steps: int) -> tuple[Floats, Floats]:
+        plans, smooth = self._ascent.ascend(merit.lagrangian, plans, steps)
+        use = plans > 0
+        kept = use[self._scaled.network.held.T].sum(axis=0)
+        served = self._admission_price @ (use.any(axis=0).astype(np.int64) - use[..., :1].any(axis=0))
+        excess_handoffs = np.maximum(merit.min_kept - kept, 0)
+        ranked_first = served - HANDOFF_PRICE * (excess_handoffs - excess_handoffs[0])
+        return plans, ranked_first + smooth + merit.kept_price * kept - PAIR_PRICE * use.sum(axis=(0, 1))
+
+
+def _updated(lagrangian: AugmentedLagrangian, power: Floats) -> AugmentedLagrangian:
+    return lagrangian.rescaled(power).with_next_multipliers(power)
