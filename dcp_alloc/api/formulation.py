@@ -44,9 +44,19 @@ def require_linear(formulation: Formulation, who: str) -> None:
     for constraint in formulation.nonlinear.values():
         raise InputError(
             f"{constraint}, is not linear in use and mW, or is a lower "
-            f"limit on mW, so {who} cannot take it; the methods convex and paper do. "
+            f"limit on mW, so {who} cannot take it; the methods exact, convex and paper do. "
             "A limit on a ratio is linear once it is multiplied out"
         )
+
+
+def needs_decomposition(formulation: Formulation) -> bool:
+    """Whether a proof does, since the formulation is more than fairness under linear constraints."""
+    return formulation.has_objective or bool(formulation.nonlinear)
+
+
+def require_a_bound(formulation: Formulation, who: str) -> None:
+    if obstacle := formulation.obstacle_to_a_bound:
+        raise InputError(f"{obstacle}, so {who} can prove no bound; the methods convex and paper need none")
 
 
 def start_of(network: Network, start: Any) -> tuple[Floats | None, Floats | None, list[str]]:

@@ -1,37 +1,40 @@
-"""`solve`, `pareto` and `certify`: check the options, pick a method, verify its plan, and report.
-
-Methods are imported when they are asked for, since cvxpy and numba each take a second to load.
-"""
+"""`solve`, `pareto` and `certify`: check the options, pick a method, verify its plan, and report."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
-from dcp_alloc.api.formulation import for_what_is_left, formulation_of, require_linear, start_of
+from dcp_alloc.api.formulation import (
+    for_what_is_left,
+    formulation_of,
+    require_a_bound,
+    require_linear,
+    start_of,
+)
 from dcp_alloc.api.holding import safest_of, verify_under
+from dcp_alloc.api.methods import method_of, proof_of
 from dcp_alloc.api.options import EXACT_SECONDS, excluding, limit_of, request_of
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model.feasibility import Scaled, assignments, powers_of_valid
-from dcp_alloc.model.formulation import Formulation
-from dcp_alloc.model.method import Outcome, Request
+from dcp_alloc.model.formulation import Formulation, require_targets_for_fairness
+from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment
-from dcp_alloc.model.ranking import Archive
 from dcp_alloc.model.verify import powers_mw
 from dcp_alloc.results.front import Front
 from dcp_alloc.results.result import Result
-from dcp_alloc.results.verified import verified
+from dcp_alloc.results.verified import verified, with_objective
 from dcp_alloc.solvers import backends
 from dcp_alloc.support import choices
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock, Progress, running
 from dcp_alloc.support.errors import InputError, Interrupted, NoPlanError, check_choice, some
 
-Method = Callable[[Formulation, Request, Clock], Outcome]
+# The fields of a result that `certify` fills in.
+OF_A_PROOF = ("status", "fairness_bound", "gap", "objective_bound", "objective_gap")
 
 
 def solve(
@@ -59,7 +62,8 @@ def solve(
             that method as printed; or "greedy", a local search alone.
         tradeoff: The Chebyshev weights of fairness and of kept channels. One that is 0 only breaks ties.
         max_handoffs: A hard limit on handoffs, which outranks even served weight. `paper` refuses it.
-        gap: `exact` stops once it has proved this gap. With 0, it proves that no other plan ranks higher.
+        gap: `exact` stops once it has proved this gap. With 0 and the paper's objective, it proves that no
+            other plan ranks higher.
         solver: "clarabel", "ecos", "scs" or "ipopt", for `convex`, `paper` and the safest powers.
         mode: How `convex` and `paper` state the problem: "dcp", with log-sum-exps, or "gp", with posynomials.
         time_limit: Seconds, after which the best plan so far is returned. The default is 30 for `exact`,
@@ -69,9 +73,10 @@ def solve(
         powers: "least", or "safest" to spend spare budget on a margin, as `safest_powers` does. If your
             objective or constraints can gain from more power, "least" gives the best powers found for them.
         constraints: A function from a model (see `convex.Relaxation`) to a list of cvxpy constraints, or to a
-            dict that names them. `exact` and `greedy` take only linear ones. See docs/formulation.md.
-        objective: For `convex` and `paper`: a function from a model to `cp.Maximize` or `cp.Minimize`. It
-            takes the place of fairness, also in the trade-off. Served weight still ranks first.
+            dict that names them. `greedy` takes only linear ones. See docs/formulation.md.
+        objective: A function from a model to `cp.Maximize` or `cp.Minimize`, for any method but `greedy`. It
+            takes the place of fairness, also in the trade-off and in `gap`. Served weight still ranks first.
+            `exact` refuses a formulation for which it can prove no bound.
         start: A plan or a result to start from, or the relaxed channel use x as a (links, channels) array.
         exclude: Nodes to leave out, with their links. In a tree, the nodes behind them are left out too. To
             route around them instead, give `exclude` and `sink` to `read`.
@@ -90,23 +95,24 @@ def solve(
     objective = for_what_is_left("objective", objective, passed, network)
     constraints = for_what_is_left("constraints", constraints, passed, network)
     request = request_of(network, gap, seed, tradeoff, max_handoffs)
+    require_targets_for_fairness(network, objective)
     if network.tsch.previous and not network.previous:
         raise InputError("previous is a schedule, which has cells; solve needs a plan, which has channels")
     if method == "paper" and max_handoffs is not None:
         raise InputError("the paper's method has no max_handoffs; use exact, convex or greedy")
-    if objective is not None and method not in ("convex", "paper"):
-        raise InputError(f"{method} takes no objective but fairness; the methods convex and paper do")
+    if objective is not None and method == "greedy":
+        raise InputError("greedy takes no objective but fairness; the methods exact, convex and paper do")
     start_x, start_power, notes = start_of(network, start)
     request = request._replace(start=start_x, start_power=start_power)
     limit = limit_of(time_limit, EXACT_SECONDS if method == "exact" else math.inf)
-    find_plan = _load(method, solver, mode, progress)
+    find_plan = method_of(method, solver, mode, progress, is_user_defined=bool(objective or constraints))
     if powers == "safest":
         backends.require(solver)
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
         formulation = formulation_of(scaled, objective=objective, constraints=constraints, mode=mode)
-        if method in ("exact", "greedy"):
+        if method == "greedy":
             require_linear(formulation, method)
         outcome = find_plan(formulation, request, clock)
         power = outcome.powers(scaled)
@@ -116,7 +122,7 @@ def solve(
             notes += safest_notes
         outcome = replace(outcome, notes=[*outcome.notes, *notes])
         result = verified(scaled, outcome, method, request.gap, clock, Plan(assignments(scaled, power)))
-        result = _with_formulation(result, formulation, power)
+        result = _with_formulation(result, formulation, power, outcome.objective_bound, request.gap)
         formulation.write_variables(power)
     if result.kept < request.min_kept:
         if clock.interrupted:
@@ -144,6 +150,7 @@ def pareto(
     The arguments are those of `solve`. By default it seeks a full proof (`gap=0`), for up to 600 seconds.
     """
     request = request_of(network, gap, seed)
+    require_targets_for_fairness(network, None)
     limit = limit_of(time_limit, 20 * EXACT_SECONDS)
     from dcp_alloc.exact.pareto import whole_front
 
@@ -157,7 +164,7 @@ def pareto(
             power = outcome.powers(scaled)
             outcome = _within_constraints(formulation, outcome, power, "pareto", clock)
             result = verified(scaled, outcome, "exact", request.gap, clock)
-            points.append(_with_formulation(result, formulation, power))
+            points.append(replace(result, constraints=formulation.names))
     front = Front(tuple(points), bool(complete), clock.elapsed)
     if clock.interrupted:
         raise Interrupted(front)
@@ -173,38 +180,44 @@ def certify(
     seed: int = 0,
     progress: Progress | None = None,
     constraints: Callable[[Any], Any] | None = None,
+    objective: Callable[[Any], Any] | None = None,
 ) -> Result:
-    """Prove how much fairer a valid plan could be, whichever tool made it. The plan is not changed.
+    """Prove how much better a valid plan could be, whichever tool made it. The plan is not changed.
 
-    The result's `fairness_bound` covers all plans with at least its served weight and its kept channels.
+    The bound covers all plans with at least its served weight and its kept channels. It is `objective_bound`
+    if you give an objective, and else `fairness_bound`.
 
     Args:
-        plan: A plan, or a result, which is returned with its `fairness_bound` and `gap` filled in.
-        gap: The search stops once the bound is within this gap of the fairest such plan that it has found.
+        plan: A plan, or a result, which is returned with its bound and its gap filled in.
+        gap: The search stops once the bound is within this gap of the best such plan that it has found, or
+            once more work could lower the bound only a little.
         time_limit: Seconds; the default is 30.
-        constraints: As for `solve`. The plan must meet all, but the bound takes account of linear ones only.
+        constraints, objective: As for `solve`. The plan must meet the constraints. With no objective, a note
+            says if the bound has to ignore some.
     """
     request = request_of(network, gap, seed)
+    require_targets_for_fairness(network, objective)
     limit = limit_of(time_limit, EXACT_SECONDS)
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
     scaled = Scaled.of(network)
-    formulation = formulation_of(scaled, constraints=constraints)
+    formulation = formulation_of(scaled, objective=objective, constraints=constraints)
+    if formulation.has_objective:
+        require_a_bound(formulation, "certify")
     if not (verdict := verify_under(network, given, formulation)):
         raise InputError(f"only a valid plan has a bound. {verdict}")
-    from dcp_alloc.exact.pareto import bound_for
+    power = powers_mw(network, given)[0] / scaled.budget_mw[:, None]
+    find_bound = proof_of(formulation)
 
     with running(limit, progress) as clock:
-        use = powers_mw(network, given)[0] > 0
-        outcome = bound_for(formulation.linear_part(), use, request, clock)
+        outcome = find_bound(formulation, power, request, clock)
         made_under = plan.constraints if isinstance(plan, Result) else ()
         outcome = replace(outcome, notes=[*outcome.notes, *_ignored_constraints(formulation, made_under)])
         result = verified(scaled, outcome, "given", request.gap, clock, given)
-        result = replace(result, constraints=formulation.names)
+        result = _with_formulation(result, formulation, power, outcome.objective_bound, request.gap)
     if isinstance(plan, Result) and plan.network is network:
-        notes = tuple(dict.fromkeys((*plan.notes, *result.notes)))
-        result = replace(
-            plan, status=result.status, fairness_bound=result.fairness_bound, gap=result.gap, notes=notes
-        )
+        proved = {name: getattr(result, name) for name in OF_A_PROOF}
+        proved["objective"] = result.objective if objective else plan.objective
+        result = replace(plan, **proved, notes=tuple(dict.fromkeys((*plan.notes, *result.notes))))
     if clock.interrupted:
         raise Interrupted(result)
     return result
@@ -248,7 +261,9 @@ def _safest(formulation: Formulation, power: Floats, solver: str, clock: Clock) 
     return safest, notes
 
 
-def _with_formulation(result: Result, formulation: Formulation, power: Floats) -> Result:
+def _with_formulation(
+    result: Result, formulation: Formulation, power: Floats, bound: float | None, wanted_gap: float
+) -> Result:
     result = replace(result, constraints=formulation.names)
     if (value := formulation.objective_at(power)) is None:
         return result
@@ -267,54 +282,13 @@ def _with_formulation(result: Result, formulation: Formulation, power: Floats) -
         notes.append(
             f"the objective is {value} at this plan, since it takes the logarithm of something unused"
         )
-    return replace(result, objective=value, notes=(*result.notes, *notes))
+    return with_objective(replace(result, notes=(*result.notes, *notes)), value, bound, wanted_gap)
 
 
 def _ignored_constraints(formulation: Formulation, made_under: Sequence[str]) -> list[str]:
     """Notes on the constraints that a bound is not about."""
-    if formulation.nonlinear:
+    if formulation.nonlinear and formulation.obstacle_to_a_bound:
         return [f"the bound ignores the constraints that are not linear: {some(list(formulation.nonlinear))}"]
     if made_under and not formulation.names:
         return [f"the plan was made under {some(made_under)}, which the bound ignores; give certify the same"]
     return []
-
-
-def _load(method: str, solver: str, mode: str, progress: Progress | None) -> Method:
-    """Imports all that the method needs, before its clock starts."""
-    if progress:
-        progress("loading")
-    if method != "paper":
-        import_module("dcp_alloc.search.local_search")
-    if method == "greedy":
-        return _greedy
-    if method == "exact":
-        from dcp_alloc.exact.tradeoff import best_plan
-
-        return best_plan
-
-    from dcp_alloc.convex.paper import paper
-    from dcp_alloc.convex.pipeline import Pipeline
-    from dcp_alloc.convex.stepped import MODELS
-    from dcp_alloc.convex.tuned import tuned
-
-    def convex_method(formulation: Formulation, request: Request, clock: Clock) -> Outcome:
-        if not formulation.scaled.usable.any():
-            return Outcome(formulation.scaled.empty())
-        pipeline = Pipeline(formulation, MODELS[mode], solver, clock, request.seed, request.start)
-        if method == "paper":
-            return next(paper(pipeline, [request.tradeoff]))
-        return tuned(pipeline, request)
-
-    backends.require(solver)
-    return convex_method
-
-
-def _greedy(formulation: Formulation, request: Request, clock: Clock) -> Outcome:
-    from dcp_alloc.search.greedy_rounding import plan_from
-    from dcp_alloc.search.local_search import LocalSearch
-
-    archive = Archive(formulation.scaled, formulation.black_box)
-    if request.start is not None:
-        archive.add(plan_from(formulation.scaled, formulation.black_box, request.start, clock))
-    LocalSearch(archive, clock, request.seed).run(request.tradeoff, request.min_kept)
-    return Outcome(archive.best(request.tradeoff, request.min_kept).use)

@@ -30,6 +30,8 @@ The algorithms:
     pipeline        builds the models of a run, and has them solved
     record          its steps and milestones
     paper, tuned    the methods `paper` and `convex`
+    dives           their plans from the decomposition by channel
+    proved          `exact` and `certify` for a formulation that needs that decomposition
     best_powers     the best powers on fixed channels, for a formulation that gains from power
     safest_powers   the powers of least outage, on fixed channels
 

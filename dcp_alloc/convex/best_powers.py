@@ -88,7 +88,7 @@ def _without_idle_pairs(run: Pipeline, power: Floats) -> Floats:
     may_go: Mask = (power > 0) & ~run.scaled.network.held
     sinr = run.scaled.sinr(power.T[..., None])[..., 0].T
     for link, channel in np.argwhere(may_go)[np.argsort(sinr[may_go])]:
-        if np.count_nonzero(power[link]) == 1:
+        if np.count_nonzero(power[link]) == 1 and run.scaled.to_serve[link]:
             continue
         without = power.copy()
         without[link, channel] = 0.0

@@ -172,7 +172,7 @@ def _named_constraints(model: Model) -> dict[str, NamedConstraints]:
             (condensed,) = program.constraint(constraint)
             first = resources.rows if resources else 0
             add_linear(named, side, rows, condensed, program.log_space.rewrite(slope), first)
-    if model.user_objective and not pairs.pinned:
+    if model.user_objective and not pairs.pinned and pairs.scaled.to_serve[model.link].any():
         links, constraint, price = admission(model)
         (condensed,) = program.constraint(constraint, price)
         add_rows(named, "admission", condensed, links)

@@ -34,7 +34,7 @@ from dcp_alloc.convex.tuned import rounded_alone
 from dcp_alloc.convex.vocabulary import WORDS, Vocabulary, names_of
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model.feasibility import Scaled, assignments
-from dcp_alloc.model.formulation import Formulation, Function
+from dcp_alloc.model.formulation import Formulation, Function, require_targets_for_fairness
 from dcp_alloc.model.network import Network, check_network
 from dcp_alloc.model.validation import checks
 from dcp_alloc.model.verify import verify
@@ -60,6 +60,7 @@ class SteppedModel(Model):
         self, network: Network, *, objective: Function | None = None, constraints: Function | None = None
     ) -> None:
         check_network(network)
+        require_targets_for_fairness(network, objective)
         self._functions = objective, constraints
         formulation = Formulation(Scaled.of(network))
         require_memory(Pairs(formulation.scaled).cones)

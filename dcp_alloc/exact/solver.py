@@ -29,8 +29,7 @@ from dcp_alloc.exact.lagrangian import Bounds, Goal, LagrangianBound, Measure, P
 from dcp_alloc.model import objectives
 from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.method import Outcome
-from dcp_alloc.model.ranking import FAIREST, Archive, Candidate, Tradeoff
-from dcp_alloc.search.climbing import STABILITY_PRICE
+from dcp_alloc.model.ranking import FAIREST, STABILITY_PRICE, Archive, Candidate, Tradeoff
 from dcp_alloc.search.local_search import LocalSearch
 from dcp_alloc.support.arrays import Mask
 from dcp_alloc.support.clock import Clock

@@ -47,7 +47,7 @@ class Keys(TypedDict, total=False):
     ]
     max_power_dbm: Annotated[Number, Key("Each sender's power budget.", default=0.0)]
     noise_dbm: Annotated[Number, Key("The noise on one channel.", default=-100.0)]
-    min_sinr_db: Annotated[Number, Key("Each link's SINR target.", default=10.0)]
+    min_sinr_db: Annotated[Number | str, Key("Each link's SINR target, or none.", values.target, str, 10.0)]
     measured_at_dbm: Annotated[
         Number,
         Key(

@@ -47,7 +47,7 @@ def read_links(source: Source, names: Names) -> dict[Link, Demand]:
 
             demand = Demand(
                 table.plain_number("weight", weight) if weight else 1.0,
-                cells.decibels("min_sinr_db", target) if target else None,
+                cells.target("min_sinr_db", target) if target else None,
                 cells.decibels("max_power_dbm", budget) if budget else None,
                 cells.channels("avoid", avoid),
                 checks.whole("max_channels", table.plain_number("max_channels", most), 1) if most else None,

@@ -70,6 +70,10 @@ def _budget_dbm(site: Site) -> float:
 def tree_links(site: Site) -> tuple[dict[Link, Demand], list[str]]:
     """The links, weighted by the nodes that they carry; and the nodes that cannot reach the sink."""
     scenario = site.scenario
+    if scenario.values.get("min_sinr_db") == -np.inf:
+        raise scenario.fault(
+            "min_sinr_db", "a tree is made of the hops that meet a target; give one, or links"
+        )
     nodes, sink = nodes_and_sink(site)
     if len(nodes) > limits.MAX_LINKS + 1 and "reliability" not in scenario:
         _refuse_too_many_links(site, nodes, sink)

@@ -26,6 +26,10 @@ def level(key: str, value: Any) -> float:
     return cells.decibels(key, str(value))
 
 
+def target(key: str, value: Any) -> float:
+    return cells.target(key, str(value))
+
+
 def path(key: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise InputError(f"{key} must be the path of a file, not {cells.shown(value)}")

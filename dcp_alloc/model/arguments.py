@@ -21,6 +21,7 @@ from dcp_alloc.support.arrays import Floats, frozen
 from dcp_alloc.support.errors import InputError, suggest
 
 Previous = Iterable[Assignment | Cell | tuple[str | int, int]]
+Targets = ArrayLike | Sequence[float | None] | None
 
 NO_FADING = "reliability needs to know how far gains fade: measure each gain more than once, or set fading_db"
 # The least weight, as a share of the greatest. Below it, a link is lost in the solvers' tolerances.
@@ -51,13 +52,20 @@ def requirements(
     comparable = weights >= MIN_WEIGHT_RATIO * weights.max(initial=0)
     checks.require("weight", weights, comparable, "at least a millionth of the greatest")
 
-    targets = checks.decibels("min_sinr_db", labels.by_link("min_sinr_db", min_sinr_db, links, rows))
+    targets = _targets(labels.by_link("min_sinr_db", min_sinr_db, links, rows))
     return Requirements(
         weight=each("weight", weights),
         min_sinr_db=each("min_sinr_db", targets),
         max_channels=each("max_channels", most),
         avoid=_avoid(labels.by_link("avoid", avoid, links, rows), len(links)),
     )
+
+
+def _targets(given: Any) -> Floats:
+    """None, for no target, becomes -inf."""
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim == 1):
+        given = [-np.inf if each is None else each for each in given]
+    return checks.decibels("min_sinr_db", -np.inf if given is None else given, allow_no_signal=True)
 
 
 def propagation(

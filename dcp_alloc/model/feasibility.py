@@ -13,13 +13,15 @@ from functools import cached_property
 import numpy as np
 
 from dcp_alloc.model.linear_constraints import LinearConstraints
-from dcp_alloc.model.network import Network, interference_channel, require_levels
+from dcp_alloc.model.network import Network, has_target, interference_channel, require_levels
 from dcp_alloc.model.plan import Assignment
 from dcp_alloc.model.radio.power_control import BUDGET, PowerControl
 from dcp_alloc.support.arrays import Floats, Ints, Mask, from_db, frozen, to_db
 
 # Entries of the linear systems that are solved at once: 32 MB.
 BATCH_ENTRIES = 2**22
+# Powers are normalized by the targets, so this stands in for none. It carries 1e-15 bit/s/Hz.
+NO_TARGET_DB = -150.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Scaled(PowerControl):
             channel = interference_channel(network, s, np.arange(links))
             direct_db, cross_db = channel.gains_db(fade_margin=fade_margin)
             # The share of its budget that a link needs for each mW of interference and noise.
-            power_per_mw = from_db(network.min_sinr_db - budget_dbm - direct_db)
+            power_per_mw = from_db(_target_db(network) - budget_dbm - direct_db)
             finite_per_mw = np.where(np.isfinite(power_per_mw), power_per_mw, 0.0)
             interference_mw = from_db(cross_db + budget_dbm)
             coupling[s] = np.where(exclusive, 0.0, interference_mw * finite_per_mw[:, None])
@@ -70,9 +72,14 @@ class Scaled(PowerControl):
         return frozen(np.maximum(self.power_alone, usage) <= BUDGET)
 
     @cached_property
+    def to_serve(self) -> Mask:
+        """(links,): it has a target, and is in range on some channel."""
+        return frozen(has_target(self.network) & self.usable.any(axis=1))
+
+    @cached_property
     def target(self) -> Floats:
         """(links,): each SINR target, as a ratio."""
-        return from_db(self.network.min_sinr_db)
+        return from_db(_target_db(self.network))
 
     def needed_power(self, power: Floats) -> Floats:
         """F p + u: what meets each pair's target, among the others' `power`, (channels, links, plans)."""
@@ -101,6 +108,10 @@ class Scaled(PowerControl):
         if not (self.budget_used(power) <= BUDGET).all() or (counts > self.network.max_channels).any():
             return False
         return self.resources is None or bool((self.resources.usage(power) <= BUDGET).all())
+
+
+def _target_db(network: Network) -> Floats:
+    return np.where(has_target(network), network.min_sinr_db, NO_TARGET_DB)
 
 
 def least_powers(scaled: Scaled, use: Mask) -> Floats | None:

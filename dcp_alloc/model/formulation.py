@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Protocol, Self
 
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.linear_constraints import LinearConstraints
+from dcp_alloc.model.network import Network, require_targets
+from dcp_alloc.model.objectives import fairness
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.errors import NoPlanError
 
@@ -90,6 +92,7 @@ class Formulation:
         self.names: tuple[str, ...] = ()
         self.nonlinear: dict[str, str] = {}
         self.has_equality = False
+        self.sense = 1.0  # -1 if the user's objective is minimised
 
     @property
     def black_box_at_least_powers(self) -> BlackBox | None:
@@ -103,6 +106,20 @@ class Formulation:
     def augmented_lagrangian(self) -> AugmentedLagrangian:
         """With no multipliers yet. Only a formulation that gains from power has one."""
         raise NotImplementedError
+
+    @property
+    def obstacle_to_a_bound(self) -> str | None:
+        """Why the decomposition by channel cannot take it, if it cannot."""
+        return "it has the paper's own objective, and only linear constraints"
+
+    def master_problem(self, goal: Any) -> Any:
+        """Of that decomposition."""
+        raise NotImplementedError
+
+    def master_value(self, power: Floats) -> float:
+        """What the master maximises: the objective times `sense`, or else fairness."""
+        objective = self.objective_at(power)
+        return fairness(self.scaled.network, power > 0) if objective is None else self.sense * objective
 
     def linear_part(self) -> "Formulation":
         """With the linear constraints alone."""
@@ -132,3 +149,8 @@ class Formulation:
             if proved:
                 raise NoPlanError(f"no valid plan meets {which} as {who} has proved")
             raise NoPlanError(f"{who} found no plan that meets {which} though one may exist")
+
+
+def require_targets_for_fairness(network: Network, objective: Function | None) -> None:
+    if objective is None:
+        require_targets(network, "fairness counts channels, which needs a target; give one, or an objective")

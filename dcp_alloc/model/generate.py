@@ -33,7 +33,7 @@ def random_network(
     side_m: float = 100.0,
     shadowing_db: float = SHADOWING_DB,
     hold: float = 0.1,
-    min_sinr_db: float = 10.0,
+    min_sinr_db: float | None = 10.0,
     max_power_dbm: float = 0.0,
     noise_dbm: float = -70.0,
     receivers: str = "random",

@@ -85,6 +85,7 @@ class Outcome:
     served_bound: float | None = None
     unserved_reason: str | None = None
     power: Floats | None = None
+    objective_bound: float | None = None
 
     def powers(self, scaled: Scaled) -> Floats:
         return powers_of_valid(scaled, self.use) if self.power is None else self.power

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcp_alloc.model import arguments, by_link
-from dcp_alloc.model.arguments import Previous
+from dcp_alloc.model.arguments import Previous, Targets
 from dcp_alloc.model.parts import Parts
 from dcp_alloc.model.plan import Link
 from dcp_alloc.model.radio.sinr import InterferenceChannel
@@ -22,7 +22,7 @@ from dcp_alloc.model.schedule import TschSettings, as_cells
 from dcp_alloc.model.validation import labels, limits, units
 from dcp_alloc.model.validation.tables import is_frame, items_of
 from dcp_alloc.support.arrays import Floats, Ints, Mask, frozen
-from dcp_alloc.support.errors import InputError, InputWarning, suggest
+from dcp_alloc.support.errors import InputError, InputWarning, some, suggest
 
 
 def _delegated(path: str) -> Any:
@@ -45,7 +45,8 @@ class Network:
         nodes: A name for each row of `gain_db`. The default is "0", "1", ...
         channels: The idle channels, by number. The default is 0, 1, ..., if `gain_db` has a channel axis.
         weight: Each link's priority: one positive number, or (links,).
-        min_sinr_db: Each link's SINR target: one number, or (links,).
+        min_sinr_db: Each link's SINR target: one number, or (links,). None, which is stored as -inf, says
+            that a link has no target and need not be served. Such a network needs an objective of your own.
         max_power_dbm: Each node's budget over all its links and channels: one number, or (nodes,).
         noise_dbm: Noise at a receiver on a channel: one number, (channels,), (nodes, 1) or (nodes, channels).
         radio: "at86rf231", "cc2420", "cc2538" or "nrf52840". Every power is then one of its power levels.
@@ -103,7 +104,7 @@ class Network:
         nodes: Iterable[str | int] | None = None,
         channels: Iterable[int] | None = None,
         weight: ArrayLike = 1.0,
-        min_sinr_db: ArrayLike = 10.0,
+        min_sinr_db: Targets = 10.0,
         max_power_dbm: ArrayLike = 0.0,
         noise_dbm: ArrayLike = -100.0,
         radio: str | None = None,
@@ -168,7 +169,7 @@ class Network:
         rows: str,
         noise_mw: ArrayLike,
         max_power_mw: ArrayLike,
-        min_sinr_db: ArrayLike,
+        min_sinr_db: Targets,
         **others: Any,
     ) -> Network:
         """A network from linear power gains that are indexed by link. Link i goes from node txi to node rxi.
@@ -179,7 +180,7 @@ class Network:
                 from sender i to receiver j.
             noise_mw: One number, (links,) or (links, channels).
             max_power_mw: Each sender's budget over all its channels: one number, or (links,).
-            min_sinr_db: Each link's SINR target. If your problem has none, give a low one, such as -60.
+            min_sinr_db: Each link's SINR target. If your problem has none, give None.
             others: Further arguments of `Network`, such as `weight` and `channels`.
         """
         known = inspect.signature(Network).parameters
@@ -278,6 +279,16 @@ class Network:
 def check_network(network: object) -> None:
     if not isinstance(network, Network):
         raise InputError(f"a Network is needed, not {type(network).__name__}; `read` makes one from files")
+
+
+def has_target(network: Network) -> Mask:
+    """(links,)."""
+    return np.asarray(np.isfinite(network.min_sinr_db))
+
+
+def require_targets(network: Network, why: str) -> None:
+    if len(without := np.flatnonzero(~has_target(network))):
+        raise InputError(f"{some([network.links[i] for i in without], 3)}: min_sinr_db is none, but {why}")
 
 
 def require_levels(network: Network) -> None:

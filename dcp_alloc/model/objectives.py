@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcp_alloc.model.network import Network
+from dcp_alloc.model.network import Network, has_target
 from dcp_alloc.support.arrays import Floats, Mask
 
 
@@ -18,8 +18,8 @@ class Score(NamedTuple):
 
 
 def served_weight(network: Network, use: Mask) -> float:
-    """Admission: the total weight of links with at least one channel."""
-    return math.fsum(network.weight[use.any(axis=1)])
+    """Admission: the total weight of links with a target and at least one channel."""
+    return math.fsum(network.weight[use.any(axis=1) & has_target(network)])
 
 
 def fairness(network: Network, use: Mask | Floats) -> float:
@@ -64,3 +64,10 @@ def gap(score: Score, fairness_bound: float) -> float:
     if score.served_weight == 0:
         return 0.0 if fairness_bound <= 0 else 1.0
     return max(0.0, -math.expm1((score.fairness - fairness_bound) / score.served_weight))
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """Their distance, over the greater of their magnitudes."""
+    if not math.isfinite(bound - objective):
+        return 1.0
+    return abs(bound - objective) / max(abs(bound), abs(objective)) if bound != objective else 0.0

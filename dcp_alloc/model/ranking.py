@@ -6,14 +6,28 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from dcp_alloc.model.feasibility import Scaled, powers_of_valid
 from dcp_alloc.model.formulation import BlackBox, Valuation
+from dcp_alloc.model.network import Network, has_target
 from dcp_alloc.model.objectives import Score, score
 from dcp_alloc.support.arrays import Floats, Mask
 
 Tradeoff = tuple[float, float]
 FAIREST: Tradeoff = (1.0, 0.0)
 MOST_STABLE: Tradeoff = (0.0, 1.0)
+
+# The searches maximise one sum, in which prices of very different sizes stand in for the ranking.
+TIE_BREAK_PRICE = 1e-7  # for a measure that only breaks ties
+STABILITY_PRICE = 1e3  # for a kept pair, where kept outranks the value
+ADMISSION_PRICE = 1e4  # for a unit of served weight, which outranks both
+
+
+def admission_weights(network: Network) -> Floats:
+    """(links,), at a mean of 1. The lightest link's first channel must outweigh the heaviest's second."""
+    weight = network.weight / network.weight.mean()
+    return np.where(has_target(network), np.maximum(weight, 10 / ADMISSION_PRICE * weight.max()), 0.0)
 
 
 class Candidate(NamedTuple):

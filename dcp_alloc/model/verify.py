@@ -204,10 +204,10 @@ def _targets(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
     if network.reliability is not None:
         aim += f" and its margin for a reliability of {network.reliability:g}"
     for i, sinr, worst_case in zip(active, mean_db, worst_case_db, strict=True):
-        short = float(network.min_sinr_db[i] - worst_case)
+        short = float(network.min_sinr_db[i]) - float(worst_case)
         if math.isinf(sinr):
             yield _on_link("sinr", network.links[i], channel, None, "it is not heard there")
-        elif math.isinf(short):
+        elif math.isinf(worst_case):
             cause = f"it is heard too seldom there for a reliability of {network.reliability:g}"
             yield _on_link("sinr", network.links[i], channel, None, cause)
         elif not short <= TOLERANCE_DB:

@@ -124,7 +124,7 @@ class PowerMoves:
         """Each link that has no channel takes the one on which its least power does the least harm."""
         scaled = self._scaled
         plans = plans.copy()
-        is_left_out = (plans.sum(axis=0) == 0) & self._usable.any(axis=0, keepdims=True).T
+        is_left_out = (plans.sum(axis=0) == 0) & scaled.to_serve[:, None]
         for link in np.flatnonzero(is_left_out.any(axis=1)):
             which = np.flatnonzero(is_left_out[link])
             present = plans[..., which]

@@ -16,7 +16,15 @@ import numpy as np
 from dcp_alloc.model import power_allocation
 from dcp_alloc.model.feasibility import least_powers_near, powers_of_valid
 from dcp_alloc.model.formulation import AugmentedLagrangian, Formulation, Slopes
-from dcp_alloc.model.ranking import FAIREST, Archive, Tradeoff
+from dcp_alloc.model.ranking import (
+    ADMISSION_PRICE,
+    FAIREST,
+    STABILITY_PRICE,
+    TIE_BREAK_PRICE,
+    Archive,
+    Tradeoff,
+    admission_weights,
+)
 from dcp_alloc.power.ascent import PowerAscent
 from dcp_alloc.power.levels import best_levels
 from dcp_alloc.power.moves import OperatingPoint, PowerMoves
@@ -24,10 +32,8 @@ from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
 
 # Prices, in what the objective gains when all its quantities double.
-PAIR_PRICE = 1e-7  # paid for each pair, so that none stays for nothing
-TIE_BREAK_PRICE = 2e-7  # earned for a kept pair
-STABILITY_PRICE = 10.0  # the same, where kept outranks the objective
-ADMISSION_PRICE = 1e4  # for a link of mean weight
+PAIR_PRICE = TIE_BREAK_PRICE / 2  # paid for each pair, so that none stays for nothing
+KEPT_PRICE = STABILITY_PRICE / 100  # all of it would outweigh the penalties on the user's constraints
 HANDOFF_PRICE = 1e12  # for each one beyond a hard limit
 
 # Rounds stop once one gains less than this, if the plan meets the constraints.
@@ -72,8 +78,7 @@ class PowerSearch:
         self._rng = np.random.default_rng(seed)
         self._ascent = PowerAscent(scaled)
         self._moves = PowerMoves(scaled, self._rng)
-        weight = scaled.network.weight
-        self._admission_price = ADMISSION_PRICE * np.maximum(weight / weight.mean(), 1e-2)
+        self._admission_price = ADMISSION_PRICE * admission_weights(scaled.network)
         self._effort = min(1.0, FULL_EFFORT_PAIRS / scaled.noise.size)
 
     def best(self, tradeoff: Tradeoff = FAIREST, min_kept: int = 0) -> Floats:
@@ -111,7 +116,7 @@ class PowerSearch:
     ) -> AugmentedLagrangian:
         """The channels of `start` must be valid. Served weight comes first, after `min_kept`."""
         lagrangian = _updated(lagrangian, start.T)
-        is_feasible = self._record(lagrangian, start)
+        is_feasible = self.record(lagrangian, start)
         power = self._tuned(lagrangian, start.T)
         lagrangian = _updated(lagrangian, power)
         changed = np.ones(len(power), dtype=np.bool_)
@@ -122,7 +127,7 @@ class PowerSearch:
             power = self._round(merit, power, np.flatnonzero(looks))
             lagrangian = _updated(lagrangian, power)
             changed = ((power > 0) != (before > 0)).any(axis=1)
-            is_feasible = self._record(lagrangian, power.T)
+            is_feasible = self.record(lagrangian, power.T)
             _, (old, new) = self._scored(merit._replace(lagrangian=lagrangian), np.dstack([before, power]), 0)
             if self._clock.stop_if_expired() or (is_feasible and abs(new - old) < MIN_GAIN):
                 break
@@ -133,7 +138,7 @@ class PowerSearch:
     ) -> AugmentedLagrangian:
         """From the archive's plans, and channels that keep the most pairs, to the balance between them."""
         archive = self.archive
-        lagrangian = self.improve(lagrangian, self.equal_shares(most_stable), STABILITY_PRICE)
+        lagrangian = self.improve(lagrangian, self.equal_shares(most_stable), KEPT_PRICE)
         _, _, high, low = archive.payoff(archive.served_weight())
         while (
             all(tradeoff) and high - low > 1 and not self._clock.stop_if_expired()
@@ -162,8 +167,8 @@ class PowerSearch:
             return power
         return power_allocation.made_valid(scaled, least, self._ascent.restored(lagrangian, power.T).T)
 
-    def _record(self, lagrangian: AugmentedLagrangian, wanted: Floats) -> bool:
-        """Says whether the plan meets the user's constraints."""
+    def record(self, lagrangian: AugmentedLagrangian, wanted: Floats) -> bool:
+        """Makes the powers valid first. Says whether the plan meets the user's constraints."""
         power = self.valid(lagrangian, wanted)
         self.visited.append(power)
         self.archive.add(power > 0, power)

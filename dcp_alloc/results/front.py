@@ -53,7 +53,7 @@ class Front(Sequence[Result], Displayed):
         import pandas as pd
 
         return pd.DataFrame([point.summary() for point in self]).drop(
-            columns=["method", "relaxed_fairness", "seconds", "objective"]
+            columns=["method", "relaxed_fairness", "seconds", "objective", "objective_bound", "objective_gap"]
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model.feasibility import active_sets
 from dcp_alloc.model.method import Milestone, Step
-from dcp_alloc.model.network import Network, interference_channel
+from dcp_alloc.model.network import Network, has_target, interference_channel
 from dcp_alloc.model.plan import Assignment, Link
 from dcp_alloc.model.verify import powers_mw
 from dcp_alloc.results.layout import Displayed, Section
@@ -35,17 +35,21 @@ class Result(Displayed):
         unserved: The links that are left out, each with a reason.
         status: "time_limit" if the run was cut short. Otherwise "optimal" if served weight and fairness are
             proved to within 0.01%, "within_gap" if to within the gap asked for, and else "local". `certify`
-            says "bounded" in place of "local" if it has proved that no plan serves more weight.
+            says "bounded" in place of "local" if it has proved that no plan serves more weight. With an
+            objective of your own, the status is about that, and "bounded" says that its gap is wider.
         served_weight: The total weight of the links that have a channel.
         fairness: The sum of weight × ln(number of channels) over the served links: the paper's f1.
         kept: The number of channels that their sender also had in the previous plan: the paper's f2.
         objective: The value of your own objective at the plan, or `fairness` if you gave none.
+        objective_bound: No valid plan that meets your constraints, with at least as much served weight and as
+            many kept channels, has a better objective. It is None if nothing is proved of your own objective.
+        objective_gap: The distance from `objective` to that bound, over the greater of their magnitudes.
         constraints: The names of your own constraints, which the plan meets.
         handoffs: The number of previous channels that senders have lost. Senders with no link do not count.
         fairness_index: Jain's index of the links' channels per unit of weight: the paper's equation (21).
         utilization: The mean number of links on a channel: the paper's equation (22).
         fairness_bound: No valid plan with at least as much served weight and as many kept channels is fairer.
-            It is None unless the result comes from `exact`, `pareto` or `certify`, and so is `gap`.
+            It is None unless `exact`, `pareto` or `certify` proved it for fairness, and so is `gap`.
         gap: The share by which the weighted geometric mean of channels per link falls short of that bound.
         holds: The share of assignments that are expected to meet their SINR target at a later time; None if
             fading is unknown.
@@ -82,6 +86,8 @@ class Result(Displayed):
     connected: int | None = None
     objective: float | None = None
     constraints: tuple[str, ...] = ()
+    objective_bound: float | None = None
+    objective_gap: float | None = None
 
     @property
     def rate(self) -> Floats:
@@ -97,7 +103,8 @@ class Result(Displayed):
         """The method, the status and the measures: one row of a table of results."""
         names = (
             "method status served_weight fairness kept handoffs fairness_index utilization "
-            "fairness_bound gap relaxed_fairness seconds holds connected objective"
+            "fairness_bound gap relaxed_fairness seconds holds connected "
+            "objective objective_bound objective_gap"
         )
         return {name: getattr(self, name) for name in names.split()}
 
@@ -154,7 +161,7 @@ def _report(result: Result) -> list[Section]:
 def _measures(result: Result) -> Section:
     network = result.network
     links = len(network.links)
-    weight = f"{result.served_weight:g} of {network.weight.sum():g}"
+    weight = f"{result.served_weight:g} of {network.weight[has_target(network)].sum():g}"
     fairness = f"{result.fairness:.3f}"
     if result.fairness_bound is not None:
         fairness += f", at most {result.fairness_bound:.3f} (gap {result.gap:.2%})"
@@ -162,7 +169,7 @@ def _measures(result: Result) -> Section:
         ("status", f"{result.status}, in {result.seconds:.2f} s"),
         (
             "served",
-            f"{links - len(result.unserved)} of {links} links, weight {weight}",
+            f"{result.use.any(axis=1).sum()} of {links} links, weight {weight}",
         ),
         ("fairness", fairness),
         ("fairness index", f"{result.fairness_index:.3f}"),
@@ -172,9 +179,15 @@ def _measures(result: Result) -> Section:
         rows.append(("radio", f"{counted(len(levels), 'level')}, from {levels[0]:g} to {levels[-1]:g} dBm"))
     if result.constraints:
         rows.append(("meets", some(result.constraints)))
-    if result.objective not in (None, result.fairness):
-        caveat = "" if result.fairness_bound is None else "; the bound and the gap are for fairness alone"
-        rows.insert(2, ("objective", f"{result.objective:.6g}{caveat}"))
+    if result.objective_bound is not None:
+        side = "least" if result.objective_bound < (result.objective or 0.0) else "most"
+        proof = f"at {side} {result.objective_bound:.6g} (gap {result.objective_gap:.2%})"
+        rows.insert(2, ("objective", f"{result.objective:.6g}, {proof}"))
+    elif result.objective not in (None, result.fairness):
+        caveat = "nothing is proved of it, so a better plan may exist"
+        if result.fairness_bound is not None:
+            caveat = "the bound and the gap are for fairness alone"
+        rows.insert(2, ("objective", f"{result.objective:.6g}; {caveat}"))
     if network.previous:
         rows.insert(3, ("kept", f"{result.kept}, with {counted(result.handoffs, 'handoff')}"))
     if result.connected is not None:
@@ -205,7 +218,7 @@ def stages(result: Result) -> Section:
                     f"{mark.fairness:.3f}",
                     *(["" if mark.objective is None else f"{mark.objective:.6g}"] if has_objective else []),
                     f"{round(mark.kept, 1):g}",
-                    "" if mark.after == "local search" else str(solves),
+                    "" if mark.after in ("local search", "diving") else str(solves),
                     f"{mark.seconds:.2f}",
                 )
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcp_alloc.model.feasibility import Scaled, least_powers, with_pair, with_set
+from dcp_alloc.model.network import has_target
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.support.arrays import Floats, Ints, Mask, to_db
 
@@ -30,7 +31,7 @@ def explain(scaled: Scaled, power: Floats, unserved_reason: str | None) -> tuple
             place of naming the links that stand in its way.
     """
     network = scaled.network
-    left_out = np.flatnonzero(~power.any(axis=1))
+    left_out = np.flatnonzero(~power.any(axis=1) & has_target(network))
     if not len(left_out):
         return ()
     # What it costs to take a channel from a link: its weight, if that is its only one.

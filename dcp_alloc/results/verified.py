@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model import objectives
 from dcp_alloc.model.feasibility import Scaled, assignments, least_powers
@@ -22,6 +24,16 @@ def stopped(clock: Clock) -> list[str]:
     if clock.interrupted:
         return ["interrupted"]
     return [f"stopped by the time limit of {clock.limit:g} s"] if clock.cut_short else []
+
+
+def with_objective(result: Result, value: float, bound: float | None, wanted_gap: float) -> Result:
+    """The status is then about the objective."""
+    if bound is None:
+        return replace(result, objective=value)
+    gap = objectives.relative_gap(value, bound)
+    status = "optimal" if gap <= OPTIMAL else "within_gap" if gap <= wanted_gap else "bounded"
+    status = result.status if result.status == "time_limit" else status
+    return replace(result, objective=value, objective_bound=bound, objective_gap=gap, status=status)
 
 
 def verified(
@@ -49,7 +61,9 @@ def verified(
         unproved = 1 - score.served_weight / outcome.served_bound if outcome.served_bound > 0 else 0.0
         if max(gap, unproved) <= max(wanted_gap, OPTIMAL):
             status = "optimal" if max(gap, unproved) <= OPTIMAL else "within_gap"
-        elif method == "given" and unproved <= OPTIMAL:  # its gap is what it is, and has been proved
+        elif (
+            method == "given" or outcome.power is not None
+        ) and unproved <= OPTIMAL:  # its gap is what it is, and has been proved
             status = "bounded"
         if unproved > OPTIMAL:
             notes.append(f"no valid plan serves more weight than {outcome.served_bound:g}")

@@ -1,8 +1,7 @@
 """What every metaheuristic of the local search is made of: one sweep at given prices, and hill climbing.
 
 A sweep gives each channel in turn its best set. It maximises a weighted sum of served weight, fairness and
-kept pairs (those that the previous plan also had). Prices of very different sizes stand in for the
-lexicographic ranking.
+kept pairs (those that the previous plan also had). Prices are in fairness, at a mean weight of 1.
 """
 
 import math
@@ -11,17 +10,14 @@ from typing import Protocol
 import numpy as np
 
 from dcp_alloc.model.feasibility import powers_of_valid
-from dcp_alloc.model.ranking import Archive, Candidate
+from dcp_alloc.model.ranking import ADMISSION_PRICE, TIE_BREAK_PRICE, Archive, Candidate, admission_weights
 from dcp_alloc.search.kernel_data import NetworkArrays
 from dcp_alloc.search.sweep import PlanState, SweepObjective
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
 
-# Prices, in fairness at a mean weight of 1.
-TIE_BREAK_PRICE = 1e-7  # for a measure that only breaks ties
-STABILITY_PRICE = 1e3  # for a kept pair, where kept outranks fairness
-ADMISSION_PRICE = 1e4  # for a unit of served weight, which outranks both
-RESOURCE_PRICE = 1.0  # for all of a resource. With none, the first channels would use it up for little gain
+# For all of a resource, in fairness. With no price, the first channels would use it up for little gain.
+RESOURCE_PRICE = 1.0
 
 # The usual standard deviation of the log rewards, in a sweep with noise.
 NOISE = 0.2
@@ -69,8 +65,7 @@ class Climber:
         self.sweeper = sweeper
         self.clock = clock
         self.rng = rng
-        # Even the lightest link's first channel must earn more than the heaviest link's second.
-        self._admission_weight = np.maximum(arrays.weight, 10 / ADMISSION_PRICE * arrays.weight.max())
+        self._admission_weight = admission_weights(scaled.network)
         # A resource that only one channel uses needs no price, since that channel's search keeps its limit.
         rows = scaled.resources.rows if scaled.resources else 0
         channels_using = np.bincount(arrays.resource_row.ravel(), minlength=rows + 1)[:rows]

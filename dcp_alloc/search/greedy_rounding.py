@@ -64,7 +64,7 @@ def repaired(scaled: Scaled, black_box: BlackBox | None, use: Mask, x: Floats, c
     """Give each link that was left out its best channel by x on which no other link loses its last one."""
     for link in np.argsort(-scaled.network.weight, kind="stable"):
         for channel in np.lexsort((scaled.power_alone[link], -x[link])):
-            if use[link].any() or clock.stop_if_expired():
+            if use[link].any() or not scaled.to_serve[link] or clock.stop_if_expired():
                 break
             counts = use.sum(axis=1)
             other_channels = use & (np.arange(use.shape[1]) != channel)
@@ -103,5 +103,5 @@ def _with_pair_if_good(
     (violation, new_violation), (value, new_value) = black_box.guide(np.array([power, more]))
     if new_violation != violation:
         return more if new_violation < violation else power
-    admits_the_link = not power[link].any()
+    admits_the_link = scaled.to_serve[link] and not power[link].any()
     return more if wanted or admits_the_link or new_value >= value else power

@@ -4,16 +4,19 @@ from functools import partial
 
 import numpy as np
 
-from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Candidate, Tradeoff
-from dcp_alloc.search import moves, resources
-from dcp_alloc.search.black_box import BlackBoxSweeper
-from dcp_alloc.search.climbing import (
+from dcp_alloc.model.ranking import (
     ADMISSION_PRICE,
-    MAX_CLIMB_SWEEPS,
+    FAIREST,
+    MOST_STABLE,
     STABILITY_PRICE,
     TIE_BREAK_PRICE,
-    Climber,
+    Archive,
+    Candidate,
+    Tradeoff,
 )
+from dcp_alloc.search import moves, resources
+from dcp_alloc.search.black_box import BlackBoxSweeper
+from dcp_alloc.search.climbing import MAX_CLIMB_SWEEPS, Climber
 from dcp_alloc.search.kernel_data import NetworkArrays
 from dcp_alloc.search.large_neighbourhood import FairnessSweeper
 from dcp_alloc.search.noising import Noising

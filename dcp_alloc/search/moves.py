@@ -5,8 +5,9 @@ from copy import deepcopy
 
 import numpy as np
 
+from dcp_alloc.model.ranking import TIE_BREAK_PRICE
 from dcp_alloc.search.black_box import BlackBoxSweeper
-from dcp_alloc.search.climbing import NOISE, TIE_BREAK_PRICE, Climber
+from dcp_alloc.search.climbing import NOISE, Climber
 from dcp_alloc.search.sweep import PlanState
 from dcp_alloc.support.arrays import Mask
 

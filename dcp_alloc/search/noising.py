@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcp_alloc.model.ranking import Candidate
-from dcp_alloc.search.climbing import ADMISSION_PRICE, NOISE, STABILITY_PRICE, TIE_BREAK_PRICE, Climber
+from dcp_alloc.model.ranking import ADMISSION_PRICE, STABILITY_PRICE, TIE_BREAK_PRICE, Candidate
+from dcp_alloc.search.climbing import NOISE, Climber
 from dcp_alloc.search.moves import Move
 from dcp_alloc.search.resources import eviction_prices
 from dcp_alloc.support.arrays import Mask
@@ -91,10 +91,10 @@ def admit(climber: Climber, use: Mask, sweeps: int, kept_price: float) -> Candid
     """Raise the served weight. A link's price grows while it is left out, until it evicts another."""
     state = climber.state(use)
     best = climber.climb(state, kept_price)
-    in_range = np.asarray(climber.scaled.usable.any(axis=1))
-    urgency = np.ones(len(in_range))
+    to_serve = climber.scaled.to_serve
+    urgency = np.ones(len(to_serve))
     for _ in range(climber.affordable(2 * sweeps)):
-        waiting = in_range & (state.counts == 0)
+        waiting = to_serve & (state.counts == 0)
         if not waiting.any() or climber.clock.stop_if_expired():
             break
         growth = waiting * climber.rng.uniform(0, URGENCY_STEP, len(waiting))

@@ -47,7 +47,7 @@ class Pricer:
         self._arrays = arrays
         self._clock = clock
         links = len(arrays.weight)
-        threads = min(_usable_cores(), MAX_THREADS) if links >= MIN_LINKS_FOR_THREADS else 1
+        threads = min(usable_cores(), MAX_THREADS) if links >= MIN_LINKS_FOR_THREADS else 1
         self._stacks = [Stack.blank(links) for _ in range(threads)]
 
     def search(
@@ -113,7 +113,7 @@ class Pricer:
         return Sets(np.repeat(np.arange(channels), rows), np.concatenate(list(powers.values()))), bound
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     """Within the process's affinity and its container's quota."""
     import loky  # slow to import, and small networks do not need it
 

@@ -6,8 +6,8 @@ likes, and the others get rising prices until they have made room.
 
 import numpy as np
 
-from dcp_alloc.model.ranking import FAIREST, Candidate
-from dcp_alloc.search.climbing import NOISE, RESOURCE_PRICE, TIE_BREAK_PRICE, Climber
+from dcp_alloc.model.ranking import FAIREST, TIE_BREAK_PRICE, Candidate
+from dcp_alloc.search.climbing import NOISE, RESOURCE_PRICE, Climber
 from dcp_alloc.search.sweep import SAFE_LIMIT
 from dcp_alloc.support.arrays import Floats, Mask
 
@@ -48,10 +48,15 @@ def _perturbed(climber: Climber, use: Mask) -> Candidate | None:
     limit_relaxation = state.resource_usage * climber.rng.random() ** 0.3  # often most of what is in use
     state.resource_usage[:] -= limit_relaxation
     climber.sweep(state, TIE_BREAK_PRICE, sigma=2 * NOISE, resource_price=0.0, channels=channels[favoured])
+
+    def has_room() -> bool:
+        return bool((state.resource_usage + limit_relaxation <= SAFE_LIMIT).all())
+
     for price in RISING_PRICES:
-        if (state.resource_usage + limit_relaxation <= SAFE_LIMIT).all():
-            state.resource_usage[:] += limit_relaxation
-            return climber.climb(state, TIE_BREAK_PRICE, sweeps=3)
-        others = channels[~favoured]
-        climber.sweep(state, TIE_BREAK_PRICE, sigma=NOISE / 2, resource_price=price, channels=others)
-    return None
+        if not has_room():
+            others = channels[~favoured]
+            climber.sweep(state, TIE_BREAK_PRICE, sigma=NOISE / 2, resource_price=price, channels=others)
+    if not has_room():
+        return None
+    state.resource_usage[:] += limit_relaxation
+    return climber.climb(state, TIE_BREAK_PRICE, sweeps=3)

@@ -199,7 +199,7 @@ class SignomialProgram:
                 raise NotCondensable(cone, cause)
             self._note_variables(cone)
             return [self._as_it_stands(cone)]
-        given = _without_infinite_limits(given)
+        given = without_infinite_limits(given)
         left, right = self.log_space.logs_of_sides(given) or map(self.log_space.rewrite, given.args)
         self._note_variables(left - right)
         if isinstance(given, cp.constraints.Inequality):
@@ -231,7 +231,7 @@ class SignomialProgram:
         return self._positives.stated(in_logs) if self._positives else in_logs
 
 
-def _without_infinite_limits(constraint: cp.Constraint) -> cp.Constraint:
+def without_infinite_limits(constraint: cp.Constraint) -> cp.Constraint:
     """A solver takes no infinite number, so an entry with such a limit becomes 1 <= 2."""
     left, right = constraint.args
     is_free = np.zeros(constraint.shape, dtype=np.bool_)

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dcp_alloc.api.formulation import for_what_is_left
 from dcp_alloc.api.options import excluding
 from dcp_alloc.api.plans import solve
 from dcp_alloc.model import objectives
+from dcp_alloc.model.feasibility import NO_TARGET_DB
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.ranking import MOST_STABLE
 from dcp_alloc.model.validation import checks
@@ -156,7 +158,8 @@ def _plan(
     kept = sum((row.tx, row.channel) in network.previous for row in result.plan)
     most_kept = kept
     if kept < previous_cells:
-        most_kept = max(kept, solve(network, "greedy", tradeoff=MOST_STABLE, seed=seed).kept)
+        with_targets = network.replace(min_sinr_db=np.maximum(network.min_sinr_db, NO_TARGET_DB), quiet=True)
+        most_kept = max(kept, solve(with_targets, "greedy", tradeoff=MOST_STABLE, seed=seed).kept)
     senders = {link.tx for link in network.links}
     return result, {
         "links": len(network.links),

@@ -192,11 +192,10 @@ def test_a_floor_that_no_plan_meets_is_named(method):
         da.solve(SHORT, method, constraints=lambda m: {"voice": m.rate[0] >= 1, "video": m.rate[1] >= 500})
 
 
-@pytest.mark.parametrize("method", ["exact", "greedy"])
 @pytest.mark.parametrize("keys", [{"objective": sum_rate(B)}, {"constraints": lambda m: [m.rate >= 1]}])
-def test_the_other_methods_name_convex(method, keys):
+def test_greedy_names_the_other_methods(keys):
     with pytest.raises(da.InputError, match="convex and paper"):
-        da.solve(B, method, **keys)
+        da.solve(B, "greedy", **keys)
 
 
 def test_a_stored_plan_still_meets_its_floors(tmp_path):

@@ -12,7 +12,7 @@ import dcp_alloc as da
 from dcp_alloc.convex import Relaxation, acceleration
 from dcp_alloc.convex import condensation as printed
 from dcp_alloc.convex.condensation import Settings, Subproblem, condensation
-from dcp_alloc.convex.model import Point
+from dcp_alloc.convex.model import Point, model_on
 from dcp_alloc.convex.stages import FAIRNESS
 from dcp_alloc.convex.starts import uniform_start
 from dcp_alloc.solvers.calls import Solvers
@@ -76,7 +76,9 @@ def test_algorithm_1_never_lowers_f1(mode, network):
 def test_a_sharpened_step_is_guarded(network, sharpness, solver):
     model = Relaxation(network)
     runner = Subproblem(FAIRNESS, model, Solvers(solver, Clock()), [])
-    settings = Settings(partial(acceleration.accelerated_steps, Relaxation, 9), 0, acceleration.OMEGA)
+    settings = Settings(
+        partial(acceleration.accelerated_steps, partial(model_on, Relaxation), 9), 0, acceleration.OMEGA
+    )
     with mock.patch.object(acceleration, "SHARPNESS", sharpness):
         x = condensation(runner, Point(uniform_start(model.pairs.scaled, 0)), settings).x
     assert printed_fairness(network, x) == pytest.approx(

@@ -8,6 +8,7 @@ indices         keeps the meaning of their indices, where links or channels are 
 linear          recognises linear constraints
 monotonicity    recognises what can gain from more power
 rows            scales their rows
+time_sharing    states them as the master of the decomposition by channel
 restated        states linear ones, and admission, for a relaxation
 evaluator       checks and values plans
 guide           values them for the local search

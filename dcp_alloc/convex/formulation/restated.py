@@ -54,8 +54,8 @@ def side_constraints(
 
 
 def admission(model: Vocabulary) -> tuple[Ints, cp.Constraint, Floats]:
-    """Σ x >= 1 for the links in range, and the price of its slack. Least power would else use no pair."""
-    links = np.unique(model.link)
+    """Σ x >= 1 for the links to serve, and the price of its slack. Least power would else use no pair."""
+    links = np.unique(model.link[model.pairs.scaled.to_serve[model.link]])
     weight = model.pairs.scaled.network.weight
     return (
         links,

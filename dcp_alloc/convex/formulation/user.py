@@ -8,6 +8,7 @@ relaxation.
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -23,11 +24,13 @@ from dcp_alloc.convex.formulation.linear import Recogniser
 from dcp_alloc.convex.formulation.monotonicity import gains_from_power
 from dcp_alloc.convex.formulation.own_variables import stand_in
 from dcp_alloc.convex.formulation.rows import linear_constraints
+from dcp_alloc.convex.formulation.time_sharing import TimeSharing
 from dcp_alloc.convex.model import Model, model_on
 from dcp_alloc.convex.pairs import TINY, Pairs
 from dcp_alloc.convex.vocabulary import Vocabulary
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.formulation import Breach, Formulation, Function
+from dcp_alloc.power.goal import Goal, MasterProblem
 from dcp_alloc.signomial.program import SignomialProgram
 from dcp_alloc.solvers.expressions.trees import substitute
 from dcp_alloc.support.arrays import Floats
@@ -89,6 +92,7 @@ class UserFormulation(Formulation):
         is_searched = objective or nonlinear or side
         self._guide = Guide(self._evaluator, side, gains_from_power=gains) if is_searched else None
         super().__init__(replace(scaled, resources=resources), side, self._guide)
+        self.sense = -1.0 if isinstance(given_objective, cp.Minimize) else 1.0
         self.names = tuple(dict.fromkeys(each.name for each in written))
         self.nonlinear = {each.name: str(each) for each in nonlinear}
         self.has_equality = any(
@@ -113,6 +117,17 @@ class UserFormulation(Formulation):
 
     def augmented_lagrangian(self) -> Lagrangian:
         return Lagrangian.of(self._evaluator)
+
+    @property
+    def obstacle_to_a_bound(self) -> str | None:
+        return self._time_sharing.obstacle
+
+    def master_problem(self, goal: Goal) -> MasterProblem:
+        return self._time_sharing.problem(goal)
+
+    @cached_property
+    def _time_sharing(self) -> TimeSharing:
+        return TimeSharing(self._evaluator, self)
 
     def linear_part(self) -> Formulation:
         side = self.side_constraints

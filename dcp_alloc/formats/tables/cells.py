@@ -54,6 +54,11 @@ def decibels(name: str, text: str) -> float:
     return value
 
 
+def target(name: str, text: str) -> float:
+    """An SINR target in dB; -inf for none."""
+    return -math.inf if text.casefold() in ("none", "-inf") else decibels(name, text)
+
+
 def node(name: str, text: str) -> str:
     if not text:
         raise InputError(f"{name} is empty")

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.elementwise.elementwise import Elementwise
+from cvxpy.atoms.geo_mean import GeoMean
 
 from dcp_alloc.solvers.expressions.affine import AffineMap, affine_map, is_affine_map
 from dcp_alloc.solvers.expressions.trees import Values, dense, flat, log_sum_exp, numeric
@@ -66,6 +67,8 @@ class Vectorised:
         args = [self.evaluate(arg, values) for arg in node.args]
         if isinstance(node, ELEMENTWISE):
             return node.numeric(args)
+        if _is_geometric_mean(node):
+            return np.prod(args[0] ** np.array(node.w, dtype=np.float64)[:, None], axis=0)
         if type(node) not in REDUCTIONS:
             return _stacked([np.reshape(numeric(node, each), node.shape) for each in _by_point(args)])
         if temperature := self._temperature(node):
@@ -84,6 +87,9 @@ class Vectorised:
             if not node.keepdims:
                 seed, value = (np.expand_dims(each, _axes(node)) for each in (seed, value))
             return [(node.args[0], seed * np.exp((args[0] - value) / self._temperature(node)))]
+        if _is_geometric_mean(node):
+            slope_in_logs = seed * value * np.array(node.w, dtype=np.float64)[:, None]
+            return [(node.args[0], np.where(args[0] > 0, slope_in_logs / args[0], 0.0))]
         slope = _elementwise_slope if isinstance(node, ELEMENTWISE) else _slope_by_point
         return [(arg, slope(node, args, i, seed)) for i, arg in enumerate(node.args) if not arg.is_constant()]
 
@@ -105,6 +111,11 @@ def as_columns(values: list[Floats]) -> Floats:
         return blocks[0]
     points = max(block.shape[1] for block in blocks)
     return np.vstack([np.broadcast_to(block, (len(block), points)) for block in blocks])
+
+
+def _is_geometric_mean(atom: cp.Expression) -> bool:
+    """Of one vector."""
+    return isinstance(atom, GeoMean) and atom.args[0].shape == (len(atom.w),) and not atom.shape
 
 
 def _axes(reduction: cp.Expression) -> tuple[int, ...]:

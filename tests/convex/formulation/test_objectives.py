@@ -126,10 +126,9 @@ def test_a_bad_objective_gets_its_cause(objective, cause):
         da.solve(NETWORK, "convex", objective=objective)
 
 
-@pytest.mark.parametrize("method", ["exact", "greedy"])
-def test_an_objective_names_the_methods_that_take_it(method):
-    with pytest.raises(da.InputError, match="convex and paper"):
-        da.solve(NETWORK, method, objective=max_min)
+def test_an_objective_names_the_methods_that_take_it():
+    with pytest.raises(da.InputError, match="exact, convex and paper"):
+        da.solve(NETWORK, "greedy", objective=max_min)
 
 
 @pytest.mark.parametrize("method", ["convex", "paper", "exact", "greedy"])
