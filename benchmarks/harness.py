@@ -30,6 +30,7 @@ NAMES = (
     "constraints",
     "formulations",
     "rates",
+    "rate_proofs",
     "solvers",
     "sizes",
     "startup",

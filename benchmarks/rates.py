@@ -35,21 +35,19 @@ FLOOR_SHARE = 0.5
 
 
 def against_baselines(name: str, family: str, size: tuple[int, int], seed: int) -> Row:
-    network = network_of(family, *size, seed)
+    network = network_of(family, *size, seed).replace(min_sinr_db=None)
     channel = Channel.of(network)
     fair = name == FAIR
     result = da.solve(network, "convex", **formulation(name, network))
-    searched = result.milestones[0].objective
     return {
         "wmmse": baselines.baseline(baselines.wmmse, channel, fair=fair),
         "scale": baselines.baseline(baselines.scale, channel, fair=fair),
-        "searched": np.exp(searched / network.weight.sum()) if fair else searched,
         "ours": channel.value(powers_of(result), fair=fair),
     }
 
 
 def against_the_grid(family: str, channels: int, seed: int) -> Iterator[Row]:
-    network = network_of(family, 4, channels, seed)
+    network = network_of(family, 4, channels, seed).replace(min_sinr_db=None)
     channel = Channel.of(network)
     optima: dict[str, float] = {}
     for name in NAMES:
@@ -65,7 +63,7 @@ def against_the_grid(family: str, channels: int, seed: int) -> Iterator[Row]:
 def cost(family: str, size: tuple[int, int], seed: int) -> Row:
     small = network_of(family, 3, 3, 0)
     da.solve(small, "convex", **formulation(SUM, small))  # so that no library's first call is timed
-    network = network_of(family, *size, seed)
+    network = network_of(family, *size, seed).replace(min_sinr_db=None)
     channel = Channel.of(network)
     started = time.perf_counter()
     baselines.wmmse(channel, baselines.equal_powers(channel), fair=False, iterations=TIMED_ITERATIONS)
@@ -100,12 +98,7 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
     for (name, family, size), runs in parts["baselines"].groupby(["name", "family", "size"], sort=False):
         best = runs[["wmmse", "scale", "ours"]].max(axis=1)
         lost = runs[runs["ours"] < 0.9999 * best]
-        columns = {
-            "WMMSE": "wmmse",
-            "SCALE": "scale",
-            "our search": "searched",
-            "after the convex steps": "ours",
-        }
+        columns = {"WMMSE": "wmmse", "SCALE": "scale", "convex": "ours"}
         losses = (
             f"seed {seed}, by {1 - share:.1%}"
             for seed, share in zip(lost["seed"], lost["ours"] / best[lost.index], strict=True)

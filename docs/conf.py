@@ -14,7 +14,7 @@ CONTENTS = {
         "docs",
         "files formulation power sensitivity solvers reliability schedules contiki studies",
     ),
-    "Explanation": ("docs", "mathematics choosing exact bound paper"),
+    "Explanation": ("docs", "mathematics choosing exact bound rate-bound paper"),
     "Benchmarks": ("docs", "benchmarks benchmarks/*"),
     "Reference": ("docs", "glossary model reading command python reference code citing"),
 }

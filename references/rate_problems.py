@@ -1,4 +1,4 @@
-"""Networks with no SINR target, and five objectives of rate on them."""
+"""Networks whose SINR target is all but none, and five objectives of rate on them."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ SUM, FAIR, MAX_MIN, EFFICIENCY, LEAST_POWER = NAMES = (
 
 
 def network_of(family: str, links: int, channels: int, seed: int) -> da.Network:
-    """With the paper's propagation, budget, noise and weights, in its field of 100 m, and with no target."""
+    """With the paper's propagation, budget, noise and weights, in its field of 100 m, and a target of -60 dB."""
     if family == "the paper's":
         return da.random_network(links, channels, seed, hold=0, min_sinr_db=-60)
     rng = np.random.default_rng(seed)
