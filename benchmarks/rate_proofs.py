@@ -16,7 +16,7 @@ LONG, SHORT, PAPERS = FAMILIES
 RAYLEIGH = "Rayleigh gains"
 WITH_TARGET = "the paper's, at 10 dB"
 TIME_LIMIT = 60
-GROWTH_TIME_LIMIT = 30
+GROWTH_TIME_LIMIT = 15
 
 
 class Case(NamedTuple):

@@ -3,15 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 from dcp_alloc.api.formulation import needs_decomposition, require_a_bound
 from dcp_alloc.model import objectives
 from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.method import Outcome, Request
+from dcp_alloc.model.radio.sinr import TOLERANCE_DB
 from dcp_alloc.model.ranking import Archive
 from dcp_alloc.solvers import backends
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock, Progress
+
+if TYPE_CHECKING:
+    from dcp_alloc.convex.pipeline import Pipeline
 
 Method = Callable[[Formulation, Request, Clock], Outcome]
 Proof = Callable[[Formulation, Floats, Request, Clock], Outcome]
@@ -53,9 +58,7 @@ def method_of(
             return Outcome(formulation.scaled.empty())
         pipeline = Pipeline(formulation, MODELS[mode], solver, clock, request.seed, request.start)
         if method == "exact":
-            from dcp_alloc.convex import proved
-
-            return proved.best_plan(pipeline, request)
+            return _proved_plan(pipeline, request)
         return next(paper(pipeline, [request.tradeoff])) if method == "paper" else tuned(pipeline, request)
 
     return convex_method
@@ -63,18 +66,14 @@ def method_of(
 
 def proof_of(formulation: Formulation) -> Proof:
     """Likewise, for a given plan."""
-    from dcp_alloc.exact.pareto import bound_for
-
-    def by_linear_part(formulation: Formulation, power: Floats, request: Request, clock: Clock) -> Outcome:
-        return bound_for(formulation.linear_part(), power > 0, request, clock)
-
+    import_module("dcp_alloc.exact.pareto")
     if not needs_decomposition(formulation) or formulation.obstacle_to_a_bound:
-        return by_linear_part
+        return _by_linear_part
     from dcp_alloc.convex import proved
 
     def by_both(formulation: Formulation, power: Floats, request: Request, clock: Clock) -> Outcome:
         """The first knows that channels are whole, and the second knows all constraints."""
-        first = by_linear_part(formulation, power, request, clock)
+        first = _by_linear_part(formulation, power, request, clock)
         assert first.fairness_bound is not None
         score = objectives.score(formulation.scaled.network, first.use)
         if objectives.gap(score, first.fairness_bound) <= request.gap:
@@ -83,6 +82,27 @@ def proof_of(formulation: Formulation) -> Proof:
         return first if second is None else replace(first, fairness_bound=min(first.fairness_bound, second))
 
     return proved.bound_for if formulation.has_objective else by_both
+
+
+def _by_linear_part(formulation: Formulation, power: Floats, request: Request, clock: Clock) -> Outcome:
+    from dcp_alloc.exact.pareto import bound_for
+
+    return bound_for(formulation.linear_part(), power > 0, request, clock)
+
+
+def _proved_plan(pipeline: "Pipeline", request: Request) -> Outcome:
+    """Where the master gives no bound on fairness, the linear constraints alone still do."""
+    from dcp_alloc.convex import proved
+
+    formulation = pipeline.formulation
+    outcome = proved.best_plan(pipeline, request)
+    if formulation.has_objective or outcome.fairness_bound is not None:
+        return outcome
+    power = outcome.powers(formulation.scaled)
+    if formulation.breaches(power, TOLERANCE_DB):
+        return outcome
+    weaker = _by_linear_part(formulation, power, request, pipeline.clock)
+    return replace(outcome, fairness_bound=weaker.fairness_bound, served_bound=weaker.served_bound)
 
 
 def _greedy(formulation: Formulation, request: Request, clock: Clock) -> Outcome:

@@ -147,7 +147,11 @@ def _scales(problem: MasterProblem, on_columns: sparse.csc_array) -> tuple[Float
     of_cones = size[problem.cones.linear :]
     size[problem.cones.linear :] = np.clip(1.0, of_cones / WELL_SCALED, of_cones * WELL_SCALED)
     for _ in range(SCALING_ROUNDS):  # cones that hold only entries of x take their size from those
+        if size.all():
+            break
         from_others = (others @ sparse.diags_array(other_scale())).max(axis=1).toarray().ravel()
+        if not from_others[size == 0].any():
+            break
         size = np.where(size > 0, size, greatest_in_cone(from_others))
     scale = other_scale()
     return 1 / np.where(size > 0, size, 1.0), np.where(scale > 0, scale, 1.0)

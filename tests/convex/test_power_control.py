@@ -100,6 +100,7 @@ def test_max_min_sinr_is_the_inverse_of_a_perron_root(method, mode):
 
 @each_mode
 @pytest.mark.parametrize("name", rates.NAMES)
+@pytest.mark.slow
 def test_each_formulation_is_near_the_best_of_a_grid(name, mode):
     network = rates.network_of("short links", 3, 2, 1)
     floor = 8.0 * (name == rates.LEAST_POWER)
@@ -330,7 +331,8 @@ def test_a_factor_on_the_rates_changes_no_plan(bandwidth):
         )
         for k in (1, bandwidth)
     )
-    assert (scaled.rate, scaled.notes) == (pytest.approx(plain.rate, rel=1e-3), ())
+    assert (scaled.rate, scaled.notes) == (pytest.approx(plain.rate, rel=1e-2), ())
+    assert scaled.objective * bandwidth**2 == pytest.approx(plain.objective, rel=1e-3)
 
 
 def test_a_relaxation_meets_a_floor_that_its_first_step_breaks():

@@ -70,11 +70,11 @@ def test_verify_names_the_constraint_that_a_plan_breaks():
     assert "quota" in str(verdict)
 
 
-def test_certify_says_that_its_bound_ignores_a_nonlinear_constraint():
+def test_certify_says_that_its_bound_ignores_a_constraint_that_is_not_convex():
     network = da.random_network(4, 6, hold=0)
 
     def squares(m):
-        return {"squares": cp.sum(m.channels**2) <= 12}
+        return {"squares": cp.sum(m.channels**2) >= 12}
 
     result = da.certify(network, da.solve(network, "convex", constraints=squares).plan, constraints=squares)
     assert any("squares" in note and "ignores" in note for note in result.notes)

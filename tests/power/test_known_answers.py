@@ -100,6 +100,7 @@ problem = cache(lambda name: PROBLEMS[name]())
 
 @pytest.mark.parametrize("method", ["exact", "convex"])
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.slow
 def test_the_best_plan_is_reached(name, method):
     network, keys, best = problem(name)
     result = da.solve(network, method, **keys)

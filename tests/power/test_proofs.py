@@ -77,6 +77,7 @@ def test_a_sum_rate_is_proved_however_it_is_written(written):
         (lambda r: -cp.sum(cp.inv_pos(r)), -1),
     ],
 )
+@pytest.mark.slow
 def test_a_factor_on_the_rates_changes_no_proof(bandwidth, utility, degree):
     network = LONG.subset(np.arange(4) < 2, np.ones(6, dtype=bool))
     plain, scaled = (
@@ -93,6 +94,8 @@ def test_a_factor_on_the_rates_changes_no_proof(bandwidth, utility, degree):
     ("keys", "part"),
     [
         ({"objective": lambda m: cp.Maximize(cp.sum(m.rate / (1 + m.mw)))}, "objective, maximize"),
+        ({"objective": sum_rate, "constraints": lambda m: [cp.ExpCone(0, 1, -m.log_mw[0])]}, "rules of DCP"),
+        ({"objective": sum_rate, "constraints": lambda m: [m.rate - np.inf <= 0]}, "an infinite number"),
         ({"objective": sum_rate, "constraints": lambda m: {"far": cp.prod(m.rate) >= 1}}, "far, "),
         (
             {
@@ -177,6 +180,7 @@ def test_a_seed_repeats_whatever_the_threads(monkeypatch):
     assert (again.plan, again.objective_bound) == (first.plan, first.objective_bound)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_plan_and_the_bound_so_far(ctrl_c):
     def progress(text):
         if text.startswith("exact: gap") and "100.00%" not in text:

@@ -85,7 +85,7 @@ def test_no_bound_is_below_a_plan_that_meets_the_constraints(mode, limit):
     solved, certified = [], []
     with suppress(da.InputError):
         try:
-            solved.append(da.solve(network, mode=mode, constraints=limit.constraints, gap=0))
+            solved.append(da.solve(network, mode=mode, constraints=limit.constraints, gap=0, time_limit=1))
         except da.NoPlanError as error:
             assert "has proved" not in str(error) or not plans  # noqa: PT017
     for mw in plans[:: max(1, len(plans) // 2)]:

@@ -52,8 +52,9 @@ class TimeSharing:
         self._constraints = self._linear_rows(LinearConstraints.joined(scaled.resources, side))
         for given in evaluator.nonlinear:
             if given.domain_of is None or isinstance(given.domain_of, cp.Variable):  # a cone has its domain
-                self._constraints.append(self._constraint(with_values(given.constraint)))
-                self._require(self._constraints[-1], given.name, given.constraint)
+                restated = self._constraint(with_values(given.constraint))
+                self._require(restated, given.name, given.constraint)
+                self._constraints.append(restated)
 
         objective = evaluator.objective
         self._numerator: cp.Expression | None = None
@@ -93,11 +94,13 @@ class TimeSharing:
             form.A[:, : self._z.size], form.A[:, self._z.size :], form.b, form.cones, *self._denominator
         )
 
-    def _require(self, restated: cp.Constraint, name: str, written: Any) -> None:
-        if not restated.is_dcp():
+    def _require(self, restated: cp.Constraint | None, name: str, written: Any) -> None:
+        if restated is None or not restated.is_dcp():
             fault = "does not follow the rules of DCP in rate, use, channels and mw"
         elif any(map(_is_semidefinite, nodes(restated))):
             fault = "needs a semidefinite cone"
+        elif not all(np.isfinite(abs(each.value).sum()) for each in restated.constants()):
+            fault = "has an infinite number that is not a limit on one side"
         else:
             return
         self.obstacle = self.obstacle or f"{name}, {shown(written, self._model)}, {fault}"
@@ -119,10 +122,14 @@ class TimeSharing:
             constraints.append(matrix @ self._z <= linear.limit + LINEAR_TOLERANCE)
         return constraints
 
-    def _constraint(self, constraint: cp.Constraint) -> cp.Constraint:
-        """A limit on an SINR is one on its rate, and a limit on a ratio is multiplied out."""
+    def _constraint(self, constraint: cp.Constraint) -> cp.Constraint | None:
+        """A limit on an SINR is one on its rate, and a limit on a ratio is multiplied out.
+
+        None for a cone whose arguments are no longer affine.
+        """
         if not is_comparison(constraint):
-            return with_args(constraint, [self._restate(arg) for arg in constraint.args])
+            args = [self._restate(arg) for arg in constraint.args]
+            return with_args(constraint, args) if all(arg.is_affine() for arg in args) else None
         constraint = without_infinite_limits(constraint)
         sides = [self._restate(arg) for arg in constraint.args]
         for limited, limit in ((0, 1), (1, 0)):

@@ -132,7 +132,7 @@ def test_no_plan_breaks_a_constraint(method, mode, network, rng, share, safest):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"method": "exact", "constraints": lambda m: [cp.sum(m.mw**2) <= 1]}, "convex and paper do"),
+        ({"method": "exact", "constraints": lambda m: [cp.sum(m.mw**0.5) <= 1]}, "rules of DCP"),
         ({"method": "greedy", "constraints": lambda m: [cp.sum(m.mw) >= 0.2]}, "convex and paper do"),
         ({"constraints": [1]}, "must be a function"),
         ({"constraints": lambda m: None}, "must return a list"),

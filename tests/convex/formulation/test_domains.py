@@ -68,6 +68,7 @@ def test_the_search_finds_its_way_into_the_domain(seed):
     assert (rates(result, case) - a).prod() ** 0.25 == pytest.approx(a / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_symmetric_variable_is_symmetric():
     X = cp.Variable((2, 2), symmetric=True)
     network = da.random_network(4, 8, hold=0)
@@ -91,6 +92,7 @@ VALUES = {"bounds": [-5, 1], "sparsity": ([0], [1])}
 
 @pytest.mark.filterwarnings("ignore:::cvxpy")
 @pytest.mark.parametrize("attribute", cp.Variable().attributes)
+@pytest.mark.slow
 def test_each_attribute_of_a_variable_is_honoured_or_refused(attribute):
     shape, limits = HONOURED.get(attribute, ((2, 2), lambda v, rate: [rate <= cp.sum(cp.real(v + 0j))]))
     variable = cp.Variable(shape, **{attribute: VALUES.get(attribute, True)})

@@ -7,6 +7,7 @@ it is tried on all.
 import os
 import warnings
 import zlib
+from itertools import product
 
 import cvxpy as cp
 import numpy as np
@@ -169,10 +170,12 @@ def confirmed_uses(name, argument, method):
 
 @pytest.mark.parametrize("name", ATOMS)
 def test_an_atom_gives_a_confirmed_plan_or_a_refusal(name):
+    """Each atom starts at another argument and method. The long profile takes them all."""
     plans = []
-    for argument in np.roll(list(ARGUMENTS), zlib.crc32(name.encode()) % 3):
+    ways = list(product(ARGUMENTS, ("convex", "paper")))
+    for argument, method in np.roll(ways, zlib.crc32(name.encode()) % len(ways), axis=0).tolist():
         if not any(plans) or os.environ.get("HYPOTHESIS_PROFILE") == "long":
-            plans += [confirmed_uses(name, argument, method) for method in ("convex", "paper")]
+            plans.append(confirmed_uses(name, argument, method))
     assert any(plans) != (name in REFUSED)
 
 

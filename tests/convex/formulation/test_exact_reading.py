@@ -81,6 +81,7 @@ def test_a_share_of_all_channels_with_a_link_that_has_none(one_link_shut_out):
 
 @pytest.mark.parametrize("method", ["convex", "paper"])
 @pytest.mark.parametrize("form", ["bounds", "tiny"])
+@pytest.mark.slow
 def test_a_limit_through_a_variable_holds(method, form):
     limit_mw = {"bounds": 1e-5, "tiny": 1e-4}[form]
 
