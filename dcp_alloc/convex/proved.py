@@ -164,7 +164,7 @@ def _with_bound(
     """A plan that needs the tolerance of `verify` is its own bound."""
     scaled = formulation.scaled
     value = formulation.master_value(outcome.powers(scaled))
-    bound = max(decomposition.bound(Goal.of(scaled.network, outcome.use)), value)
+    bound = float(max(decomposition.bound(Goal.of(scaled.network, outcome.use)), value))
     outcome = replace(outcome, notes=[*outcome.notes, *notes])
     if not math.isfinite(bound):
         return outcome
