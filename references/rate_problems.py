@@ -20,7 +20,7 @@ SUM, FAIR, MAX_MIN, EFFICIENCY, LEAST_POWER = NAMES = (
 
 
 def network_of(family: str, links: int, channels: int, seed: int) -> da.Network:
-    """With the paper's propagation, budget, noise and weights, in its field of 100 m, and a target of -60 dB."""
+    """With the paper's propagation, budget, noise and weights, in its field of 100 m, at -60 dB."""
     if family == "the paper's":
         return da.random_network(links, channels, seed, hold=0, min_sinr_db=-60)
     rng = np.random.default_rng(seed)

@@ -17,6 +17,8 @@ from references.power_baselines import Channel
 from tests import networks
 from tests.properties.equations import MODELS
 
+pytestmark = pytest.mark.slow
+
 each_mode = pytest.mark.parametrize("mode", ["dcp", "gp"])
 each_method = pytest.mark.parametrize("method", ["convex", "paper"])
 
@@ -100,7 +102,6 @@ def test_max_min_sinr_is_the_inverse_of_a_perron_root(method, mode):
 
 @each_mode
 @pytest.mark.parametrize("name", rates.NAMES)
-@pytest.mark.slow
 def test_each_formulation_is_near_the_best_of_a_grid(name, mode):
     network = rates.network_of("short links", 3, 2, 1)
     floor = 8.0 * (name == rates.LEAST_POWER)

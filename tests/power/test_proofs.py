@@ -11,6 +11,8 @@ from references import channel_problems
 from references import rate_problems as rates
 from tests.convex.formulation.by_link import P, least_power, sum_rate
 
+pytestmark = pytest.mark.slow
+
 LONG = rates.network_of("long links", 4, 6, 0).replace(min_sinr_db=None)
 HARD = rates.network_of("short links", 30, 4, 0).replace(min_sinr_db=None)
 HELD = da.random_network(4, 8, 0, hold=0.25)
@@ -77,7 +79,6 @@ def test_a_sum_rate_is_proved_however_it_is_written(written):
         (lambda r: -cp.sum(cp.inv_pos(r)), -1),
     ],
 )
-@pytest.mark.slow
 def test_a_factor_on_the_rates_changes_no_proof(bandwidth, utility, degree):
     network = LONG.subset(np.arange(4) < 2, np.ones(6, dtype=bool))
     plain, scaled = (
@@ -180,7 +181,6 @@ def test_a_seed_repeats_whatever_the_threads(monkeypatch):
     assert (again.plan, again.objective_bound) == (first.plan, first.objective_bound)
 
 
-@pytest.mark.slow
 def test_ctrl_c_keeps_the_plan_and_the_bound_so_far(ctrl_c):
     def progress(text):
         if text.startswith("exact: gap") and "100.00%" not in text:

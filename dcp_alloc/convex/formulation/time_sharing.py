@@ -192,7 +192,7 @@ class TimeSharing:
         return with_args(node, args)
 
     def _size_if_badly_scaled(self, amount: cp.Expression) -> float | None:
-        """The greatest factor of an affine amount, such as a rate in bit/s, that would spoil a cone's scale."""
+        """The greatest factor of an affine amount, such as a rate in bit/s, if it is far from 1."""
         if amount.is_constant() or not amount.is_affine():
             return None
         _, matrix, constant = affine_map(amount, {id(self._z)})
