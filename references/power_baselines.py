@@ -43,10 +43,10 @@ class Channel(NamedTuple):
         tx, rx = network.sender, network.receiver
         gain = 10 ** (network.gain_db[tx, rx[:, None]].transpose(2, 0, 1) / 10)
         exclusive = (tx[:, None] == rx) | (rx[:, None] == tx)
-        cross = np.where(exclusive | np.eye(len(tx), dtype=bool), 0.0, gain)
-        noise = 10 ** (network.noise_dbm[rx].T / 10)
+        cross = np.where(exclusive | np.eye(len(tx), dtype=bool), 0.0, gain).copy(order="C")  # for BLAS
+        noise = 10 ** (network.noise_dbm[rx].T.copy() / 10)
         budget = 10 ** (network.max_power_dbm[tx] / 10)
-        return cls(np.einsum("sii->si", gain), cross, noise, budget, network.weight, exclusive)
+        return cls(np.einsum("sii->si", gain).copy(), cross, noise, budget, network.weight, exclusive)
 
     def interference(self, power: Array) -> Array:
         return (self.cross @ power[..., None])[..., 0] + self.noise
@@ -192,3 +192,21 @@ def _refined(channel: Channel, utility: Utility, floor: float, start: Array) -> 
 
 def least_rate(rates: Array, power: Array) -> Array:
     return np.min(rates, axis=-1)
+
+
+def least_powers(channel: Channel, rate: float) -> Array | None:
+    """On one channel: the powers that give every link this rate, or None if the budgets allow none."""
+    per_mw = (2**rate - 1) / channel.direct[0]
+    power = np.linalg.solve(
+        np.eye(len(per_mw)) - per_mw[:, None] * channel.cross[0], per_mw * channel.noise[0]
+    )
+    return power if ((power > 0) & (power <= channel.budget)).all() else None
+
+
+def max_min_rate(channel: Channel) -> float:
+    """On one channel, by bisection. It is the optimum."""
+    low, high = 1e-9, 100.0
+    for _ in range(BISECTIONS):
+        middle = np.sqrt(low * high)
+        low, high = (low, middle) if least_powers(channel, middle) is None else (middle, high)
+    return float(low)

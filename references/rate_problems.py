@@ -19,18 +19,25 @@ SUM, FAIR, MAX_MIN, EFFICIENCY, LEAST_POWER = NAMES = (
 )
 
 
-def network_of(family: str, links: int, channels: int, seed: int) -> da.Network:
-    """With the paper's propagation, budget, noise and weights, in its field of 100 m, at -60 dB."""
+def network_of(family: str, links: int, channels: int, seed: int, side_m: float = 100.0) -> da.Network:
+    """With the paper's propagation, budget, noise and weights, at -60 dB. Its field has a side of 100 m."""
     if family == "the paper's":
         return da.random_network(links, channels, seed, hold=0, min_sinr_db=-60)
     rng = np.random.default_rng(seed)
-    senders, receivers = rng.uniform(0, 100, (2, links, 2)) @ [1, 1j]
+    senders, receivers = rng.uniform(0, side_m, (2, links, 2)) @ [1, 1j]
     if family == "short links":
         receivers = senders + rng.uniform(5, 25, links) * np.exp(2j * np.pi * rng.random(links))
     path_gain = 1e3 * np.maximum(abs(receivers[:, None] - senders), 1) ** -3.0
     H = path_gain[:, :, None] * 10 ** (rng.normal(0, 6, (links, links, channels)) / 10)
     return da.Network.from_links(
         H, rows="receivers", noise_mw=1e-7, max_power_mw=1, min_sinr_db=-60, weight=rng.uniform(1, 20, links)
+    )
+
+
+def in_a_growing_field(links: int, channels: int, seed: int) -> da.Network:
+    """Short links with no target, as dense as 15 links are in the paper's field."""
+    return network_of("short links", links, channels, seed, 100 * (links / 15) ** 0.5).replace(
+        min_sinr_db=None
     )
 
 

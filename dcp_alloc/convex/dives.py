@@ -54,6 +54,8 @@ def search_from_dives(
             math.inf if relaxed.solution.has_slack else (relaxed.solution.value - value) / relaxed.value_size
         )
 
+    if shortfall() <= enough:
+        return shortfall()
     lagrangian = run.formulation.augmented_lagrangian()
     for done, power in enumerate(
         islice(decomposition.dives(goal), MORE_DIVES if first.size <= FEW_PAIRS else 1)

@@ -41,6 +41,8 @@ class Pairs:
 
     Args:
         pinned: The free pairs have variables, which are held at x = 1, so that only the powers are left.
+        is_coupled: Otherwise (9) has no interference, which spares links² × channels terms. That is for a
+            model that is never solved: at a plan, its SINRs and rates are computed from the gains.
 
     Attributes:
         link, channel: (pairs,), the indices of each pair.
@@ -49,8 +51,15 @@ class Pairs:
     """
 
     def __init__(
-        self, scaled: Scaled, free: Mask | None = None, fixed: Mask | None = None, *, pinned: bool = False
+        self,
+        scaled: Scaled,
+        free: Mask | None = None,
+        fixed: Mask | None = None,
+        *,
+        pinned: bool = False,
+        is_coupled: bool = True,
     ) -> None:
+        self._is_coupled = is_coupled
         self.pinned = pinned
         self.scaled = scaled
         self.free = scaled.usable if free is None else free
@@ -97,7 +106,7 @@ class Pairs:
         victim = [np.arange(self.size)]
         source = [np.full(self.size, self.size)]
         factor = [self.flat(self.scaled.noise)]
-        for numbers, block in self._couplings():
+        for numbers, block in self._couplings() if self._is_coupled else ():
             rows, columns = np.nonzero(block)
             victim.append(numbers[rows])
             source.append(numbers[columns])

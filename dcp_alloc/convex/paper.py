@@ -14,10 +14,11 @@ from dcp_alloc.convex.pairs import TINY
 from dcp_alloc.convex.pipeline import Pipeline
 from dcp_alloc.convex.rounding import by_threshold, first_conflict, rounding
 from dcp_alloc.convex.stages import FAIRNESS, PRINTED_STABILITY, Stage, printed_tradeoff
-from dcp_alloc.convex.tuned import breaks_constraints, local_search
+from dcp_alloc.convex.tuned import breaks_constraints
 from dcp_alloc.model.method import Outcome
 from dcp_alloc.model.ranking import Tradeoff
 from dcp_alloc.search.greedy_rounding import greedy_rounding
+from dcp_alloc.solvers.memory import require_memory
 
 # A cap on the rounds of Algorithm 2, which takes a few.
 MAX_ROUNDS = 50
@@ -25,6 +26,7 @@ MAX_ROUNDS = 50
 
 def paper(run: Pipeline, tradeoffs: Iterable[Tradeoff]) -> Iterator[Outcome]:
     """A plan for each pair of weights δ. The two single-objective optima are found once, and serve all."""
+    require_memory(run.whole.cones, "the method convex can do without that model")
 
     @cache
     def fairest() -> Point | None:
@@ -64,7 +66,7 @@ def _rounded(run: Pipeline, stage: Stage, relaxed: Point | None) -> Outcome:
         priority = np.where(use, np.maximum(x, TINY), 0.0)
         use = greedy_rounding(scaled, black_box, priority, scaled.empty(), wanted=run.held & stage.wants_held)
     if breaks_constraints(run, use):
-        use = local_search(run).repair(use)
+        use = run.local_search().repair(use)
     run.record.add(stage.name, "rounding", use)
     reason = None if relaxed is None else "lost in rounding"
     sent = None if relaxed is None or relaxed.gamma is None else relaxed.x * np.exp(relaxed.gamma)

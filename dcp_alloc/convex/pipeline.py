@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,10 +19,14 @@ from dcp_alloc.convex.stages import Stage
 from dcp_alloc.convex.starts import START_FLOOR, uniform_start
 from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.method import Outcome
+from dcp_alloc.model.ranking import Archive
 from dcp_alloc.solvers.calls import Solvers
-from dcp_alloc.solvers.memory import require_memory
+from dcp_alloc.solvers.memory import lack_of_memory
 from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.clock import Clock
+
+if TYPE_CHECKING:
+    from dcp_alloc.search.local_search import LocalSearch
 
 # The share of a time limit that the solvers leave for rounding and local search.
 TIME_RESERVE = 0.2
@@ -63,8 +68,10 @@ class Pipeline:
         self, stage: Stage, pairs: Pairs, start: Point, settings: Settings, round: int = 1
     ) -> Point | None:
         """Algorithm 1 on a model of `pairs`, in one round of Algorithm 2. None if it finds no point."""
-        require_memory(pairs.cones)
         if self.solvers.stop_if_out_of_time(pairs.cones):
+            return None
+        if lack := lack_of_memory(pairs.cones):
+            self.solvers.note(f"{stage.name}: the convex steps were skipped, since {lack}")
             return None
         model = self.whole_model if pairs is self.whole else self.smaller_model(pairs)
         if model is None:
@@ -88,6 +95,13 @@ class Pipeline:
             return None if point is None else point.x
 
         return resolve
+
+    def local_search(self, *, for_fairness: bool = False) -> LocalSearch:
+        """A new one, which gives each plan its least powers."""
+        from dcp_alloc.search.local_search import LocalSearch  # it brings numba, which `paper` seldom needs
+
+        black_box = None if for_fairness else self.formulation.black_box_at_least_powers
+        return LocalSearch(Archive(self.scaled, black_box), self.clock, self.seed)
 
     @cached_property
     def whole_model(self) -> Model:

@@ -75,7 +75,7 @@ def min_outage_powers(scaled: Scaled, least: Floats, solver: str, clock: Clock) 
     mean = (
         worst_case if network.reliability is None else Pairs(Scaled.of(network, fade_margin=False), least > 0)
     )
-    require_memory(worst_case.cones)
+    require_memory(worst_case.cones, "give the plan its least powers, or use fewer channels")
     heard = np.maximum(mean.flat(network.heard[network.sender, network.receiver]), 1e-3)
 
     best = least

@@ -63,7 +63,7 @@ class SteppedModel(Model):
         require_targets_for_fairness(network, objective)
         self._functions = objective, constraints
         formulation = Formulation(Scaled.of(network))
-        require_memory(Pairs(formulation.scaled).cones)
+        require_memory(Pairs(formulation.scaled).cones, "solve, with the method convex, can do without it")
         if objective is not None or constraints is not None:
             formulation = UserFormulation(
                 type(self), formulation.scaled, objective, constraints, shares_leaves=True

@@ -4,10 +4,7 @@ Where the least powers are the best, it is the paper's two loops, with a better 
 a local search. Each stage is carried through to a real plan, and real plans scale the trade-off. The relaxed
 payoff table depends on the floor under β, so it would put the balance in an arbitrary place.
 
-Where the formulation gains from power, it is a search over channels, and then condensation of the powers. The
-search starts from a dive of the decomposition by channel, if that can take the formulation.
-Under strong interference the best plan switches most links off on each channel, which condensation from a
-uniform start seldom finds. Where links share channels, the powers matter most.
+Where the formulation gains from power, it is `at_best_powers`.
 """
 
 from __future__ import annotations
@@ -20,9 +17,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dcp_alloc.convex.acceleration import OMEGA, accelerated_steps
-from dcp_alloc.convex.best_powers import best_found
+from dcp_alloc.convex.at_best_powers import at_best_powers
 from dcp_alloc.convex.condensation import Settings
-from dcp_alloc.convex.dives import decomposition_for, search_from_dives
 from dcp_alloc.convex.model import Point
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.pipeline import Pipeline
@@ -32,11 +28,7 @@ from dcp_alloc.convex.starts import START_FLOOR, low_interference_start
 from dcp_alloc.model.feasibility import powers_of_valid
 from dcp_alloc.model.formulation import Formulation
 from dcp_alloc.model.method import Outcome, Request
-from dcp_alloc.model.network import has_target
-from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Archive, Payoff, Tradeoff
-from dcp_alloc.power.goal import Goal
-from dcp_alloc.power.moves import LEAST_POWER
-from dcp_alloc.power.search import PowerSearch
+from dcp_alloc.model.ranking import FAIREST, MOST_STABLE, Payoff, Tradeoff
 from dcp_alloc.search.greedy_rounding import filled, greedy_rounding, plan_from, repaired
 from dcp_alloc.support.arrays import Floats, Mask
 
@@ -44,15 +36,6 @@ if TYPE_CHECKING:
     from dcp_alloc.power.decomposition import Decomposition
     from dcp_alloc.search.local_search import LocalSearch
 
-# Of the search for fairness, where it only has to serve as many links as can be served.
-FEW_SWEEPS = 4
-# `convex` dives in networks of up to this many links² × channels, as `exact` does for this gap.
-MAX_GAINS_TO_DIVE = 200_000
-GAP_OF_DIVES = 0.005
-# The share by which a dive's plan is below the relaxation. Within the first it is not searched from, and
-# within the second no other start is.
-NEGLIGIBLE_SHORTFALL = 0.001
-SMALL_SHORTFALL = 0.01
 # A round fixes only pairs whose x is above this. The rest get another solve, if they are this many for each
 # fixed one.
 FIX_ABOVE = 0.25
@@ -74,8 +57,8 @@ BLACK_BOX_EFFORT = Effort(rounds=1, first_prunings=1, later_prunings=0)
 def tuned(run: Pipeline, request: Request, for_proof: Decomposition | None = None) -> Outcome:
     """With a decomposition `for_proof`, a plan that is well within the request's gap is not searched from."""
     if run.formulation.gains_from_power:
-        return _at_best_powers(run, request, for_proof)
-    return _at_least_powers(run, local_search(run), request)
+        return at_best_powers(run, request, for_proof)
+    return _at_least_powers(run, run.local_search(), request)
 
 
 def _at_least_powers(run: Pipeline, search: LocalSearch, request: Request) -> Outcome:
@@ -90,7 +73,7 @@ def _at_least_powers(run: Pipeline, search: LocalSearch, request: Request) -> Ou
     relaxed, use = _relaxed_and_rounded(run, search, FAIRNESS, free, start, effort.first_prunings)
     search.maximise_fairness(use)
     if _is_not_concave_in_channels(run.formulation):  # so it has many local optima, and gets a second start
-        plain = local_search(run, for_fairness=True)
+        plain = run.local_search(for_fairness=True)
         search.maximise_fairness(plain.maximise_fairness(run.scaled.empty()).use, 0)
     search.redistribute_resources()
     run.record.add(FAIRNESS.name, "local search", archive.best(FAIREST).use)
@@ -116,69 +99,6 @@ def _at_least_powers(run: Pipeline, search: LocalSearch, request: Request) -> Ou
     return run.outcome(archive.best(tradeoff, min_kept).use, relaxed)
 
 
-def _at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | None) -> Outcome:
-    tradeoff, min_kept = request.tradeoff, request.min_kept
-    scaled = run.scaled
-    plain = local_search(run)  # at the least powers, for the paper's objectives
-    search = PowerSearch(run.formulation, run.clock, run.seed)
-    lagrangian = run.formulation.augmented_lagrangian()
-    decomposition = for_proof
-    if (
-        not for_proof
-        and scaled.coupling.size <= MAX_GAINS_TO_DIVE
-        and not run.formulation.obstacle_to_a_bound
-    ):
-        decomposition = decomposition_for(run.formulation, GAP_OF_DIVES, run.clock, run.seed)
-    enough = request.gap / 2 if for_proof else NEGLIGIBLE_SHORTFALL
-
-    run.clock.report("local search: admission")
-    if request.start is not None:
-        use = plan_from(scaled, None, request.start, run.clock)
-        given = request.start_power
-        start = search.equal_shares(use) if given is None else use * (given + LEAST_POWER)
-        lagrangian = search.improve(lagrangian, start)
-    use = plain.maximise_fairness(scaled.empty(), FEW_SWEEPS).use
-    if (scaled.to_serve > use.any(axis=1)).any():
-        plain.maximise_fairness(use)
-    fairest = plain.archive.best(FAIREST)
-
-    shortfall = math.inf
-    if decomposition:
-        goal = Goal(fairest.score.served_weight, 0)
-        shortfall = search_from_dives(
-            run, search, decomposition, goal, powers_of_valid(scaled, fairest.use), enough
-        )
-    if shortfall > max(enough, SMALL_SHORTFALL):
-        run.clock.report("local search: objective")
-        use = fairest.use if has_target(scaled.network).all() else filled(scaled, None, fairest.use)
-        lagrangian = search.improve(lagrangian, search.equal_shares(use))
-    run.record.add(FAIRNESS.name, "local search", search.best() > 0, search.best())
-
-    if run.held.any() and (tradeoff[1] or search.archive.best(FAIREST).score.kept < min_kept):
-        run.clock.report("local search: trade-off")
-        plain.maximise_kept(plain.archive.best(MOST_STABLE).use)
-        most_stable = plain.archive.best(MOST_STABLE, min_kept).use
-        if not has_target(scaled.network).all():
-            most_stable = greedy_rounding(scaled, None, run.held.astype(np.float64), most_stable)
-        lagrangian = search.trade_off(lagrangian, most_stable, tradeoff, min_kept)
-        if decomposition:
-            balanced = search.best(tradeoff, min_kept)
-            goal = Goal.of(scaled.network, balanced > 0)
-            goal = goal if tradeoff[1] else goal._replace(min_kept=min(min_kept, goal.min_kept))
-            search_from_dives(run, search, decomposition, goal, balanced, enough)
-        balanced = search.best(tradeoff, min_kept)
-        run.record.add("tradeoff", "local search", balanced > 0, balanced)
-    power = best_found(run, search, lagrangian, search.best(tradeoff, min_kept))
-    return run.outcome(power > 0, power=power)
-
-
-def local_search(run: Pipeline, *, for_fairness: bool = False) -> LocalSearch:
-    from dcp_alloc.search.local_search import LocalSearch  # it brings numba, which `paper` seldom needs
-
-    black_box = None if for_fairness else run.formulation.black_box_at_least_powers
-    return LocalSearch(Archive(run.scaled, black_box), run.clock, run.seed)
-
-
 def breaks_constraints(run: Pipeline, use: Mask) -> bool:
     """At its least powers, if those are the ones that it will have."""
     is_judged = run.formulation.black_box_at_least_powers is not None
@@ -191,7 +111,7 @@ def rounded_alone(run: Pipeline, x: Floats) -> Mask:
         use = plan_from(run.scaled, run.formulation.black_box_at_least_powers, x, run.clock)
     else:
         use = _rounded(run, FAIRNESS, x, _settings(run, _effort(run).first_prunings))
-    return local_search(run).repair(use) if breaks_constraints(run, use) else use
+    return run.local_search().repair(use) if breaks_constraints(run, use) else use
 
 
 def _is_not_concave_in_channels(formulation: Formulation) -> bool:

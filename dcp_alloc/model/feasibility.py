@@ -181,6 +181,20 @@ def addable_pairs(scaled: Scaled, fixed: Mask) -> Mask:
     return free
 
 
+def within_resources(scaled: Scaled, power: Floats, worth: Floats) -> Floats:
+    """Without the pairs of least `worth` for which a resource has no room, even with no interference."""
+    power = power.copy()
+    if (resources := scaled.resources) is None:
+        return power
+    pair = resources.link, resources.channel
+    order = np.lexsort((-worth[pair], resources.row))
+    usage = resources.terms(np.where(power > 0, scaled.power_alone, 0.0))[order]
+    in_earlier_rows = np.append(0.0, np.cumsum(np.bincount(resources.row[order], usage)))
+    is_over = (np.cumsum(usage) - in_earlier_rows[resources.row[order]] > BUDGET) & (usage > 0)
+    power[resources.link[order[is_over]], resources.channel[order[is_over]]] = 0.0
+    return power
+
+
 def assignments(scaled: Scaled, power: Floats) -> list[Assignment]:
     """The rows of the plan with these powers, by link and then by channel."""
     network = scaled.network

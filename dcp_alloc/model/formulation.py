@@ -54,6 +54,16 @@ class BlackBox(Protocol):
 class AugmentedLagrangian(Protocol):
     """A formulation as one smooth function of the powers, (channels, links, plans). It never changes."""
 
+    @property
+    def is_smooth(self) -> bool:
+        """It has no `min` or `max` to smooth, and no variable of the user's. It is known once rescaled."""
+
+    def sharpened(self, factor: float) -> Self:
+        """With `min` and `max` smoothed that many times less, once it is rescaled."""
+
+    def with_margin(self, margin: float) -> Self:
+        """With inequalities that aim this share of their size inside their limits."""
+
     def rescaled(self, power: Floats) -> Self:
         """With the scales of one plan, (channels, links), and the user's variables at their best there."""
 

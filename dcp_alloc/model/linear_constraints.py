@@ -46,11 +46,11 @@ class LinearConstraints(NamedTuple):
 
     def usage(self, power: Floats) -> Floats:
         """(rows,): the left side of each constraint, for the plan `power`, (links, channels)."""
-        return self._by_row(self._terms(power))
+        return self._by_row(self.terms(power))
 
     def excess(self, power: Floats) -> Floats:
         """(rows,): how far each is beyond its limit, and 0 where it is within the tolerance."""
-        terms = self._terms(power)
+        terms = self.terms(power)
         excess = self._by_row(terms) - self.limit
         return np.where(excess > LINEAR_TOLERANCE * self._by_row(abs(terms)), excess, 0.0)
 
@@ -71,7 +71,8 @@ class LinearConstraints(NamedTuple):
         np.maximum.at(peak, keys % power.size, usage)
         return peak.reshape(power.shape)
 
-    def _terms(self, power: Floats) -> Floats:
+    def terms(self, power: Floats) -> Floats:
+        """(terms,): the value of each."""
         sent = power[self.link, self.channel]
         return np.asarray((sent > 0) * self.per_use + sent * self.per_power)
 

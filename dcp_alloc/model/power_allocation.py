@@ -9,6 +9,7 @@ import numpy as np
 
 from dcp_alloc.model.feasibility import Scaled, active_sets
 from dcp_alloc.model.network import interference_channel
+from dcp_alloc.model.radio.power_control import fixed_point
 from dcp_alloc.model.verify import success_probabilities
 from dcp_alloc.support.arrays import Floats, Ints
 from dcp_alloc.support.clock import Clock
@@ -35,8 +36,7 @@ def made_valid(scaled: Scaled, least: Floats, wanted: Floats) -> Floats:
         unit = least[links, s]
         coupling = scaled.coupling[s][np.ix_(links, links)]
         slack = np.maximum(wanted[links, s] - coupling @ wanted[links, s] - scaled.noise[links, s], 0.0)
-        system = np.eye(len(links)) - coupling * unit / unit[:, None]
-        extra[links, s] = unit * np.linalg.solve(system, slack / unit)
+        extra[links, s] = unit * fixed_point(coupling * unit / unit[:, None], slack / unit)
     # Each channel then gets the share of its extra power that all its senders and resources can afford.
     affordable = _affordable(scaled.budget_used(least), scaled.budget_used(extra))
     share = np.where(least > 0, affordable[scaled.network.sender, None], 1.0).min(axis=0)

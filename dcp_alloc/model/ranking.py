@@ -99,13 +99,16 @@ class Archive:
     """
 
     def __init__(self, scaled: Scaled, black_box: BlackBox | None = None) -> None:
-        """The empty plan is there from the start, whether or not it meets the user's constraints."""
+        """The empty plan is there from the start. If it breaks the user's constraints, any other outranks it."""
         self.network = network = scaled.network
         self.scaled = scaled
         self.black_box = black_box
         # Sums of the same terms in another order differ by far less, and different plans by far more.
         self.tolerance = 1e-11 * math.fsum(network.weight)
         self.plans = [Candidate.by_fairness(scaled.empty(), score(network, scaled.empty()))]
+        if black_box is not None:
+            is_met, _, value = black_box.judge(np.zeros(network.shape))
+            self.plans = [self.plans[0]._replace(value=(value or 0.0) if is_met else -math.inf)]
 
     def add(self, use: Mask, power: Floats | None = None) -> Candidate:
         """Keep a copy of a valid plan, unless it is dominated or breaks a user-defined constraint."""

@@ -199,9 +199,10 @@ def _targets(network: Network, s: int, power_mw: Floats) -> Iterator[Violation]:
     channel = network.channels[s]
     on_air = interference_channel(network, s, active)
     mean_db = on_air.sinr_db(power_mw[active])
-    worst_case_db = on_air.sinr_db(power_mw[active], fade_margin=True)
+    worst_case_db = mean_db
     aim = "its target"
     if network.reliability is not None:
+        worst_case_db = on_air.sinr_db(power_mw[active], fade_margin=True)
         aim += f" and its margin for a reliability of {network.reliability:g}"
     for i, sinr, worst_case in zip(active, mean_db, worst_case_db, strict=True):
         short = float(network.min_sinr_db[i]) - float(worst_case)
@@ -227,10 +228,11 @@ def _budgets(network: Network, power_mw: Floats) -> Iterator[Violation]:
 
 def _restrictions(network: Network, power_mw: Floats) -> Iterator[Violation]:
     """What the radio and the operator allow."""
-    for i, s in np.argwhere(power_mw):
+    for (i, s), power_dbm in zip(
+        np.argwhere(power_mw).tolist(), to_db(power_mw[power_mw > 0]).tolist(), strict=True
+    ):
         link = network.links[i]
         channel = network.channels[s]
-        power_dbm = float(to_db(power_mw[i, s]))
         if channel in network.avoid[i]:
             yield _on_link("avoid", link, channel, None, "the link must avoid this channel")
         off = min((abs(power_dbm - level) for level in network.power_levels_dbm or ()), default=0.0)

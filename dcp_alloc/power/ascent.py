@@ -9,7 +9,10 @@ from scipy.optimize import nnls
 
 from dcp_alloc.model.feasibility import BATCH_ENTRIES, Scaled
 from dcp_alloc.model.formulation import AugmentedLagrangian, Slopes
+from dcp_alloc.model.network import has_target
+from dcp_alloc.power.moves import LEAST_POWER
 from dcp_alloc.support.arrays import Floats, Mask
+from dcp_alloc.support.clock import Clock
 
 # Steps follow the sign of the gradient (Rprop), which needs no scale. Each power has its own step length,
 # in natural-log units, which grows while the sign stays, and shrinks when it turns.
@@ -22,20 +25,26 @@ FREE_SHORTFALL = 0.01
 SHORTFALL_PRICE = 3.0
 # A budget or a target within this factor is active.
 NEARLY = 1.01
+# A smoothed `min` has smaller slopes than this. They would lead to subnormal numbers, which are slow.
+NO_SLOPE = 1e-100
 
 # `restored` mends relative violations up to the first, until they are under the second.
 MAX_VIOLATION = 0.3
 ACCURACY = 1e-11
 MAX_NEWTON_STEPS = 8
 DIFFERENCE_STEP = 1e-7
+# It goes on this long after a time limit, since the plan may be the first that can meet the constraints.
+GRACE_SECONDS = 0.3
 
 
 class PowerAscent:
-    def __init__(self, scaled: Scaled) -> None:
+    def __init__(self, scaled: Scaled, clock: Clock) -> None:
         self._scaled = scaled
+        self._clock = clock
         sender = scaled.network.sender
-        self._same_sender = (sender[:, None] == sender).astype(np.float64)
-        self._into_others = np.ascontiguousarray(scaled.coupling.transpose(0, 2, 1))
+        self._same_sender = None if len(set(sender)) == len(sender) else (sender[:, None] == sender) * 1.0
+        self._into_others = scaled.coupling.transpose(0, 2, 1)
+        self._has_targets = has_target(scaled.network).any()
         levels = np.append(scaled.levels_mw, [] if len(scaled.levels_mw) else [0.0, np.inf])
         self._lowest = (levels[0] / scaled.budget_mw)[:, None]
         self._highest = np.minimum(levels[-1] / scaled.budget_mw, 1.0)[:, None]
@@ -49,8 +58,9 @@ class PowerAscent:
         for taken in range(steps + 1):
             needed = self._scaled.needed_power(power)
             sinr = self._scaled.target[:, None] * power / needed
-            merit, slopes = lagrangian.merit(power, sinr, with_slopes=taken < steps)
-            ratio = np.maximum(needed, self._lowest) / np.where(power > 0, power, np.inf)
+            goes_on = taken < steps and not self._clock.stop_if_expired()
+            merit, slopes = lagrangian.merit(power, sinr, with_slopes=goes_on)
+            ratio = np.maximum(needed * self._has_targets, self._lowest) / np.where(power > 0, power, np.inf)
             shortfall = np.log(np.maximum(ratio / (1 + FREE_SHORTFALL), 1.0))
             merit = merit - SHORTFALL_PRICE * shortfall.sum(axis=(0, 1))
             best = np.where(merit > best_merit, power, best)
@@ -68,7 +78,8 @@ class PowerAscent:
 
     def totals(self, power: Floats) -> Floats:
         """(links, plans): the share of its budget that each link's sender uses."""
-        return np.asarray(self._same_sender @ power.sum(axis=0))
+        by_link = power.sum(axis=0)
+        return np.asarray(by_link if self._same_sender is None else self._same_sender @ by_link)
 
     def restored(self, lagrangian: AugmentedLagrangian, power: Floats) -> Floats:
         """One plan, (channels, links), moved as little as meets the user's constraints. It may fail.
@@ -86,7 +97,7 @@ class PowerAscent:
         logs = np.log(power[used])[:, None]
         for _ in range(MAX_NEWTON_STEPS):
             residual = residuals(logs)
-            if not ACCURACY < residual.max() < MAX_VIOLATION:
+            if not ACCURACY < residual.max() < MAX_VIOLATION or self._clock.stop_if_overdue(GRACE_SECONDS):
                 break
             near = residual[:, 0] > -10 * max(residual.max(), 1e-3)
             batches = np.array_split(np.eye(len(logs)), 1 + len(logs) * power.size // BATCH_ENTRIES, axis=1)
@@ -100,8 +111,8 @@ class PowerAscent:
     def _projected(self, power: Floats) -> Floats:
         """Two steps of the Foschini–Miljanic iteration toward the targets, each within the budgets."""
         use = power > 0
-        for _ in range(2):
-            raised = np.maximum(power, self._scaled.needed_power(power))
+        for _ in range(2 if self._has_targets else 1):
+            raised = np.maximum(power, self._scaled.needed_power(power) if self._has_targets else LEAST_POWER)
             power = use * np.minimum(np.maximum(raised, self._lowest), self._highest)
             power /= np.maximum(self.totals(power), 1.0)
         return power
@@ -115,10 +126,12 @@ class PowerAscent:
             return np.asarray(by_log_sinr - power * (self._into_others @ (by_log_sinr / needed)))
 
         by_log_sinr = slopes.rate * sinr / (1 + sinr) + SHORTFALL_PRICE * falls_short
+        by_log_sinr[abs(by_log_sinr) < NO_SLOPE] = 0.0
         gradient = through_sinr(by_log_sinr) + power * slopes.power
         # A pair at its target must follow any rise of its interference, so the interferers bear its cost.
         at_target = (power < NEARLY * needed) & (gradient < 0)
-        gradient = np.where(at_target, gradient, gradient - through_sinr(gradient * at_target))
+        if self._has_targets:
+            gradient = np.where(at_target, gradient, gradient - through_sinr(gradient * at_target))
         total = self.totals(power)
         budget_price = self.totals(gradient * ~at_target) / np.maximum(total, 1 / NEARLY)
         spends_all = (NEARLY * total > 1) & (budget_price > 0)

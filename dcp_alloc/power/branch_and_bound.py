@@ -24,7 +24,7 @@ from dcp_alloc.power.channel import (
     level_below,
     log1p,
 )
-from dcp_alloc.power.coordinate_ascent import climb, copy, made_feasible
+from dcp_alloc.power.coordinate_ascent import MAX_SWEEPS, climb, copy, made_feasible
 from dcp_alloc.power.reduction import bound_by_scale, follows_slopes, meets_targets
 from dcp_alloc.power.separable import cut_off, separable_bound
 from dcp_alloc.search.compiling import compiler, inlined
@@ -77,7 +77,7 @@ def maximise(
         is_tried = not stop[0] and (link < 0 or nodes % TRIAL_PERIOD == 0)
         nodes += 1
         if is_tried and made_feasible(channel, work.point, work.scratch[0]) > value:
-            found = climb(channel, work.point, tolerance / 10, work.scratch)
+            found = climb(channel, work.point, tolerance / 10, MAX_SWEEPS, stop, work.scratch)
             if found > value:
                 value = found
                 cutoff = max(cutoff, value + LEAST_TOLERANCE * tolerance)

@@ -9,6 +9,8 @@ its target, lies within its limits, is at a level of its radio, and is in no con
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from dcp_alloc.search.compiling import compiler, inlined
 from dcp_alloc.support.arrays import Floats, Mask
 
@@ -23,13 +25,14 @@ _compiled = compiler()
 
 
 class Channel(NamedTuple):
-    """Vectors run over the links."""
+    """Vectors run over the links. For all channels at once, most fields have a further first axis."""
 
     snr: Floats  # g
     inr: Floats  # C, (senders, receivers)
     heard: Floats  # its transpose
     conflict: Mask  # (links, links)
     target: Floats  # as a ratio; 0 for none
+    has_targets: bool
     levels: Floats  # (links, levels), from the lowest up; none if power is continuous
     low: Floats  # the least power of a link that is on
     high: Floats  # its greatest; 0 if it must be off
@@ -37,6 +40,24 @@ class Channel(NamedTuple):
     rate_price: Floats  # λ, for a nat
     power_price: Floats  # μ
     reward: Floats  # ν
+
+
+def one_of(every: Channel, s: int) -> Channel:
+    return Channel(
+        every.snr[s],
+        every.inr[s],
+        every.heard[s],
+        every.conflict[s],
+        every.target,
+        every.has_targets,
+        every.levels,
+        every.low[s],
+        every.high[s],
+        every.is_required[s],
+        every.rate_price[s],
+        every.power_price[s],
+        every.reward[s],
+    )
 
 
 @inlined
@@ -72,7 +93,7 @@ def find_interference(channel: Channel, power: Floats, interference: Floats) -> 
                 interference[victim] += channel.inr[link, victim] * sent
 
 
-@_compiled
+@inlined
 def set_power(channel: Channel, power: Floats, interference: Floats, link: int, new: float) -> None:
     change = new - power[link]
     power[link] = new
@@ -109,6 +130,18 @@ def settled_value(channel: Channel, power: Floats, interference: Floats) -> floa
 def log1p(x: float) -> float:
     """The plain logarithm is twice as fast, and is accurate to 1e-13 from here on."""
     return math.log(1 + x) if x > 1e-3 else math.log1p(x) if x > 0 else 0.0
+
+
+@inlined
+def log_of_ratio(a: float, b: float) -> float:
+    """ln(a / b), to 1e-8. Unlike a call to the library, it lets a loop use vector instructions."""
+    bits = np.float64(b).view(np.int64)
+    doublings = (np.float64(a).view(np.int64) - bits + (1 << 51)) >> 52  # from the floats' exponents
+    near_a = np.int64(bits + (doublings << 52)).view(np.float64)
+    x = (a - near_a) / (a + near_a)
+    square = x * x
+    series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9))))  # of 2 artanh x
+    return float(np.int32(doublings) * math.log(2) + x * series)
 
 
 @inlined

@@ -13,7 +13,7 @@ from dcp_alloc.model.network import has_target
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.power import branch_and_bound, coordinate_ascent
 from dcp_alloc.power.box import Workspace
-from dcp_alloc.power.channel import Channel
+from dcp_alloc.power.channel import Channel, one_of
 from dcp_alloc.search.pricing import MAX_THREADS, usable_cores
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
@@ -77,19 +77,21 @@ class Pricer:
     def __init__(self, scaled: Scaled, clock: Clock) -> None:
         self._clock = clock
         usable = scaled.usable.T
-        channels, links = usable.shape
+        links = usable.shape[1]
         noise = np.where(usable, scaled.noise.T, 1.0)
-        self._snr = scaled.target / noise
+        self._snr = np.ascontiguousarray(scaled.target / noise)
         heard = usable[:, :, None] & usable[:, None]
-        self._inr = np.ascontiguousarray((heard * scaled.coupling / noise[..., None]).transpose(0, 2, 1))
+        self._heard = np.ascontiguousarray(heard * scaled.coupling / noise[..., None])
+        self._inr = np.ascontiguousarray(self._heard.transpose(0, 2, 1))
         self._target = has_target(scaled.network) * scaled.target / BUDGET
         self._levels = scaled.levels_mw / scaled.budget_mw[:, None]
         both_have_targets = np.outer(self._target, self._target) > 0
         high, overuse = _within_resources(scaled)
-        conflict = scaled.exclusive | (scaled.conflict & both_have_targets) | overuse
-        self._conflict = conflict & heard & ~np.eye(links, dtype=np.bool_)
+        conflict = scaled.exclusive | overuse
+        if both_have_targets.any():
+            conflict |= scaled.conflict & both_have_targets
+        self._conflict = np.ascontiguousarray(conflict & heard & ~np.eye(links, dtype=np.bool_))
         self.limits = Limits(np.zeros(usable.shape), high * usable, np.zeros(usable.shape, dtype=np.bool_))
-        self._threads = min(usable_cores(), MAX_THREADS, channels) if links >= MIN_LINKS_FOR_THREADS else 1
 
     def rates(self, columns: Columns) -> Floats:
         """(columns, links), in nats."""
@@ -107,13 +109,13 @@ class Pricer:
         found = Columns(starts.channel[order], np.ascontiguousarray(starts.power[order]))
         values = np.full(len(order), -np.inf)
         ends = np.searchsorted(found.channel, np.arange(len(self._snr) + 1))
+        channels = self.channels(prices, limits)
 
         def work(s: int) -> None:
             rows = slice(ends[s], ends[s + 1])
             scratch = np.empty((coordinate_ascent.ROWS, len(self._target)))
-            channel = self._channel(s, prices, limits)
             coordinate_ascent.climb_from_each(
-                channel, found.power[rows], values[rows], min_gain, self._clock.stop_flag, scratch
+                one_of(channels, s), found.power[rows], values[rows], min_gain, self._clock.stop_flag, scratch
             )
 
         self._for_each_channel(work)
@@ -127,27 +129,30 @@ class Pricer:
         Each bound is within `tolerance` of its value, unless the clock has stopped the search.
         """
         best = np.array(best, order="C")
+        channels = self.channels(prices, limits)
 
         def work(s: int) -> tuple[float, float]:
-            channel = self._channel(s, prices, limits)
             workspace = Workspace.blank(len(self._target))
             return branch_and_bound.maximise(
-                channel, best[s], float(values[s]), tolerance, self._clock.stop_flag, workspace
+                one_of(channels, s), best[s], float(values[s]), tolerance, self._clock.stop_flag, workspace
             )
 
         bounds, values = np.array(self._for_each_channel(work)).T
         return bounds, best, values
 
-    def _channel(self, s: int, prices: Prices, limits: Limits) -> Channel:
-        gains = self._snr[s], self._inr[s], self._inr[s].T, self._conflict[s], self._target, self._levels
-        varying = *(each[s] for each in limits), prices.rate[s], -prices.power[s], prices.use[s]
-        return Channel(*(np.ascontiguousarray(each) for each in (*gains, *varying)))
+    def channels(self, prices: Prices, limits: Limits) -> Channel:
+        """All of them, with copies of the prices and the limits."""
+        gains = self._snr, self._inr, self._heard, self._conflict
+        targets = self._target, bool(self._target.any())
+        varying = (np.array(each, order="C") for each in (*limits, prices.rate, -prices.power, prices.use))
+        return Channel(*gains, *targets, self._levels, *varying)
 
     def _for_each_channel(self, work: Callable[[int], Answer]) -> list[Answer]:
-        if self._threads == 1:
-            return list(map(work, range(len(self._snr))))
-        with ThreadPoolExecutor(self._threads) as pool:
-            return list(pool.map(work, range(len(self._snr))))
+        channels, links = self._snr.shape
+        if links < MIN_LINKS_FOR_THREADS or channels == 1:
+            return list(map(work, range(channels)))
+        with ThreadPoolExecutor(min(usable_cores(), MAX_THREADS)) as pool:
+            return list(pool.map(work, range(channels)))
 
 
 def _within_resources(scaled: Scaled) -> tuple[Floats, Mask]:

@@ -1,20 +1,24 @@
 """The local search for a formulation that gains from power. It values each choice of channels at good powers.
 
-A round gives each channel in turn the best of some sets of links, and then tunes all powers. On a small
-network, one set changes every link's best powers, so each candidate's powers are tuned before they are
-compared. Arguments and results are (links, channels), as shares of the budget.
+There are two kinds of round. A sweep is compiled, follows a model of the formulation, and costs as much as
+there are gains. On a small network one set of links changes every link's best powers, so there a round can
+also give each channel in turn the best of some sets, each with its powers tuned to the formulation itself.
+Arguments and results are (links, channels), as shares of the budget.
 
 The multipliers of the user's constraints improve as the search goes on, so each step takes an augmented
 Lagrangian and returns the next.
 """
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dcp_alloc.model import power_allocation
-from dcp_alloc.model.feasibility import least_powers_near, powers_of_valid
+from dcp_alloc.model.feasibility import least_powers, least_powers_near, powers_of_valid, within_resources
 from dcp_alloc.model.formulation import AugmentedLagrangian, Formulation, Slopes
 from dcp_alloc.model.ranking import (
     ADMISSION_PRICE,
@@ -26,10 +30,13 @@ from dcp_alloc.model.ranking import (
     admission_weights,
 )
 from dcp_alloc.power.ascent import PowerAscent
-from dcp_alloc.power.levels import best_levels
+from dcp_alloc.power.levels import LevelSearch
 from dcp_alloc.power.moves import OperatingPoint, PowerMoves
 from dcp_alloc.support.arrays import Floats, Ints, Mask
 from dcp_alloc.support.clock import Clock
+
+if TYPE_CHECKING:
+    from dcp_alloc.power.sweeps import Sweeps
 
 # Prices, in what the objective gains when all its quantities double.
 PAIR_PRICE = TIE_BREAK_PRICE / 2  # paid for each pair, so that none stays for nothing
@@ -50,6 +57,29 @@ RANDOM_STARTS = 30  # for the powers of given channels
 # A channel that did not change in one round is tried in the next with at least this chance.
 LEAST_SHARE_REVISITED = 0.25
 
+# A network with more pairs or links has only sweeps, since the other rounds grow as pairs² and as links⁴.
+MAX_SMALL_PAIRS = 2000
+MAX_SMALL_LINKS = 50
+# Of sweeps, for a formulation that is linear in the rates, and for any other.
+LINEAR_SWEEPS = 8
+MAX_SWEEPS = 16
+# They stop once two in a row gain less than this.
+MIN_SWEEP_GAIN = 1e-4
+# After each sweep, unless the formulation is linear in the rates.
+STEPS_PER_SWEEP = 20
+# A large network meets its constraints by aiming inside them, by a margin that falls once a plan meets them.
+FIRST_MARGIN = 0.03
+MARGIN_FALL = 3.0
+MAX_MARGIN = 0.3
+# Its powers are finished in this many ascents. `min` and `max` get this much sharper for each.
+FINISHING_ASCENTS = 4
+SHARPENING = 3.0
+# A plan is stationary if an ascent gains less than this, and no limit is within the second share of binding.
+STATIONARY_GAIN = 1e-3
+NEARLY_BINDING = 0.01
+# For a radio's levels, powers are multiplied by each of these, and then rounded down.
+ROUNDING_FACTORS = (1.02, 1.4)
+
 
 class Merit(NamedTuple):
     """What a round maximises."""
@@ -65,6 +95,7 @@ class PowerSearch:
 
     Attributes:
         visited: The valid plans so far, whether or not they meet the user's constraints.
+        is_small: The network is small enough for both kinds of round.
     """
 
     def __init__(self, formulation: Formulation, clock: Clock, seed: int) -> None:
@@ -76,10 +107,11 @@ class PowerSearch:
         self._least = np.zeros(scaled.network.shape)  # the least powers of a valid plan near the present one
         self._clock = clock
         self._rng = np.random.default_rng(seed)
-        self._ascent = PowerAscent(scaled)
+        self._ascent = PowerAscent(scaled, clock)
         self._moves = PowerMoves(scaled, self._rng)
         self._admission_price = ADMISSION_PRICE * admission_weights(scaled.network)
         self._effort = min(1.0, FULL_EFFORT_PAIRS / scaled.noise.size)
+        self.is_small = scaled.noise.size <= MAX_SMALL_PAIRS and len(scaled.noise) <= MAX_SMALL_LINKS
 
     def best(self, tradeoff: Tradeoff = FAIREST, min_kept: int = 0) -> Floats:
         """By the ranking. If no plan has met the user's constraints, it is the last one."""
@@ -90,6 +122,17 @@ class PowerSearch:
         """Of each sender's budget."""
         pairs_of_sender = self._scaled.budget_used(use.astype(np.float64))[self._scaled.network.sender]
         return np.asarray(use / np.maximum(pairs_of_sender, 1)[:, None])
+
+    def spread(self, use: Mask) -> Mask:
+        """A valid plan, with each link that has no target on about as many more channels as it may have."""
+        scaled = self._scaled
+        rank = self._rng.random(use.shape) * (scaled.usable & ~scaled.to_serve[:, None])
+        rank[use] = 2.0
+        for s, of_channel in enumerate(rank.T):
+            rank[(scaled.exclusive * of_channel).max(axis=1) > of_channel, s] = 0.0
+        rank[np.argsort(np.argsort(-rank, axis=1), axis=1) >= scaled.network.max_channels[:, None]] = 0.0
+        more = within_resources(scaled, rank, rank) > 0
+        return use if least_powers(scaled, more) is None else more
 
     def on_channels(
         self, lagrangian: AugmentedLagrangian, guess: Floats
@@ -115,6 +158,8 @@ class PowerSearch:
         rounds: int = MAX_ROUNDS,
     ) -> AugmentedLagrangian:
         """The channels of `start` must be valid. Served weight comes first, after `min_kept`."""
+        if not self.is_small:
+            return self.sweep(lagrangian, start, kept_price, min_kept, rounds)[0]
         lagrangian = _updated(lagrangian, start.T)
         is_feasible = self.record(lagrangian, start)
         power = self._tuned(lagrangian, start.T)
@@ -132,6 +177,93 @@ class PowerSearch:
             if self._clock.stop_if_expired() or (is_feasible and abs(new - old) < MIN_GAIN):
                 break
         return lagrangian
+
+    def sweep(
+        self,
+        lagrangian: AugmentedLagrangian,
+        start: Floats,
+        kept_price: float = TIE_BREAK_PRICE,
+        min_kept: int = 0,
+        rounds: int = MAX_SWEEPS,
+        *,
+        on_levels: bool = False,
+    ) -> tuple[AugmentedLagrangian, float]:
+        """As `improve`, by sweeps alone. It also returns the α of the model at the last plan."""
+        from dcp_alloc.power.sweeps import Sweep
+
+        is_constrained = self._black_box.has_constraints
+        margin = FIRST_MARGIN
+        power = start.T
+        lagrangian = _updated(lagrangian.with_margin(margin * is_constrained), power)
+        if is_constrained or not (lagrangian.is_smooth or on_levels):
+            self.record(lagrangian, start)
+        reward = kept_price * self._scaled.network.held.T - PAIR_PRICE
+        sweep = Sweep(np.zeros(len(start)), on_levels)
+        least_alpha = 0.0
+        gains = []
+        while sweep.number < rounds and not self._clock.stop_if_expired():
+            merit = Merit(lagrangian, kept_price, min_kept, may_evict=False)
+            at = self._operating_point(merit, power)
+            sweep = sweep._replace(alpha=max(least_alpha, self._sweeps.fitted_alpha(lagrangian, at)))
+            is_linear = not sweep.alpha and not is_constrained
+            plans, sweep = self._sweeps.plans(at, sweep, reward, min_kept)
+            before, power = power, self._best_of(merit, at, plans, 0).power
+            if not (is_linear or on_levels):
+                if power is before:  # the model is too bold, or the budgets need other powers
+                    least_alpha = 2 * least_alpha + 1
+                power = self._tuned(lagrangian, power, STEPS_PER_SWEEP)
+            gains.append(np.diff(self._scored(merit, np.dstack([before, power]), 0)[1]).item())
+            lagrangian = _updated(lagrangian, power)
+            if is_constrained:
+                margin = _next_margin(margin, is_met=self.record(lagrangian, power.T))
+                lagrangian = lagrangian.with_margin(margin)
+            is_settled = max(gains[-2:]) < MIN_SWEEP_GAIN and margin <= FIRST_MARGIN
+            if (is_settled and len(gains) > 2) or (is_linear and sweep.number >= LINEAR_SWEEPS):
+                break
+        self.record(lagrangian, power.T)
+        return lagrangian.with_margin(0.0), sweep.alpha
+
+    def finished(self, lagrangian: AugmentedLagrangian, start: Floats) -> tuple[list[Floats], bool]:
+        """Valid powers on the same channels, from some ascents; and whether the last are stationary."""
+        power = start.T
+        margin = FIRST_MARGIN / MARGIN_FALL
+        found = []
+        for _ in range(FINISHING_ASCENTS):
+            if self._clock.stop_if_expired():
+                break
+            lagrangian = _updated(lagrangian.with_margin(margin).sharpened(SHARPENING), power)
+            before, power = power, self._tuned(lagrangian, power)
+            found.append(self.valid(lagrangian, power.T))
+            margin = _next_margin(margin, is_met=self._black_box.judge(found[-1]).is_met)
+            _, (old, new) = self._ascent.ascend(lagrangian, np.dstack([before, power]), 0)
+            if lagrangian.is_smooth and new - old < STATIONARY_GAIN and not self._binds(lagrangian, power):
+                return found, True
+        return found, False
+
+    def on_levels(
+        self,
+        lagrangian: AugmentedLagrangian,
+        start: Floats,
+        min_kept: int = 0,
+        *,
+        may_change_channels: bool = True,
+    ) -> list[Floats]:
+        """Search from a valid plan, among the radio's levels if it has any. Returns the plans that it adds."""
+        scaled = self._scaled
+        if not len(scaled.levels_mw):
+            return []
+        starts = [start]
+        if may_change_channels:
+            self.sweep(lagrangian, start, min_kept=min_kept, on_levels=True)
+            starts += self.visited[-1:]
+        required = (start > 0) & (not may_change_channels)
+        allowed = scaled.usable if may_change_channels else required
+        search = LevelSearch(scaled, self._black_box.near(start), required, allowed, min_kept, self._rng)
+        found = search.plans(starts, self._clock)
+        for power in found:
+            self.visited.append(power)
+            self.archive.add(power > 0, power)
+        return found
 
     def trade_off(
         self, lagrangian: AugmentedLagrangian, most_stable: Mask, tradeoff: Tradeoff, min_kept: int
@@ -160,10 +292,13 @@ class PowerSearch:
         scaled = self._scaled
         least = powers_of_valid(scaled, wanted > 0)
         if len(scaled.levels_mw):
-            near = self._black_box.near(wanted)
-            return best_levels(scaled, near, least, wanted, self._effort, self._rng, self._clock)
+            roundings = np.array(
+                [power_allocation.on_levels(scaled, least, k * wanted) for k in ROUNDING_FACTORS]
+            )
+            violation, value = self._black_box.near(wanted).guide(roundings)
+            return np.asarray(roundings[np.lexsort((-value, violation))[0]])
         power = power_allocation.made_valid(scaled, least, wanted)
-        if not power.any() or self._black_box.judge(power).is_met:
+        if not (power.any() and self.is_small) or self._black_box.judge(power).is_met:
             return power
         return power_allocation.made_valid(scaled, least, self._ascent.restored(lagrangian, power.T).T)
 
@@ -188,8 +323,20 @@ class PowerSearch:
             lagrangian = self.improve(lagrangian, self.best(FAIREST, min_kept), kept_price, min_kept, 1)
         return self.improve(lagrangian, self.best(FAIREST, min_kept), TIE_BREAK_PRICE, min_kept, rounds)
 
-    def _tuned(self, lagrangian: AugmentedLagrangian, power: Floats) -> Floats:
-        steps = 0 if self._clock.stop_if_expired() else FULL_STEPS
+    @cached_property
+    def _sweeps(self) -> Sweeps:
+        from dcp_alloc.power.sweeps import Sweeps  # it brings numba, which `paper` seldom needs
+
+        return Sweeps(self._scaled, self._rng, self._clock)
+
+    def _binds(self, lagrangian: AugmentedLagrangian, power: Floats) -> bool:
+        """A target or one of the user's constraints. The ascent follows those only roughly."""
+        plan = power[..., None]
+        is_at_target = (plan > 0) & ((1 - NEARLY_BINDING) * plan < self._scaled.needed_power(plan))
+        is_at_limit = lagrangian.residuals(plan) > -NEARLY_BINDING
+        return bool(is_at_target[:, self._scaled.to_serve].any() or is_at_limit.any())
+
+    def _tuned(self, lagrangian: AugmentedLagrangian, power: Floats, steps: int = FULL_STEPS) -> Floats:
         return self._ascent.ascend(lagrangian, power[..., None], steps)[0][..., 0]
 
     def _round(self, merit: Merit, power: Floats, channels: Ints) -> Floats:
@@ -238,3 +385,7 @@ class PowerSearch:
 
 def _updated(lagrangian: AugmentedLagrangian, power: Floats) -> AugmentedLagrangian:
     return lagrangian.rescaled(power).with_next_multipliers(power)
+
+
+def _next_margin(margin: float, *, is_met: bool) -> float:
+    return margin / MARGIN_FALL if is_met else min(2 * margin, MAX_MARGIN)

@@ -218,7 +218,7 @@ def stages(result: Result) -> Section:
                     f"{mark.fairness:.3f}",
                     *(["" if mark.objective is None else f"{mark.objective:.6g}"] if has_objective else []),
                     f"{round(mark.kept, 1):g}",
-                    "" if mark.after in ("local search", "diving") else str(solves),
+                    str(solves) if mark.after in ("relaxation", "rounding", "condensation") else "",
                     f"{mark.seconds:.2f}",
                 )
             )

@@ -74,9 +74,14 @@ event.register("numba:compiler_lock", _OffTheClock(None))
 event.register("numba:compile", _OffTheClock("compiling the search; this happens once after installing"))
 
 
-def compiler(*inputs: ModuleType | float) -> Callable[[Kernel], Kernel]:
+def compiler(*inputs: ModuleType | float, reorders: bool = False) -> Callable[[Kernel], Kernel]:
     """A decorator for kernels. numba notices a change to their own file, but not to the other `inputs`: the
-    modules whose tuples they index or whose kernels they call, and the constants that they import."""
+    modules whose tuples they index or whose kernels they call, and the constants that they import.
+
+    Args:
+        reorders: Sums may be taken in any order, so that loops use vector instructions. No proof may rest on it.
+    """
+    fastmath = {"reassoc", "contract"} if reorders else False
     digest = hashlib.sha256()
     for each in inputs:
         if isinstance(each, ModuleType):
@@ -86,7 +91,7 @@ def compiler(*inputs: ModuleType | float) -> Callable[[Kernel], Kernel]:
 
     def compiled(function: Kernel) -> Kernel:
         function.__qualname__ += f"_{digest.hexdigest()[:10]}"  # the name of its cache files
-        kernel = numba.njit(nogil=True, error_model="numpy", **_faster_options())(function)
+        kernel = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, **_faster_options())(function)
         with suppress(RuntimeError):  # no folder for the cache is writable
             _cache_tolerantly(kernel)
         return cast(Kernel, kernel)

@@ -11,15 +11,21 @@ from dcp_alloc.support.errors import InputError
 BYTES_PER_CONE = 9_000
 
 
-def require_memory(cones: int) -> None:
-    """Refuse a model that would not fit, since running out ends the process with no message."""
+def lack_of_memory(cones: int) -> str | None:
+    """Why a model would not fit, if it would not. Running out ends the process with no message."""
     needed = BYTES_PER_CONE * cones
     free = free_bytes()
-    if needed > free:
-        raise InputError(
-            f"the convex model has {cones:,} exponential cones and needs about {needed / 1e9:.1f} GB, "
-            f"but {free / 1e9:.1f} GB is free; use the method exact or greedy, or fewer channels"
-        )
+    if needed <= free:
+        return None
+    return (
+        f"the convex model has {cones:,} exponential cones and needs about {needed / 1e9:.1f} GB, "
+        f"but {free / 1e9:.1f} GB is free"
+    )
+
+
+def require_memory(cones: int, remedy: str) -> None:
+    if lack := lack_of_memory(cones):
+        raise InputError(f"{lack}; {remedy}")
 
 
 def free_bytes() -> float:

@@ -56,6 +56,9 @@ class Lagrangian:
     penalties: dict[UserConstraint, Penalty]
     scale: float = 1.0
     own: OwnValues = NO_VARIABLES
+    margin: float = 0.0
+    smoothing: float = SMOOTHING
+    is_smooth: bool = False
 
     @classmethod
     def of(cls, given: PlanEvaluator) -> Lagrangian:
@@ -83,9 +86,21 @@ class Lagrangian:
         for given, penalty in self.penalties.items():
             size = plan.measured(given.residual.size)
             penalties[given] = penalty._replace(size=np.maximum(size, LEAST_SIZE * size.max() or 1.0))
-        smoothed = self.vectorised.smoothed(temperatures(evaluator, once, moves, SMOOTHING))
-        scale = sense / change if 0 < change < np.inf else sense
-        return replace(self, vectorised=smoothed, penalties=penalties, scale=scale, own=plan.own)
+        of_extremes = temperatures(evaluator, once, moves, self.smoothing)
+        return replace(
+            self,
+            vectorised=self.vectorised.smoothed(of_extremes),
+            penalties=penalties,
+            scale=sense / change if 0 < change < np.inf else sense,
+            own=plan.own,
+            is_smooth=not of_extremes and not evaluator.own,
+        )
+
+    def sharpened(self, factor: float) -> Lagrangian:
+        return replace(self, smoothing=self.smoothing / factor)
+
+    def with_margin(self, margin: float) -> Lagrangian:
+        return replace(self, margin=margin)
 
     def with_next_multipliers(self, power: Floats) -> Lagrangian:
         plan = self._at(power[..., None])
@@ -98,7 +113,9 @@ class Lagrangian:
         if dual := self.own.duals.get(id(given.constraint)):
             # The variables stay as they are for now, so room for better values is rewarded.
             multiplier = dual * abs(self.scale) * size
-            return penalty._replace(multiplier=multiplier, stiffness=float(np.mean(multiplier)) / SMOOTHING)
+            return penalty._replace(
+                multiplier=multiplier, stiffness=float(np.mean(multiplier)) / self.smoothing
+            )
         multiplier = self._next_multiplier(given, self._excess(given, plan, dict(plan.values)) / size)
         violation = float(plan.measured(given.residual.excess).max() / np.max(size))
         is_stalled = violation > max(last_violation / 2, NEGLIGIBLE_VIOLATION)
@@ -173,7 +190,8 @@ class Lagrangian:
 
     def _next_multiplier(self, given: UserConstraint, excess: Floats) -> Floats:
         penalty = self.penalties[given]
-        multiplier = np.asarray(penalty.multiplier + penalty.stiffness * np.clip(excess, -1e6, 1e6))
+        margin = 0.0 if _is_equality(given) or given.domain_of is not None else self.margin
+        multiplier = np.asarray(penalty.multiplier + penalty.stiffness * np.clip(excess + margin, -1e6, 1e6))
         return multiplier if _is_equality(given) else np.maximum(multiplier, 0.0)
 
 

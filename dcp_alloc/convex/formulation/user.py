@@ -54,7 +54,8 @@ class UserFormulation(Formulation):
         shares_leaves: bool = False,
     ) -> None:
         # A model needs a pair. With none in range only the empty plan is valid, which any pairs can judge.
-        pairs = Pairs(scaled, scaled.usable if scaled.usable.any() else np.ones_like(scaled.usable))
+        in_range = scaled.usable if scaled.usable.any() else np.ones_like(scaled.usable)
+        pairs = Pairs(scaled, in_range, is_coupled=False)
         model = model_on(kind, pairs)
         given_objective = functions.given_objective(objective, model)
         written = functions.given_constraints(constraints, model)

@@ -17,6 +17,9 @@ from dcp_alloc.support.arrays import Floats, Ints, Mask, frozen
 
 # A whole budget. A link that needs exactly its budget must not be lost to floating-point rounding.
 BUDGET = 1.0 + 1e-9
+# Where no row of F sums to more than this, so many terms of its Neumann series leave only a rounding error.
+WEAK_COUPLING = 1e-4
+NEUMANN_TERMS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +75,7 @@ class PowerControl:
         noise[infeasible] = 1.0
         coupling = self.coupling[channels[:, None, None], *block] * noise[:, None, :] / noise[:, :, None]
         try:
-            factor = np.linalg.solve(np.eye(members.shape[1]) - coupling, np.ones((*members.shape, 1)))[
-                ..., 0
-            ]
+            factor = fixed_point(coupling, np.ones(members.shape))
         except np.linalg.LinAlgError:  # some F has a spectral radius of exactly 1
             return power
         # Where a positive solution exists every factor is at least 1, so one half is a safe test of sign.
@@ -115,3 +116,17 @@ class PowerControl:
                 rising = ~failed & (required_i > power_i)
                 i, j, power_i = i[rising], j[rising], required_i[rising]
         return conflict
+
+
+def fixed_point(coupling: Floats, offset: Floats) -> Floats:
+    """The solution of p = F p + offset, for one F or for a stack of them.
+
+    Links with no target are so weakly coupled that a few terms of the Neumann series are exact. That costs
+    links², where a factorisation costs links³.
+    """
+    if coupling.sum(axis=-1).max(initial=0.0) > WEAK_COUPLING:
+        return np.asarray(np.linalg.solve(np.eye(offset.shape[-1]) - coupling, offset[..., None])[..., 0])
+    power = offset
+    for _ in range(NEUMANN_TERMS):
+        power = offset + (coupling @ power[..., None])[..., 0]
+    return power

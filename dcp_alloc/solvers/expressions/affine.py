@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.binary_operators import BinaryOperator, DivExpression
+from cvxpy.atoms.affine.binary_operators import BinaryOperator, DivExpression, MulExpression
 from cvxpy.atoms.affine.hstack import Hstack
 from cvxpy.atoms.affine.index import index, special_index
 from cvxpy.atoms.affine.promote import Promote
@@ -126,6 +126,9 @@ def _applied(atom: cp.Expression, matrices: list[sparse.csr_array]) -> sparse.cs
         ((arg, matrix),) = varying
         factor = flat(evaluate(atom, {id(arg): np.ones(arg.shape)}))
         return sparse.csr_array(sparse.diags_array(factor) @ _broadcast(arg, matrix, atom.shape))
+    if kind is MulExpression and is_fixed(atom.args[0]) and atom.args[1].ndim == 1:
+        factor = atom.args[0].value
+        return sparse.csr_array(sparse.csr_array(factor.reshape(atom.size, -1)) @ matrices[1])
     stand_ins = [cp.Variable(arg.shape, value=np.ones(arg.shape)) for arg, _ in varying]
     unused = iter(stand_ins)
     gradient = atom.copy([arg if is_fixed(arg) else next(unused) for arg in atom.args]).grad
