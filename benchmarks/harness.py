@@ -4,7 +4,10 @@ import multiprocessing
 import os
 import re
 import resource
+import signal
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from multiprocessing.connection import Connection
@@ -31,6 +34,8 @@ NAMES = (
     "formulations",
     "rates",
     "rate_proofs",
+    "many_links",
+    "levels",
     "solvers",
     "sizes",
     "startup",
@@ -70,6 +75,21 @@ def _child(
     # Not getrusage, whose peak is inherited from the parent.
     peak_kb = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
     pipe.send(row | {"peak_mb": round(int(peak_kb) * 1024 / 1e6)})
+
+
+def after_ctrl_c(work: Callable[[], object], delay: float) -> float:
+    """The seconds from Ctrl-C to an answer that carries a result. They are 0 if the work ends before it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
+    started = time.perf_counter()
+    timer.start()
+    try:
+        work()
+    except da.Interrupted:
+        return time.perf_counter() - started - delay
+    finally:
+        timer.cancel()
+    return 0.0
 
 
 def network(name: str) -> da.Network:

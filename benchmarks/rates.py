@@ -1,6 +1,5 @@
-"""Objectives of rate: against WMMSE and SCALE, against a search over a grid of powers, and their cost."""
+"""Objectives of rate: against WMMSE and SCALE, and against a search over a grid of powers."""
 
-import time
 from collections.abc import Iterator
 from itertools import product
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
-from benchmarks.harness import Row, isolated, shown
+from benchmarks.harness import Row, shown
 from references import power_baselines as baselines
 from references.power_baselines import Channel
 from references.rate_problems import (
@@ -26,10 +25,6 @@ from references.rate_problems import (
 
 SEEDS = 10
 SIZES = ((8, 20), (15, 60))
-GROWTH = ((8, 20), (15, 60), (30, 64), (50, 64))
-TIMED_SEEDS = 3
-# Time is compared with a short run of WMMSE, and quality with a long one.
-TIMED_ITERATIONS = 300
 # The floor on each rate, as a share of the best max-min rate.
 FLOOR_SHARE = 0.5
 
@@ -60,20 +55,6 @@ def against_the_grid(family: str, channels: int, seed: int) -> Iterator[Row]:
         yield {"name": name, "ratio": ratio, "share": min(ratio, 1.0)}  # the better of the two is the optimum
 
 
-def cost(family: str, size: tuple[int, int], seed: int) -> Row:
-    small = network_of(family, 3, 3, 0)
-    da.solve(small, "convex", **formulation(SUM, small))  # so that no library's first call is timed
-    network = network_of(family, *size, seed).replace(min_sinr_db=None)
-    channel = Channel.of(network)
-    started = time.perf_counter()
-    baselines.wmmse(channel, baselines.equal_powers(channel), fair=False, iterations=TIMED_ITERATIONS)
-    wmmse_seconds = time.perf_counter() - started
-    return {
-        "seconds": da.solve(network, "convex", **formulation(SUM, network)).seconds,
-        "wmmse_seconds": wmmse_seconds,
-    }
-
-
 def measure() -> Iterator[Row]:
     for name, family, size, seed in product((SUM, FAIR), FAMILIES, SIZES, range(SEEDS)):
         head = {
@@ -87,9 +68,6 @@ def measure() -> Iterator[Row]:
     for family, channels, seed in product(FAMILIES[:2], baselines.GRIDS, range(SEEDS // 2)):
         head = {"part": "grid", "family": family, "size": f"4 × {channels}", "seed": seed}
         yield from (head | row for row in against_the_grid(family, channels, seed))
-    for size, family, seed in product(GROWTH, FAMILIES, range(TIMED_SEEDS)):
-        head = {"part": "cost", "family": family, "size": "{} × {}".format(*size), "seed": seed}
-        yield head | isolated(cost, family, size, seed)
 
 
 def report(results: pd.DataFrame) -> dict[str, list[Row]]:
@@ -116,15 +94,4 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
         }
         for name, runs in parts["grid"].groupby("name", sort=False)
     ]
-    costs = [
-        {
-            "size": size,
-            "networks": family,
-            "seconds": shown(runs["seconds"].mean(), ".2f"),
-            "WMMSE (s)": shown(runs["wmmse_seconds"].mean(), ".2f"),
-            "times WMMSE": shown(runs["seconds"].sum() / runs["wmmse_seconds"].sum(), ".1f"),
-            "MB": shown(runs["peak_mb"].max(), ".0f"),
-        }
-        for (size, family), runs in parts["cost"].groupby(["size", "family"], sort=False)
-    ]
-    return {"rates": compared, "grid of powers": grid, "cost of rates": costs}
+    return {"rates": compared, "grid of powers": grid}

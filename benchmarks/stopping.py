@@ -1,9 +1,6 @@
 """How soon `schedule` returns on large sites, after its time limit and after Ctrl-C."""
 
-import os
-import signal
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
-from benchmarks.harness import Row, isolated
+from benchmarks.harness import Row, after_ctrl_c, isolated
 
 # Nodes, the side of their field in metres, and channels.
 SITES = ((500, 60, 16), (500, 400, 16), (500, 400, 1), (2000, 800, 16), (2000, 120, 16))
@@ -32,20 +29,9 @@ def stopped(nodes: int, side_m: float, channels: int) -> Row:
         started = time.perf_counter()
         result = da.schedule(network, time_limit=limit)
         row |= {f"seconds_{limit}": time.perf_counter() - started, f"served_{limit}": len(result.rates)}
-    return row | {"after_ctrl_c": max(_after_ctrl_c(network, delay) for delay in CTRL_C_AFTER)}
-
-
-def _after_ctrl_c(network: da.Network, delay: float) -> float:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
-    started = time.perf_counter()
-    timer.start()
-    try:
-        da.schedule(network)
-    except da.Interrupted:
-        return time.perf_counter() - started - delay
-    timer.cancel()
-    return 0.0
+    return row | {
+        "after_ctrl_c": max(after_ctrl_c(lambda: da.schedule(network), delay) for delay in CTRL_C_AFTER)
+    }
 
 
 def measure() -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""WMMSE, SCALE, and a search over a grid of powers. They work on raw gains, and share no code with dcp_alloc.
+"""WMMSE, SCALE, water-filling, and searches over grids. They share no code with dcp_alloc.
 
 Powers are (channels, links), in mW. Every link must have a sender of its own.
 """
@@ -16,6 +16,7 @@ SCALE_ITERATIONS = 1_000
 # SCALE tightens its bound after this many fixed-point iterations.
 INNER_ITERATIONS = 5
 BISECTIONS = 30
+WATER_FILLINGS = 300
 # Neither method knows half duplex. So such links hear each other at these multiples of their own gain, the
 # weaker of any two is then switched off, and the method runs again. The best of these runs counts.
 SELF_INTERFERENCE = (1.0, 1e2, 1e4)
@@ -200,13 +201,43 @@ def least_powers(channel: Channel, rate: float) -> Array | None:
     power = np.linalg.solve(
         np.eye(len(per_mw)) - per_mw[:, None] * channel.cross[0], per_mw * channel.noise[0]
     )
-    return power if ((power > 0) & (power <= channel.budget)).all() else None
+    return power[None] if ((power > 0) & (power <= channel.budget)).all() else None
+
+
+def iterative_water_filling(channel: Channel, rate: float) -> Array | None:
+    """Yu, Ginis and Cioffi (2002): each link takes the least power that gives it this rate, if any does.
+
+    On one channel its limit is the optimum, which is found directly.
+    """
+    if len(channel.direct) == 1:
+        return least_powers(channel, rate)
+    power = np.zeros(channel.direct.shape)
+    used = np.arange(1, len(power) + 1)[:, None]
+    for _ in range(WATER_FILLINGS):
+        floor = channel.interference(power) / channel.direct
+        level = np.exp2(((rate + np.sort(np.log2(floor), axis=0).cumsum(axis=0)) / used).min(axis=0))
+        power = (power + np.maximum(level - floor, 0.0)) / 2  # all links move at once, so each goes half way
+        if (power.sum(axis=0) > channel.budget).any():
+            return None
+    return power if channel.rates(power).min() > 0.999 * rate else None
 
 
 def max_min_rate(channel: Channel) -> float:
-    """On one channel, by bisection. It is the optimum."""
-    low, high = 1e-9, 100.0
-    for _ in range(BISECTIONS):
+    """The greatest rate that iterative water-filling gives every link, by bisection."""
+    low, high = 1e-6, 1e4
+    while high > 1.0001 * low:
         middle = np.sqrt(low * high)
-        low, high = (low, middle) if least_powers(channel, middle) is None else (middle, high)
+        low, high = (low, middle) if iterative_water_filling(channel, middle) is None else (middle, high)
     return float(low)
+
+
+def every_choice_of_levels(channel: Channel, levels_mw: Array, min_sinr: float = 0.0) -> tuple[Array, Array]:
+    """The rates and the total powers of each valid plan on a radio's levels, as (plans, links)."""
+    channels, links = channel.direct.shape
+    of_a_link = np.array(list(product(np.append(0, levels_mw), repeat=channels)))
+    choices = [of_a_link[of_a_link.sum(axis=1) <= budget * (1 + 1e-9)] for budget in channel.budget]
+    chosen = np.indices([len(each) for each in choices]).reshape(links, -1)
+    power = np.stack([each[which] for each, which in zip(choices, chosen, strict=True)], axis=-1)
+    sinr = channel.direct * power / channel.interference(power)
+    is_valid = ((power == 0) | (sinr >= min_sinr)).all(axis=(1, 2))
+    return np.log2(1 + sinr[is_valid]).sum(axis=1), power[is_valid].sum(axis=1)

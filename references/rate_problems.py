@@ -4,6 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse import csr_array
 
 import dcp_alloc as da
 from references import power_baselines as baselines
@@ -17,6 +18,8 @@ SUM, FAIR, MAX_MIN, EFFICIENCY, LEAST_POWER = NAMES = (
     "energy efficiency",
     "least power under floors",
 )
+# The decomposition by channel cannot take this one.
+EFFICIENCIES = "sum of energy efficiencies"
 
 
 def network_of(family: str, links: int, channels: int, seed: int, side_m: float = 100.0) -> da.Network:
@@ -48,8 +51,13 @@ def formulation(name: str, network: da.Network, floor: float = 0.0) -> dict[str,
         MAX_MIN: lambda m: cp.Maximize(cp.min(m.rate)),
         EFFICIENCY: lambda m: cp.Maximize(cp.sum(m.rate) / (CIRCUIT_MW + cp.sum(m.mw))),
         LEAST_POWER: lambda m: cp.Minimize(cp.sum(m.mw)),
+        EFFICIENCIES: lambda m: cp.Maximize(cp.sum(m.rate / (CIRCUIT_MW + _pairs_of_each_link(m) @ m.mw))),
     }
     return {"objective": objectives[name], "constraints": (lambda m: [m.rate >= floor]) if floor else None}
+
+
+def _pairs_of_each_link(m: Any) -> csr_array:
+    return csr_array((np.ones(len(m.link)), (m.link, np.arange(len(m.link)))))
 
 
 def utility(name: str, weight: np.ndarray) -> baselines.Utility:
@@ -60,6 +68,7 @@ def utility(name: str, weight: np.ndarray) -> baselines.Utility:
         MAX_MIN: baselines.least_rate,
         EFFICIENCY: lambda rates, mw: rates.sum(axis=-1) / (CIRCUIT_MW + mw.sum(axis=-1)),
         LEAST_POWER: lambda rates, mw: -np.log(mw.sum(axis=-1) + 1e-30),
+        EFFICIENCIES: lambda rates, mw: (rates / (CIRCUIT_MW + mw)).sum(axis=-1),
     }[name]
 
 

@@ -24,6 +24,7 @@ from dcp_alloc.model.ranking import FAIREST, MOST_STABLE
 from dcp_alloc.power.goal import Goal
 from dcp_alloc.power.moves import LEAST_POWER
 from dcp_alloc.power.search import PowerSearch
+from dcp_alloc.power.trade_off import trade_off
 from dcp_alloc.search.greedy_rounding import greedy_rounding, plan_from
 from dcp_alloc.support.arrays import Mask
 
@@ -33,9 +34,10 @@ if TYPE_CHECKING:
 
 # Of the search for fairness, where it only has to serve as many links as can be served.
 FEW_SWEEPS = 4
-# With more pairs than this, sweeps alone do as well as dives, if the α of their model is at most the second.
+# With more pairs than this, sweeps alone do as well as dives, if the formulation is linear in the rates.
 FEW_PAIRS = 200
-MAX_ALPHA_OF_SWEEPS = 1.0
+# With at most this many, so does the search among a radio's levels.
+FEW_PAIRS_ON_LEVELS = 8
 # `convex` dives as `exact` does for this gap.
 GAP_OF_DIVES = 0.005
 # The share by which a plan is below the relaxation. Within the first it is not searched from, and within the
@@ -61,9 +63,10 @@ def at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | N
         search.record(lagrangian, start)
         lagrangian = search.improve(lagrangian, start)
     first = search.equal_shares(search.spread(served))
-    swept, alpha = search.sweep(lagrangian, first)
+    swept, is_linear = search.sweep(lagrangian, first)
     is_unconstrained = not formulation.names and not scaled.to_serve.any()
-    is_enough = is_unconstrained and alpha <= MAX_ALPHA_OF_SWEEPS and scaled.noise.size > FEW_PAIRS
+    is_enough = is_unconstrained and is_linear and scaled.noise.size > FEW_PAIRS
+    is_enough |= len(scaled.levels_mw) > 0 and scaled.noise.size <= FEW_PAIRS_ON_LEVELS
     goes_on = search.is_small and not is_enough
 
     decomposition = for_proof if search.is_small else None
@@ -77,7 +80,7 @@ def at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | N
     if goes_on and shortfall > max(enough, SMALL_SHORTFALL):
         run.clock.report("local search: objective")
         lagrangian = search.improve(lagrangian, first)
-    else:
+    elif not search.is_small:
         lagrangian = swept
     search.on_levels(lagrangian, search.best())
     run.record.add(FAIRNESS.name, "local search", search.best() > 0, search.best())
@@ -114,4 +117,4 @@ def _traded_off(
     most_stable = plain.archive.best(MOST_STABLE, request.min_kept).use
     if not has_target(run.scaled.network).all():
         most_stable = greedy_rounding(run.scaled, None, run.held.astype(np.float64), most_stable)
-    return search.trade_off(lagrangian, most_stable, request.tradeoff, request.min_kept)
+    return trade_off(search, lagrangian, most_stable, request.tradeoff, request.min_kept)

@@ -51,6 +51,7 @@ def best_powers(
     if pairs.cones > FEW_CONES:
         found, is_stationary = search.finished(lagrangian, start)
         candidates += found
+        start = _best(run, [start, *found])
         if is_stationary:
             why_no_steps = "stationary"
         elif is_near_a_bound:
@@ -58,9 +59,7 @@ def best_powers(
         elif pairs.cones > MAX_CONES:
             why_no_steps = "too large to condense"
     if not why_no_steps:
-        candidates += _condensed(
-            run, search, lagrangian, pairs, _best(run, candidates) if pairs.cones > FEW_CONES else start
-        )
+        candidates += _condensed(run, search, lagrangian, pairs, start)
     best = _best(run, candidates)
     best = _without_idle_pairs(run, best)
     run.record.add(POWERS.name, f"ascent: {why_no_steps}" if why_no_steps else "condensation", best > 0, best)

@@ -58,6 +58,9 @@ class AugmentedLagrangian(Protocol):
     def is_smooth(self) -> bool:
         """It has no `min` or `max` to smooth, and no variable of the user's. It is known once rescaled."""
 
+    def for_sweeps(self) -> Self:
+        """With exponential penalties on the inequalities that have a constant limit."""
+
     def sharpened(self, factor: float) -> Self:
         """With `min` and `max` smoothed that many times less, once it is rescaled."""
 

@@ -55,7 +55,8 @@ class Step:
 class Milestone:
     """Where a stage stood after "relaxation", "rounding", "local search", "diving" or "condensation".
 
-    Where the convex steps on the powers were skipped, `after` is "ascent: " and the reason. The stage was `seconds` into the run. `objective` is the value of a user-defined one, at a plan.
+    Where the convex steps on the powers were skipped, `after` is "ascent: " and the reason. The stage was
+    `seconds` into the run. `objective` is the value of a user-defined one, at a plan.
     """
 
     stage: str

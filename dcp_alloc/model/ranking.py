@@ -99,7 +99,7 @@ class Archive:
     """
 
     def __init__(self, scaled: Scaled, black_box: BlackBox | None = None) -> None:
-        """The empty plan is there from the start. If it breaks the user's constraints, any other outranks it."""
+        """It starts with the empty plan. If that breaks the user's constraints, any other outranks it."""
         self.network = network = scaled.network
         self.scaled = scaled
         self.black_box = black_box

@@ -16,7 +16,11 @@ The decomposition by channel, which docs/rate-bound.md derives:
 The local search:
 
     search               compares choices of channels, each at good powers
-    moves                the plans that it compares
+    sweeps               the plans that it compares, from a model of the formulation
+    iterated_search      the compiled search on that model, by coordinate_ascent
+    moves                further plans, on a small network
+    comparison           which of them it goes on from
     ascent               good powers for each of them, by gradient ascent
-    levels               from those to a radio's levels
+    trade_off            the same against handoffs
+    levels               the same among a radio's levels
 """

@@ -4,7 +4,8 @@ A kick switches one link on or off, and lets the links near it respond by coordi
 raises a model of the formulation, which ties the channels together:
 
 - A link's rate earns an α-fair utility, whose slope at the first plan is that of the formulation. α is 0 for
-  a sum of rates, 1 for proportional fairness, and large for max-min. A greater α makes the search more careful.
+  a sum of rates, 1 for proportional fairness, and large for max-min. A greater α makes the search more
+  careful.
 - A sender pays for its total power, as in an augmented Lagrangian. It may end a little over its budget.
 """
 
@@ -39,7 +40,7 @@ from dcp_alloc.support.arrays import Floats, Ints, Mask
 
 # Further rows of the scratch space.
 KICKED, KEPT_INTERFERENCE, ROWS = range(coordinate_ascent.ROWS, coordinate_ascent.ROWS + 3)
-# The most sweeps over the links that respond to a kick. They stop once so many more like the last would not pay.
+# The most sweeps over the links that respond to a kick. They stop once so many more would not pay.
 MAX_SWEEPS = 4
 HOPEFUL_SWEEPS = 2
 # A link that has this share of the power that it would choose alone is kicked off, and any other on.
@@ -62,7 +63,7 @@ class Model(NamedTuple):
     power_price: Floats
     reward: Floats
     first_rate: Floats
-    alpha: float
+    alpha: Floats
     sender: Ints
     budget_price: Floats
     stiffness: Floats
@@ -172,7 +173,7 @@ def _keep_if_better(channel: Channel, model: Model, state: State, s: int, scratc
         if old == 0 and new == 0:
             continue
         more_rate = log1p(channel.snr[link] * new / scratch[INTERFERENCE, link]) - state.rate[s, link]
-        gain += channel.rate_price[link] * _utility(more_rate, state.link_rate[link], model.alpha)
+        gain += channel.rate_price[link] * _utility(more_rate, state.link_rate[link], model.alpha[link])
         joins = int(new > 0) - int(old > 0)
         gain += channel.reward[link] * joins - model.power_price[s, link] * (new - old)
         spare_kept += joins * model.held[s, link]
@@ -196,9 +197,9 @@ def _keep(channel: Channel, model: Model, state: State, s: int, scratch: Floats)
         _set_pair(model, state, s, link, new, log1p(channel.snr[link] * new / interference), reserved)
     for link in range(len(channel.snr)):
         channel.rate_price[link] = model.rate_price[s, link]
-        if model.alpha:
+        if model.alpha[link]:
             channel.rate_price[link] *= min(
-                (model.first_rate[link] / state.link_rate[link]) ** model.alpha, 1e6
+                (model.first_rate[link] / state.link_rate[link]) ** model.alpha[link], 1e6
             )
         spent = state.sender_power[model.sender[link]]
         channel.power_price[link] = model.power_price[s, link] + _budget_price(model, link, spent)

@@ -60,7 +60,7 @@ class LevelSearch:
         self._same_sender = (sender[:, None] == sender).astype(np.float64)
 
     def plans(self, starts: list[Floats], clock: Clock) -> list[Floats]:
-        """The best plan of each search, from the best of some valid ones. All are (links, channels), in budgets."""
+        """The best plan of each search, from the best of some valid ones. These are powers, by link."""
         searches = max(1, PAIRS_IN_ALL // max(starts[0].size, 8))
         moves = max(2, min(PLANS, GAINS // self._scaled.coupling.size) // searches)
         levels = abs(self._levels_mw - (np.array(starts) * self._budget_mw).T[..., None]).argmin(axis=-1)
@@ -118,7 +118,8 @@ class LevelSearch:
         channels, links, count = plans.shape
         plans = plans.copy()
         changes = rng.integers(1, MAX_CHANGES + 1, count)
-        channel, link = rng.integers(channels, size=count), rng.integers(links, size=count)
+        channel: Ints = rng.integers(0, channels, (count,))
+        link: Ints = rng.integers(0, links, (count,))
         for done in range(MAX_CHANGES):
             which = np.flatnonzero(changes > done)
             keeps_link = rng.random(count) < (0.5 if channels > 1 else 0.0)
@@ -142,7 +143,7 @@ class LevelSearch:
         options = (
             level + step,
             rng.integers(len(self._levels_mw) + 2, size=count),
-            0,
+            0 * level,
             plans[other, link, which],
         )
         kind = rng.choice(len(options), count, p=(0.4, 0.3, 0.15, 0.15))
@@ -150,7 +151,9 @@ class LevelSearch:
         plans[channel, link, which] = 0
         left_mw = BUDGET * self._budget_mw[link, 0] - self._levels_mw[plans[:, link, which]].sum(axis=0)
         affordable = np.searchsorted(self._levels_mw, left_mw, side="right") - 1
-        plans[channel, link, which] = np.maximum(np.minimum(np.choose(kind, options), affordable), 0)
+        plans[channel, link, which] = np.maximum(
+            np.minimum(np.choose(kind, np.array(options)), affordable), 0
+        )
 
     def _afresh(self, best: Ints) -> Ints:
         """Some moves away from any search's best plan, or from the empty one."""

@@ -144,8 +144,9 @@ class Pricer:
         """All of them, with copies of the prices and the limits."""
         gains = self._snr, self._inr, self._heard, self._conflict
         targets = self._target, bool(self._target.any())
-        varying = (np.array(each, order="C") for each in (*limits, prices.rate, -prices.power, prices.use))
-        return Channel(*gains, *targets, self._levels, *varying)
+        bounds = limits.low.copy(), limits.high.copy(), limits.is_required.copy()
+        earnings = prices.rate.copy(), (-prices.power).copy(), prices.use.copy()
+        return Channel(*gains, *targets, self._levels, *bounds, *earnings)
 
     def _for_each_channel(self, work: Callable[[int], Answer]) -> list[Answer]:
         channels, links = self._snr.shape

@@ -26,6 +26,7 @@ KICKS_IN_ALL = 300
 # A response to a kick ends once it gains less than this many nats at the mean price.
 MIN_GAIN = 0.1
 # Each link's rate counts as this share of the mean more, so that one with no rate has a finite utility.
+# Above an α of 1 that one counts as having the mean, or it could gain next to nothing.
 RATE_OFFSET = 1e-4
 # α is fitted to the slopes at rates that are moved by about this share.
 PROBE = 0.01
@@ -39,12 +40,13 @@ class Sweep(NamedTuple):
 
     Attributes:
         budget_price: (links,): that of its sender's whole budget, in nats of the link's rate.
-        on_levels: Powers are at the radio's levels. Otherwise they only lie between the lowest and the highest.
+        alpha: (links,): that of its utility.
+        on_levels: Powers are at the radio's levels. Otherwise they only lie within their range.
     """
 
     budget_price: Floats
+    alpha: Floats
     on_levels: bool
-    alpha: float = 0.0
     number: int = 0
 
 
@@ -57,20 +59,24 @@ class Sweeps:
         self._neighbours = _neighbours(scaled)
         self._kick_order = rng.permutation(2 * len(scaled.noise))
 
-    def fitted_alpha(self, lagrangian: AugmentedLagrangian, at: OperatingPoint) -> float:
-        """The elasticity of the price of a link's rate in that rate, by regression over the links."""
+    def fitted_alpha(self, lagrangian: AugmentedLagrangian, at: OperatingPoint) -> Floats:
+        """(links,): the elasticity of the price of each link's rate in that rate.
+
+        Half of the rates are raised and half are lowered. What that does to all prices alike is taken out.
+        """
         rate = np.log1p(at.sinr)
-        moved = PROBE * self._rng.permutation(np.linspace(-1, 1, rate.shape[1]))
-        _, slopes = lagrangian.merit(
-            at.power[..., None], np.expm1(rate * (1 + moved))[..., None], with_slopes=True
-        )
+        moved = PROBE * self._rng.permutation(np.resize([1, -1], rate.shape[1]))
+        sinr = np.expm1(rate * (1 + moved))
+        _, slopes = lagrangian.merit(at.power[..., None], sinr[..., None], with_slopes=True)
         assert slopes is not None
         before, after = ((each * rate).sum(axis=0) for each in (at.slopes.rate, slopes.rate[..., 0]))
         is_priced = (before > 0) & (after > 0) & np.isfinite(before + after)
-        if np.count_nonzero(is_priced) < 2:
-            return 0.0
-        elasticity = -np.polyfit(moved[is_priced], np.log(after[is_priced] / before[is_priced]), 1)[0]
-        return float(np.clip(np.round(elasticity, 1), 0.0, MAX_ALPHA))
+        if len(set(moved[is_priced])) < 2:
+            return np.zeros(len(moved))
+        change = np.log(np.divide(after, before, out=np.ones(len(moved)), where=is_priced))
+        common = (np.median(change[is_priced & (moved > 0)]) + np.median(change[is_priced & (moved < 0)])) / 2
+        alpha = np.clip(np.round((common - change) / moved, 1), 0.0, MAX_ALPHA)
+        return np.where(is_priced, alpha, np.median(alpha[is_priced]))
 
     def plans(self, at: OperatingPoint, sweep: Sweep, reward: Floats, min_kept: int) -> tuple[Floats, Sweep]:
         """(channels, links, plans), and the next sweep. `reward` is for each pair's use, beside its slope."""
@@ -105,11 +111,12 @@ class Sweeps:
         least = np.maximum(at.needed, scaled.power_alone.T)
         reserved = power.copy() if sweep.on_levels else np.minimum(least, power, order="C")
         link_rate = rate.sum(axis=0)
+        offset = np.where((link_rate == 0) & (sweep.alpha > 1), 1.0, RATE_OFFSET)
         return State(
             power,
             rate,
             reserved,
-            link_rate + (RATE_OFFSET * link_rate.mean() or 1.0),
+            link_rate + offset * (link_rate.mean() or 1.0),
             np.count_nonzero(power, axis=0),
             scaled.budget_used(power.T),
             scaled.budget_used(reserved.T),

@@ -79,7 +79,7 @@ def compiler(*inputs: ModuleType | float, reorders: bool = False) -> Callable[[K
     modules whose tuples they index or whose kernels they call, and the constants that they import.
 
     Args:
-        reorders: Sums may be taken in any order, so that loops use vector instructions. No proof may rest on it.
+        reorders: Sums may be taken in any order, for vector instructions. No proof may rest on it.
     """
     fastmath = {"reassoc", "contract"} if reorders else False
     digest = hashlib.sha256()

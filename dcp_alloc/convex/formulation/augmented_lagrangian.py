@@ -1,13 +1,12 @@
 """The user's formulation as one smooth function of the powers, with its slopes, for the search over powers.
 
-Constraints enter by the augmented Lagrangian method. All scales are taken from the present plan, since the
+Constraints enter by a method of multipliers. All scales are taken from the present plan, since the
 right powers can lie orders of magnitude from any first guess.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from dcp_alloc.convex.formulation.evaluator import PlanEvaluator
 from dcp_alloc.convex.formulation.functions import UserConstraint
 from dcp_alloc.convex.formulation.guide import doubling, temperatures
+from dcp_alloc.convex.formulation.penalties import Exponential, Quadratic
 from dcp_alloc.convex.formulation.plan_values import NO_VARIABLES, OwnValues, PlanValues
 from dcp_alloc.convex.formulation.rows import LinearRows
 from dcp_alloc.model.formulation import Slopes
@@ -25,25 +25,10 @@ from dcp_alloc.support.arrays import Floats, Mask
 
 # The temperature of `min` and `max`, as a share of how far their arguments move when all quantities double.
 SMOOTHING = 0.04
-# The penalty on the square of a relative violation. It grows while the violation does not halve.
-FIRST_STIFFNESS = 100.0
-STIFFNESS_GROWTH = 4.0
-NEGLIGIBLE_VIOLATION = 1e-3
-# A row's size is at least this share of the greatest in its constraint. That of an unused pair would be 0.
-LEAST_SIZE = 0.1
 # The merit where something is undefined. It falls further with the distance from the domain.
 WORST_MERIT = -1e30
 # That distance is measured to this share inside the domain, since values can be infinite at its edge.
 DOMAIN_MARGIN = 0.01
-
-
-class Penalty(NamedTuple):
-    """Of one constraint. Arrays are (rows, 1)."""
-
-    size: Floats | float = 1.0
-    multiplier: Floats | float = 0.0
-    stiffness: float = FIRST_STIFFNESS
-    violation: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +38,7 @@ class Lagrangian:
     evaluator: PlanEvaluator
     objective: cp.Maximize | cp.Minimize
     vectorised: Vectorised
-    penalties: dict[UserConstraint, Penalty]
+    penalties: dict[UserConstraint, Quadratic | Exponential]
     scale: float = 1.0
     own: OwnValues = NO_VARIABLES
     margin: float = 0.0
@@ -74,7 +59,12 @@ class Lagrangian:
         fairness = cp.Maximize(model.pairs.scaled.network.weight @ model.log_channels)
         objective = given.objective or fairness
         evaluator = PlanEvaluator(model, objective, constraints)
-        return cls(evaluator, objective, evaluator.vectorised, dict.fromkeys(constraints, Penalty()))
+        return cls(
+            evaluator,
+            objective,
+            evaluator.vectorised,
+            {each: Quadratic(_is_equality(each)) for each in constraints},
+        )
 
     def rescaled(self, power: Floats) -> Lagrangian:
         evaluator = self.evaluator
@@ -82,10 +72,10 @@ class Lagrangian:
         once, moves = doubling(evaluator, plan)
         change = float(spread(self.objective.expr, once, moves)[0])
         sense = 1.0 if isinstance(self.objective, cp.Maximize) else -1.0
-        penalties = {}
-        for given, penalty in self.penalties.items():
-            size = plan.measured(given.residual.size)
-            penalties[given] = penalty._replace(size=np.maximum(size, LEAST_SIZE * size.max() or 1.0))
+        penalties = {
+            given: penalty.rescaled(plan.measured(given.residual.size))
+            for given, penalty in self.penalties.items()
+        }
         of_extremes = temperatures(evaluator, once, moves, self.smoothing)
         return replace(
             self,
@@ -95,6 +85,20 @@ class Lagrangian:
             own=plan.own,
             is_smooth=not of_extremes and not evaluator.own,
         )
+
+    def for_sweeps(self) -> Lagrangian:
+        links = len(self.evaluator.model.pairs.free)
+        penalties = dict(self.penalties)
+        for given, penalty in self.penalties.items():
+            if isinstance(penalty, Exponential):
+                continue
+            if _has_constant_limits(given) and not self.evaluator.own:
+                penalties[given] = Exponential.first(given.residual.affine.constant[:, None], links)
+            elif not penalty.is_sizing_slowly:
+                penalties[given] = penalty._replace(
+                    stiffness=penalty.stiffness / links, is_sizing_slowly=True
+                )
+        return replace(self, penalties=penalties)
 
     def sharpened(self, factor: float) -> Lagrangian:
         return replace(self, smoothing=self.smoothing / factor)
@@ -108,18 +112,15 @@ class Lagrangian:
             return self
         return replace(self, penalties={given: self._next_penalty(given, plan) for given in self.penalties})
 
-    def _next_penalty(self, given: UserConstraint, plan: PlanValues) -> Penalty:
-        size, _, stiffness, last_violation = penalty = self.penalties[given]
-        if dual := self.own.duals.get(id(given.constraint)):
+    def _next_penalty(self, given: UserConstraint, plan: PlanValues) -> Quadratic | Exponential:
+        penalty = self.penalties[given]
+        if isinstance(penalty, Quadratic) and (dual := self.own.duals.get(id(given.constraint))):
             # The variables stay as they are for now, so room for better values is rewarded.
-            multiplier = dual * abs(self.scale) * size
+            multiplier = dual * abs(self.scale) * penalty.size
             return penalty._replace(
                 multiplier=multiplier, stiffness=float(np.mean(multiplier)) / self.smoothing
             )
-        multiplier = self._next_multiplier(given, self._excess(given, plan, dict(plan.values)) / size)
-        violation = float(plan.measured(given.residual.excess).max() / np.max(size))
-        is_stalled = violation > max(last_violation / 2, NEGLIGIBLE_VIOLATION)
-        return Penalty(size, multiplier, stiffness * STIFFNESS_GROWTH if is_stalled else stiffness, violation)
+        return penalty.following(self._excess(given, plan, dict(plan.values)), self._margin(given))
 
     def merit(self, power: Floats, sinr: Floats, *, with_slopes: bool) -> tuple[Floats, Slopes | None]:
         plans = self._at(power, sinr)
@@ -129,9 +130,9 @@ class Lagrangian:
             merit = self.scale * objective.ravel() + np.zeros(power.shape[-1])
             seeds = [(self.objective.expr, np.full(objective.shape, self.scale))]
             for given, penalty in self.penalties.items():
-                multiplier = self._next_multiplier(given, self._excess(given, plans, values) / penalty.size)
-                merit -= (multiplier**2 - np.square(penalty.multiplier)).sum(axis=0) / (2 * penalty.stiffness)
-                seeds += _seeds(given, -multiplier / penalty.size)
+                cost, slope = penalty.at(self._excess(given, plans, values), self._margin(given))
+                merit -= cost.sum(axis=0)
+                seeds += _seeds(given, -slope)
             merit = np.where(merit > WORST_MERIT, np.minimum(merit, -WORST_MERIT), WORST_MERIT)
             slopes = plans.slopes(self.vectorised.slopes(seeds, values)) if with_slopes else None
             if not self.evaluator.domain or not (is_outside := self._is_outside(plans)).any():
@@ -168,7 +169,9 @@ class Lagrangian:
         distance = np.zeros(len(plans.power))
         seeds: Seeds = []
         for condition in self.evaluator.domain:
-            size = self.penalties[condition].size
+            penalty = self.penalties[condition]
+            assert isinstance(penalty, Quadratic)
+            size = penalty.size
             excess = self._excess(condition, plans, values) / size
             shortfall = np.clip(excess + DOMAIN_MARGIN, 0.0, 1e6)
             distance += shortfall.sum(axis=0)
@@ -188,11 +191,8 @@ class Lagrangian:
                 excess = plans.measured(given.residual.excess)
         return np.clip(np.nan_to_num(excess, nan=-WORST_MERIT), WORST_MERIT, -WORST_MERIT)
 
-    def _next_multiplier(self, given: UserConstraint, excess: Floats) -> Floats:
-        penalty = self.penalties[given]
-        margin = 0.0 if _is_equality(given) or given.domain_of is not None else self.margin
-        multiplier = np.asarray(penalty.multiplier + penalty.stiffness * np.clip(excess + margin, -1e6, 1e6))
-        return multiplier if _is_equality(given) else np.maximum(multiplier, 0.0)
+    def _margin(self, given: UserConstraint) -> float:
+        return 0.0 if _is_equality(given) or given.domain_of is not None else self.margin
 
 
 def _seeds(given: UserConstraint, slope: Floats) -> Seeds:
@@ -204,3 +204,11 @@ def _seeds(given: UserConstraint, slope: Floats) -> Seeds:
 
 def _is_equality(given: UserConstraint) -> bool:
     return isinstance(given.constraint, cp.constraints.Equality)
+
+
+def _has_constant_limits(given: UserConstraint) -> bool:
+    """It is an inequality of the user's, with a finite constant other than 0 in each row."""
+    if not is_comparison(given.constraint) or _is_equality(given) or given.domain_of is not None:
+        return False
+    constant = given.residual.affine.constant
+    return bool(np.isfinite(constant).all() and constant.all())

@@ -1,0 +1,50 @@
+"""The search over powers, where handoffs are traded against the formulation."""
+
+import numpy as np
+
+from dcp_alloc.model.formulation import AugmentedLagrangian
+from dcp_alloc.model.ranking import FAIREST, STABILITY_PRICE, TIE_BREAK_PRICE, Tradeoff
+from dcp_alloc.power.comparison import updated
+from dcp_alloc.power.search import MAX_ROUNDS, PowerSearch
+from dcp_alloc.support.arrays import Mask
+
+# For a kept pair. All of `STABILITY_PRICE` would outweigh the penalties on the user's constraints.
+KEPT_PRICE = STABILITY_PRICE / 100
+
+
+def trade_off(
+    search: PowerSearch, lagrangian: AugmentedLagrangian, most_stable: Mask, tradeoff: Tradeoff, min_kept: int
+) -> AugmentedLagrangian:
+    """From the archive's plans, and channels that keep the most pairs, to the balance between them."""
+    archive = search.archive
+    lagrangian = search.improve(lagrangian, search.equal_shares(most_stable), KEPT_PRICE)
+    _, _, high, low = archive.payoff(archive.served_weight())
+    while (
+        all(tradeoff) and high - low > 1 and not search.clock.stop_if_expired()
+    ):  # bisection on the kept pairs
+        middle = (low + high) // 2
+        lagrangian = improve_keeping(search, lagrangian, middle, rounds=2)
+        payoff = archive.payoff(archive.served_weight())
+        if not payoff.conflict:
+            break
+        value = archive.best(FAIREST, middle).value
+        value_distance, kept_distance = payoff.distances(value, middle, tradeoff)
+        low, high = (middle, high) if kept_distance > value_distance else (low, middle)
+    if archive.best(tradeoff).score.kept < min_kept:
+        lagrangian = improve_keeping(search, lagrangian, min_kept, MAX_ROUNDS)
+    return lagrangian
+
+
+def improve_keeping(
+    search: PowerSearch, lagrangian: AugmentedLagrangian, min_kept: int, rounds: int
+) -> AugmentedLagrangian:
+    """A kept pair first has the price that the front gives it there, so that the cheapest ones go."""
+    start = search.best(FAIREST, min_kept)
+    fairest = search.best()
+    lagrangian = updated(lagrangian, start.T)
+    _, (here, there) = search.ascent.ascend(lagrangian, np.dstack([start.T, fairest.T]), 0)
+    held = search.archive.network.held
+    slope = (there - here) / max(np.count_nonzero(start[held]) - np.count_nonzero(fairest[held]), 1)
+    for kept_price in (max(2 * slope, TIE_BREAK_PRICE), max(slope, TIE_BREAK_PRICE)):
+        lagrangian = search.improve(lagrangian, search.best(FAIREST, min_kept), kept_price, min_kept, 1)
+    return search.improve(lagrangian, search.best(FAIREST, min_kept), TIE_BREAK_PRICE, min_kept, rounds)
