@@ -37,6 +37,10 @@ if TYPE_CHECKING:
 # A report tells of a longer time for the whole network to join.
 SLOW_JOINING_S = 15 * 60
 
+# The search ends this early, but by no more than the share of its limit, to finish and verify its schedule.
+SECONDS_TO_FINISH_PER_NODE = 5e-4
+MAX_RESERVE = 0.2
+
 
 def schedule(
     network: Network,
@@ -106,7 +110,8 @@ def schedule(
     from dcp_alloc.tsch.latency_limit import within_latency
     from dcp_alloc.tsch.scheduler import best_schedule
 
-    with running(limit, progress) as clock:
+    reserve = min(SECONDS_TO_FINISH_PER_NODE * len(network.nodes), MAX_RESERVE * limit)
+    with running(limit, progress, reserve) as clock:
         if (limit_s := network.tsch.max_latency_s) is None:
             best = best_schedule(network, slotframe, request, clock)
         else:

@@ -149,8 +149,9 @@ class Pricer:
         return Channel(*gains, *targets, self._levels, *bounds, *earnings)
 
     def _for_each_channel(self, work: Callable[[int], Answer]) -> list[Answer]:
+        """Long work needs a thread even for one channel, since Ctrl-C is heard only outside compiled code."""
         channels, links = self._snr.shape
-        if links < MIN_LINKS_FOR_THREADS or channels == 1:
+        if links < MIN_LINKS_FOR_THREADS:
             return list(map(work, range(channels)))
         with ThreadPoolExecutor(min(usable_cores(), MAX_THREADS)) as pool:
             return list(pool.map(work, range(channels)))

@@ -9,9 +9,14 @@ from dcp_alloc.model.feasibility import Scaled, least_powers, with_pair, with_se
 from dcp_alloc.model.network import has_target
 from dcp_alloc.model.radio.power_control import BUDGET
 from dcp_alloc.support.arrays import Floats, Ints, Mask, to_db
+from dcp_alloc.support.clock import Clock
 
 # Channels on which the blocking links are sought, over all the links that are left out. It bounds the time.
 MAX_CHANNELS_TRIED = 1000
+# So does this. On a channel with more links, those that a link is in conflict with are reason enough.
+MANY_MEMBERS = 100
+# The search for them goes on this long after a time limit.
+GRACE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Unserved:
     reason: str
 
 
-def explain(scaled: Scaled, power: Floats, unserved_reason: str | None) -> tuple[Unserved, ...]:
+def explain(scaled: Scaled, power: Floats, unserved_reason: str | None, clock: Clock) -> tuple[Unserved, ...]:
     """A reason for each link that the least powers `power` leave out.
 
     Args:
@@ -50,6 +55,8 @@ def explain(scaled: Scaled, power: Floats, unserved_reason: str | None) -> tuple
             return _out_of_range(no_margin, link)
         if not scaled.usable[link].any():
             return f"lost to its margin: {_lost_to_fading(scaled, no_margin, link)}"
+        if np.count_nonzero(power, axis=0).max() > MANY_MEMBERS and clock.stop_if_overdue(GRACE_SECONDS):
+            return "no room was found for it in time"
         options = [_blockers(scaled, power, link, s) for s in likeliest(scaled.usable, link)]
         blockers = min(options, key=lambda option: (loss[option].sum(), len(option)))
         if not loss[blockers].any() and (unserved_reason or not len(blockers)):
@@ -95,6 +102,8 @@ def _blockers(scaled: Scaled, power: Floats, link: int, s: int) -> Ints:
     members = np.flatnonzero(power[:, s])
     if elsewhere + scaled.power_alone[link, s] > BUDGET:
         return siblings
+    if len(members) > MANY_MEMBERS and scaled.conflict[s, link, members].any():
+        return members[scaled.conflict[s, link, members]]
 
     into = scaled.coupling[s, link, members]
     out_of = scaled.coupling[s, members, link]

@@ -85,7 +85,7 @@ def verified(
         gap=gap,
         relaxed=outcome.relaxed,
         relaxed_fairness=None if outcome.relaxed is None else objectives.fairness(network, outcome.relaxed),
-        unserved=explain(scaled, power, outcome.unserved_reason),
+        unserved=explain(scaled, power, outcome.unserved_reason, clock),
         history=tuple(outcome.history),
         milestones=tuple(outcome.milestones),
         notes=tuple(notes),

@@ -15,13 +15,19 @@ Progress = Callable[[str], None]
 class Clock:
     """Runs from its creation.
 
+    Args:
+        reserve: Work stops this many seconds before the limit, for the sake of what must follow it.
+
     Attributes:
         stop_flag: One byte, set when the work must stop. Compiled code polls it.
         cut_short: Some work was left undone for lack of time.
     """
 
-    def __init__(self, limit: float = math.inf, progress: Progress | None = None) -> None:
+    def __init__(
+        self, limit: float = math.inf, progress: Progress | None = None, reserve: float = 0.0
+    ) -> None:
         self.limit = limit
+        self._reserve = reserve
         self.stop_flag = np.zeros(1, dtype=np.uint8)
         self.cut_short = False
         self.interrupted = False
@@ -61,7 +67,7 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.stop_flag[0] else max(0.0, self.limit - self.elapsed)
+        return 0.0 if self.stop_flag[0] else max(0.0, self.limit - self._reserve - self.elapsed)
 
     def expired(self, reserve: float = 0.0) -> bool:
         """Whether time is up, given that `reserve` seconds are needed for what follows."""
@@ -77,7 +83,8 @@ class Clock:
         """The same for essential work, which goes on until the limit or Ctrl-C lies `grace` seconds back."""
         if self._whole:
             return self._whole.stop_if_overdue(grace)
-        return self.elapsed > min(self.limit, self._interrupted_at) + grace and self.stop_if_expired()
+        stopped_at = min(self.limit - self._reserve, self._interrupted_at)
+        return self.elapsed > stopped_at + grace and self.stop_if_expired()
 
     def mark_cut_short(self) -> None:
         self.cut_short = True
@@ -128,9 +135,9 @@ def running_clocks() -> list[Clock]:
 
 
 @contextmanager
-def running(limit: float, progress: Progress | None = None) -> Iterator[Clock]:
+def running(limit: float, progress: Progress | None = None, reserve: float = 0.0) -> Iterator[Clock]:
     """A clock whose `stop_flag` is set at the limit, or by the first Ctrl-C. The second is left to Python."""
-    clock = Clock(limit, progress)
+    clock = Clock(limit, progress, reserve)
     finished = threading.Event()
     usual = signal.default_int_handler
     ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is usual

@@ -4,6 +4,7 @@ import pytest
 from dcp_alloc.model.feasibility import Scaled, least_powers
 from dcp_alloc.model.ranking import Archive
 from dcp_alloc.results.unserved import explain
+from dcp_alloc.support.clock import Clock
 from tests import networks
 
 
@@ -36,5 +37,5 @@ def test_served_weight_comes_first_and_then_the_tradeoff(tradeoff, kept):
 )
 def test_a_link_that_is_left_out_gets_its_reason(network, use, reason):
     scaled = Scaled.of(network)
-    [link] = explain(scaled, least_powers(scaled, np.array(use, dtype=bool)), "lost in rounding")
+    [link] = explain(scaled, least_powers(scaled, np.array(use, dtype=bool)), "lost in rounding", Clock())
     assert link.reason == reason
