@@ -13,6 +13,7 @@ from dcp_alloc.model.formulation import BlackBox, Valuation
 from dcp_alloc.model.network import Network, has_target
 from dcp_alloc.model.objectives import Score, score
 from dcp_alloc.support.arrays import Floats, Mask
+from dcp_alloc.support.errors import InputError
 
 Tradeoff = tuple[float, float]
 FAIREST: Tradeoff = (1.0, 0.0)
@@ -105,10 +106,15 @@ class Archive:
         self.black_box = black_box
         # Sums of the same terms in another order differ by far less, and different plans by far more.
         self.tolerance = 1e-11 * math.fsum(network.weight)
-        self.plans = [Candidate.by_fairness(scaled.empty(), score(network, scaled.empty()))]
-        if black_box is not None:
-            is_met, _, value = black_box.judge(np.zeros(network.shape))
-            self.plans = [self.plans[0]._replace(value=(value or 0.0) if is_met else -math.inf)]
+        empty = Candidate.by_fairness(scaled.empty(), score(network, scaled.empty()))
+        self.plans = [empty if black_box is None else empty._replace(value=self._value_of_nothing(black_box))]
+
+    def _value_of_nothing(self, black_box: BlackBox) -> float:
+        try:
+            is_met, _, value = black_box.judge(np.zeros(self.network.shape))
+        except InputError:  # with no power, nothing may limit a variable of the user's
+            return -math.inf
+        return (value or 0.0) if is_met else -math.inf
 
     def add(self, use: Mask, power: Floats | None = None) -> Candidate:
         """Keep a copy of a valid plan, unless it is dominated or breaks a user-defined constraint."""

@@ -82,3 +82,11 @@ def test_epochs_run_without_targets():
     ).to_frame()
     assert (frame["handoffs"] == frame["forced"] + frame["chosen"]).all()
     assert frame["kept"].max() > 0
+
+
+def test_the_empty_plan_does_not_outrank_a_plan_whose_value_is_negative():
+    network = da.Network.from_links(
+        np.eye(2) + 0.1, rows="receivers", noise_mw=9, max_power_mw=1, min_sinr_db=None
+    )
+    result = da.solve(network, "convex", objective=lambda m: cp.Maximize(cp.sum(cp.log(m.rate))))
+    assert result.objective == pytest.approx(2 * np.log(np.log2(1 + 1.1 / 9.1)), rel=1e-4)

@@ -19,7 +19,8 @@ KNOWN = {
 @pytest.mark.parametrize("move", KNOWN)
 @pytest.mark.slow
 def test_the_search_reaches_the_best_known_plan(move, monkeypatch):
-    monkeypatch.setattr("dcp_alloc.convex.tuned.MAX_GAINS_TO_DIVE", 0)  # a dive would hide the loss of a move
+    # A dive would hide the loss of a move.
+    monkeypatch.setattr("dcp_alloc.convex.at_best_powers.decomposition_for", lambda *_: None)
     name, family, size, seed, known, tolerance = KNOWN[move]
     network = rates.network_of(family, *size, seed)
     power = rates.powers_of(da.solve(network, "convex", **rates.formulation(name, network)))

@@ -61,14 +61,20 @@ def test_with_no_good_point_convex_still_searches(monkeypatch):
 
 
 @pytest.mark.parametrize("mode", ["dcp", "gp"])
-@pytest.mark.parametrize("method", ["paper", "convex"])
-def test_a_model_too_large_for_memory_is_refused_before_it_is_built(monkeypatch, method, mode):
+def test_the_paper_refuses_a_model_too_large_for_memory_before_it_is_built(monkeypatch, mode):
     monkeypatch.setattr(memory, "free_bytes", lambda: 1e7)
-    monkeypatch.setattr(cp, "Variable", None)
-    with pytest.raises(
-        da.InputError, match=r"has [\d,]+ exponential cones and needs about .* GB.*exact or greedy"
-    ):
-        da.solve(da.random_network(60, 32), method, mode=mode)
+    monkeypatch.setattr("dcp_alloc.convex.pipeline.model_on", None)
+    with pytest.raises(da.InputError, match=r"has [\d,]+ exponential cones and needs about .* GB.*convex"):
+        da.solve(da.random_network(60, 32), "paper", mode=mode)
+
+
+@pytest.mark.parametrize("objective", [None, lambda m: cp.Maximize(cp.min(m.rate))])
+def test_convex_does_without_a_model_too_large_for_memory(monkeypatch, objective):
+    roomy = da.solve(NETWORK, "convex", objective=objective)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 0.0)
+    result = da.solve(NETWORK, "convex", objective=objective)
+    assert result.objective == pytest.approx(roomy.objective, rel=0.02)
+    assert (result.history, "convex steps were skipped" in result.notes[0]) == ((), True)
 
 
 def test_a_missing_solver_says_how_to_get_it(monkeypatch):
