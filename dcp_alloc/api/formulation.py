@@ -18,7 +18,7 @@ from dcp_alloc.support.errors import InputError, some
 def formulation_of(
     scaled: Scaled,
     *,
-    objective: Function | None = None,
+    objective: Function | str | None = None,
     constraints: Function | None = None,
     mode: str = "dcp",
 ) -> Formulation:
@@ -31,9 +31,9 @@ def formulation_of(
     return UserFormulation(MODELS[mode], scaled, objective, constraints)
 
 
-def for_what_is_left(name: str, function: Function | None, passed: Network, left: Network) -> Function | None:
+def for_what_is_left(name: str, function: Any, passed: Network, left: Network) -> Any:
     """The "objective" or the "constraints" that were written for `passed`, for a part of that network."""
-    if function is None or left is passed:
+    if not callable(function) or left is passed:
         return function
     from dcp_alloc.convex.formulation.indices import reindexed
 

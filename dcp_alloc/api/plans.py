@@ -10,12 +10,11 @@ from typing import Any
 from dcp_alloc.api.formulation import (
     for_what_is_left,
     formulation_of,
-    require_a_bound,
     require_linear,
     start_of,
 )
 from dcp_alloc.api.holding import safest_of, verify_under
-from dcp_alloc.api.methods import method_of, proof_of
+from dcp_alloc.api.methods import front_method, method_of, proof_of
 from dcp_alloc.api.options import EXACT_SECONDS, excluding, limit_of, request_of
 from dcp_alloc.formats.plans import Plan
 from dcp_alloc.model.feasibility import Scaled, assignments, powers_of_valid
@@ -33,6 +32,7 @@ from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock, Progress, running
 from dcp_alloc.support.errors import InputError, Interrupted, NoPlanError, check_choice, some
 
+GAP_OF_AN_OBJECTIVE = 0.005
 # The fields of a result that `certify` fills in.
 OF_A_PROOF = ("status", "fairness_bound", "gap", "objective_bound", "objective_gap")
 
@@ -51,7 +51,7 @@ def solve(
     progress: Progress | None = None,
     powers: str = "least",
     constraints: Callable[[Any], Any] | None = None,
-    objective: Callable[[Any], Any] | None = None,
+    objective: Callable[[Any], Any] | str | None = None,
     start: Any = None,
     exclude: str | Iterable[str | int] | None = None,
 ) -> Result:
@@ -76,7 +76,8 @@ def solve(
             dict that names them. `greedy` takes only linear ones. See docs/formulation.md.
         objective: A function from a model to `cp.Maximize` or `cp.Minimize`, for any method but `greedy`. It
             takes the place of fairness, also in the trade-off and in `gap`. Served weight still ranks first.
-            `exact` refuses a formulation for which it can prove no bound.
+            `exact` refuses a formulation for which it can prove no bound. It may also be a name: "sum-rate"
+            for the weighted sum of the rates, "fair-rate" for their weighted geometric mean, or "min-rate".
         start: A plan or a result to start from, or the relaxed channel use x as a (links, channels) array.
         exclude: Nodes to leave out, with their links. In a tree, the nodes behind them are left out too. To
             route around them instead, give `exclude` and `sink` to `read`.
@@ -144,28 +145,35 @@ def pareto(
     seed: int = 0,
     progress: Progress | None = None,
     constraints: Callable[[Any], Any] | None = None,
+    objective: Callable[[Any], Any] | str | None = None,
 ) -> Front:
     """The Pareto front of fairness and kept channels, among the plans of the greatest served weight.
 
     The arguments are those of `solve`. By default it seeks a full proof (`gap=0`), for up to 600 seconds.
+    With an `objective` in the place of fairness, the front is the best that a search finds. Each point has an
+    `objective_bound` if the formulation can be proved. No such proof is full, so a `gap` of 0 means 0.5%.
     """
     request = request_of(network, gap, seed)
-    require_targets_for_fairness(network, None)
+    if objective is not None and not request.gap:
+        request = request._replace(gap=GAP_OF_AN_OBJECTIVE)
+    require_targets_for_fairness(network, objective)
     limit = limit_of(time_limit, 20 * EXACT_SECONDS)
-    from dcp_alloc.exact.pareto import whole_front
+    find_front = front_method(has_objective=objective is not None)
 
     with running(limit, progress) as clock:
         scaled = Scaled.of(network)
-        formulation = formulation_of(scaled, constraints=constraints)
-        require_linear(formulation, "pareto")
-        outcomes, complete = whole_front(formulation, request, clock)
+        formulation = formulation_of(scaled, objective=objective, constraints=constraints)
+        if objective is None:
+            require_linear(formulation, "pareto")
+        outcomes, complete = find_front(formulation, request, clock)
         points = []
         for outcome in outcomes:
             power = outcome.powers(scaled)
             outcome = _within_constraints(formulation, outcome, power, "pareto", clock)
-            result = verified(scaled, outcome, "exact", request.gap, clock)
-            points.append(replace(result, constraints=formulation.names))
-    front = Front(tuple(points), bool(complete), clock.elapsed)
+            method = "convex" if objective and outcome.objective_bound is None else "exact"
+            result = verified(scaled, outcome, method, request.gap, clock, Plan(assignments(scaled, power)))
+            points.append(_with_formulation(result, formulation, power, outcome.objective_bound, request.gap))
+    front = Front(tuple(points), bool(complete), clock.elapsed, has_objective=objective is not None)
     if clock.interrupted:
         raise Interrupted(front)
     return front
@@ -180,7 +188,7 @@ def certify(
     seed: int = 0,
     progress: Progress | None = None,
     constraints: Callable[[Any], Any] | None = None,
-    objective: Callable[[Any], Any] | None = None,
+    objective: Callable[[Any], Any] | str | None = None,
 ) -> Result:
     """Prove how much better a valid plan could be, whichever tool made it. The plan is not changed.
 
@@ -201,8 +209,6 @@ def certify(
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
     scaled = Scaled.of(network)
     formulation = formulation_of(scaled, objective=objective, constraints=constraints)
-    if formulation.has_objective:
-        require_a_bound(formulation, "certify")
     if not (verdict := verify_under(network, given, formulation)):
         raise InputError(f"only a valid plan has a bound. {verdict}")
     power = powers_mw(network, given)[0] / scaled.budget_mw[:, None]

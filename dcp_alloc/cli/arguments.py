@@ -51,6 +51,7 @@ Method = Annotated[choices.Method, word("The method that makes the plan.")]
 Solver = Annotated[choices.Solver, word("The solver for convex, paper and --powers safest.")]
 Mode = Annotated[choices.Mode, word("How convex and paper state their problems.")]
 Powers = Annotated[choices.Powers, word("safest uses spare power as a margin against fading.")]
+Objective = Annotated[choices.Objective | None, word("An objective of the rates, in the place of fairness.")]
 Tradeoff = Annotated[str, Parameter(help="The weights of fairness and of kept channels.")]
 Gap = Annotated[
     float, Parameter(help="Stop at this proved gap, as a share: 0.005 is 0.5%. 0 asks for a proof.")

@@ -56,5 +56,6 @@ def draw(answer: Result | Front | ScheduleResult | Simulation, path: Path | None
     else:
         figure, axes = style.panels(2, 1, (7.5, 5.6), sharex=True)
         plots.timeline(answer, "handoffs", axes[0]).set_xlabel("")
-        plots.timeline(answer, "mean_channels", axes[1]).legend().remove()
+        measure = "objective" if "objective" in answer.to_frame() else "mean_channels"
+        plots.timeline(answer, measure, axes[1]).legend().remove()
     style.save(figure, path)

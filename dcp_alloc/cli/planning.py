@@ -16,6 +16,7 @@ from dcp_alloc.cli.arguments import (
     Map,
     Method,
     Mode,
+    Objective,
     Plot,
     Powers,
     SaveTree,
@@ -57,6 +58,7 @@ def solve(
     /,
     *,
     method: Method = "exact",
+    objective: Objective = None,
     tradeoff: Tradeoff = "1,1",
     max_handoffs: Annotated[int | None, Parameter(help="A hard limit on handoffs.")] = None,
     gap: Gap = 0.005,
@@ -77,7 +79,11 @@ def solve(
     pictures.check(plot, map)
     site = arguments.site(input, keys, plot, map, plan=output, table=save_tree)
     arguments.require(site, save_tree, map)
-    if method in ("exact", "greedy") and (mode != "dcp" or (solver != "clarabel" and powers == "least")):
+    if (
+        method in ("exact", "greedy")
+        and not objective
+        and (mode != "dcp" or (solver != "clarabel" and powers == "least"))
+    ):
         terminal.complain("warning", f"--solver and --mode are for --method convex or paper, not {method}")
     result = terminal.watch(
         da.solve,
@@ -91,6 +97,7 @@ def solve(
         time_limit=time_limit,
         seed=seed,
         powers=powers,
+        objective=objective,
     )
     if result.status == "time_limit" and not result.plan.rows:
         raise da.NoPlanError(f"{result.notes[-1]} before any link was served")
@@ -108,6 +115,7 @@ def pareto(
     input: Input,
     /,
     *,
+    objective: Objective = None,
     gap: Gap = 0.0,
     time_limit: Annotated[float, Parameter(help=LIMIT)] = 600,
     seed: Seed = 0,
@@ -117,15 +125,17 @@ def pareto(
     json: Json = False,
     keys: ScenarioKeys = None,
 ) -> int:
-    """List every non-dominated point of fairness and kept channels."""
+    """List every non-dominated point of fairness, or another objective, and kept channels."""
     pictures.check(plot)
     earlier = [path for path in plans.glob("kept-*.csv") if path.stem[5:].isdigit()] if plans else []
     network = network_of(arguments.site(input, keys, plot, *earlier, table=output))
     if plans:
         make_folder(plans)
-    front = terminal.watch(da.pareto, network, gap=gap, time_limit=time_limit, seed=seed)
+    front = terminal.watch(da.pareto, network, gap=gap, time_limit=time_limit, seed=seed, objective=objective)
     if output:
         columns = ("fairness", "kept", "handoffs", "served_weight", "fairness_bound", "gap")
+        if objective:
+            columns = ("objective", "kept", "handoffs", "served_weight", "objective_bound", "objective_gap")
         write_text(output, as_csv(columns, ([getattr(point, name) for name in columns] for point in front)))
     if plans:
         for point in front:
@@ -141,8 +151,9 @@ def verify(
     /,
     *,
     bound: Annotated[
-        bool, Parameter(help="Also prove how much fairer a plan could be.", show_default=False)
+        bool, Parameter(help="Also prove how much better a plan could be.", show_default=False)
     ] = False,
+    objective: Objective = None,
     time_limit: Annotated[float, Parameter(help="Seconds for the bound.")] = 30,
     json: Json = False,
     keys: AllKeys = None,
@@ -151,6 +162,8 @@ def verify(
 
     With no links and no sink, it uses the plan's links.
     """
+    if objective and not bound:
+        raise da.InputError("--objective says what --bound is about, so give both")
     site = arguments.site(input, keys, timed=None)
     source = Source(plan, site.scenario.values.get("encoding"), "plan")
     source.corrections = site.scenario.corrections
@@ -170,7 +183,7 @@ def verify(
     verdict = judged(site, network, given.rows) if isinstance(given, da.Plan) else da.verify(network, given)
     content = verdict.to_dict() | {"notes": list(network.notes)}
     if verdict and bound:
-        result = terminal.watch(da.certify, network, given, time_limit=time_limit)
+        result = terminal.watch(da.certify, network, given, time_limit=time_limit, objective=objective)
         terminal.answer(
             result.to_dict() | verdict.to_dict(), [*result.sections(), *of_holding(verdict)], as_json=json
         )

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import dcp_alloc as da
 from dcp_alloc.cli import arguments, pictures, terminal
-from dcp_alloc.cli.arguments import Gap, Json, Method, Plot, ScenarioKeys, Seed, Solver
+from dcp_alloc.cli.arguments import Gap, Json, Method, Objective, Plot, ScenarioKeys, Seed, Solver
 from dcp_alloc.formats.reading import network_of
 from dcp_alloc.formats.tables.files import write_text
 from dcp_alloc.results.layout import Section, as_markdown
@@ -32,6 +32,7 @@ def simulate(
         float | None, Parameter(help="The length of a window; implies --replay. Default: 3.")
     ] = None,
     method: Method = "exact",
+    objective: Objective = None,
     gap: Gap = 0.005,
     time_limit: Annotated[
         float | None, Parameter(help="Seconds for each plan. Default: 30 for exact, else none.")
@@ -55,7 +56,7 @@ def simulate(
     source = windows(site, 3.0 if window_hours is None else window_hours) if timed else network_of(site)
     options: dict[str, Any] = {"method": method, "gap": gap, "time_limit": time_limit, "seed": seed}
     simulation = terminal.watch(
-        da.simulate, source, epochs, tradeoffs=tradeoffs, dynamics=dynamics, **options
+        da.simulate, source, epochs, tradeoffs=tradeoffs, dynamics=dynamics, objective=objective, **options
     )
     if output:
         write_text(output, simulation.to_frame().to_csv(index=False, lineterminator="\n"))

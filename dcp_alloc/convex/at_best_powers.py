@@ -17,7 +17,6 @@ from dcp_alloc.convex.dives import decomposition_for, search_from_dives
 from dcp_alloc.convex.pipeline import Pipeline
 from dcp_alloc.convex.stages import FAIRNESS
 from dcp_alloc.model import objectives
-from dcp_alloc.model.formulation import AugmentedLagrangian
 from dcp_alloc.model.method import Outcome, Request
 from dcp_alloc.model.network import has_target
 from dcp_alloc.model.ranking import FAIREST, MOST_STABLE
@@ -53,7 +52,7 @@ def at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | N
     search = PowerSearch(formulation, run.clock, run.seed)
     lagrangian = formulation.augmented_lagrangian()
     plain = run.local_search() if scaled.to_serve.any() or run.held.any() else None  # at the least powers
-    served = scaled.empty() if plain is None else _admitted(run, plain)
+    served = scaled.empty() if plain is None else admitted(run, plain)
 
     run.clock.report("local search: objective")
     if request.start is not None:
@@ -86,7 +85,9 @@ def at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | N
     run.record.add(FAIRNESS.name, "local search", search.best() > 0, search.best())
 
     if plain and run.held.any() and (tradeoff[1] or search.archive.best(FAIREST).score.kept < min_kept):
-        lagrangian = _traded_off(run, request, plain, search, lagrangian)
+        lagrangian = trade_off(
+            search, lagrangian, most_stable_channels(run, plain, min_kept), tradeoff, min_kept
+        )
         balanced = search.best(tradeoff, min_kept)
         goal = Goal.of(scaled.network, balanced > 0)
         goal = goal if tradeoff[1] else goal._replace(min_kept=min(min_kept, goal.min_kept))
@@ -100,7 +101,7 @@ def at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | N
     return run.outcome(power > 0, power=power)
 
 
-def _admitted(run: Pipeline, plain: LocalSearch) -> Mask:
+def admitted(run: Pipeline, plain: LocalSearch) -> Mask:
     """Channels that serve as much weight as can be served."""
     run.clock.report("local search: admission")
     use = plain.maximise_fairness(run.scaled.empty(), FEW_SWEEPS).use
@@ -109,12 +110,11 @@ def _admitted(run: Pipeline, plain: LocalSearch) -> Mask:
     return plain.archive.best(FAIREST).use
 
 
-def _traded_off(
-    run: Pipeline, request: Request, plain: LocalSearch, search: PowerSearch, lagrangian: AugmentedLagrangian
-) -> AugmentedLagrangian:
+def most_stable_channels(run: Pipeline, plain: LocalSearch, min_kept: int) -> Mask:
+    """From the plans that `plain` has found."""
     run.clock.report("local search: trade-off")
     plain.maximise_kept(plain.archive.best(MOST_STABLE).use)
-    most_stable = plain.archive.best(MOST_STABLE, request.min_kept).use
-    if not has_target(run.scaled.network).all():
-        most_stable = greedy_rounding(run.scaled, None, run.held.astype(np.float64), most_stable)
-    return trade_off(search, lagrangian, most_stable, request.tradeoff, request.min_kept)
+    most_stable = plain.archive.best(MOST_STABLE, min_kept).use
+    if has_target(run.scaled.network).all():
+        return most_stable
+    return greedy_rounding(run.scaled, None, run.held.astype(np.float64), most_stable)

@@ -61,7 +61,7 @@ def best_powers(
     if not why_no_steps:
         candidates += _condensed(run, search, lagrangian, pairs, start)
     best = _best(run, candidates)
-    best = _without_idle_pairs(run, best)
+    best = without_idle_pairs(run, best)
     run.record.add(POWERS.name, f"ascent: {why_no_steps}" if why_no_steps else "condensation", best > 0, best)
     return best
 
@@ -128,7 +128,7 @@ def _rank(run: Pipeline, power: Floats) -> tuple[bool, float]:
     return is_met, objectives.fairness(run.scaled.network, power > 0) if value is None else value
 
 
-def _without_idle_pairs(run: Pipeline, power: Floats) -> Floats:
+def without_idle_pairs(run: Pipeline, power: Floats) -> Floats:
     """Drop each pair that the plan does as well without, the weakest first. The others stay valid."""
     power = power.copy()
     rank = _rank(run, power)

@@ -45,7 +45,7 @@ def compare_solvers(
     repeats: int = 1,
     time_limit: float = 30.0,
     seed: int = 0,
-    objective: Function | None = None,
+    objective: Function | str | None = None,
     constraints: Function | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:

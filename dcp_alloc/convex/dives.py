@@ -64,7 +64,7 @@ def search_from_dives(
             run.record.add(FAIRNESS.name, "diving", power > 0, search.visited[-1])
         if shortfall() > enough:
             run.clock.report("local search: objective")
-            search.improve(lagrangian, power)
+            search.improve(lagrangian, power, min_kept=goal.min_kept)
         if shortfall() <= 10 * enough or relaxed.solution.has_slack or run.clock.stop_if_expired():
             break
     return shortfall()

@@ -98,6 +98,25 @@ def bound_for(formulation: Formulation, power: Floats, request: Request, clock: 
     return _with_bound(Outcome(power > 0, power=power), formulation, decomposition, notes)
 
 
+def with_bounds(
+    formulation: Formulation, plans: list[Outcome], request: Request, clock: Clock
+) -> list[Outcome]:
+    """For the points of a front. Their proofs share one decomposition, and a bound covers the later points."""
+    gap = max(request.gap, MIN_GAP)
+    decomposition = decomposition_for(formulation, gap, clock, request.seed)
+    for plan in plans:
+        if not clock.stop_if_expired():
+            _prove(
+                formulation,
+                decomposition,
+                plan.powers(formulation.scaled),
+                gap,
+                clock,
+                lambda _, power: power,
+            )
+    return [_with_bound(plan, formulation, decomposition, []) for plan in plans]
+
+
 def _prove(
     formulation: Formulation,
     decomposition: Decomposition,

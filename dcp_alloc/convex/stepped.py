@@ -57,7 +57,11 @@ class SteppedModel(Model):
     _compiled: Compiled | None = None
 
     def __init__(
-        self, network: Network, *, objective: Function | None = None, constraints: Function | None = None
+        self,
+        network: Network,
+        *,
+        objective: Function | str | None = None,
+        constraints: Function | None = None,
     ) -> None:
         check_network(network)
         require_targets_for_fairness(network, objective)

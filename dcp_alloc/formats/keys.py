@@ -105,6 +105,14 @@ class Keys(TypedDict, total=False):
             "Which column of the gains is which, such as tx=mote,rx=heardBy,rssi_dbm=level.", values.columns
         ),
     ]
+    link_rows: Annotated[
+        str | None,
+        _text(
+            "The gains are a matrix of linear gains by link, with the receivers or the senders in its rows.",
+            values.link_rows,
+            "a gains file",
+        ),
+    ]
     slots: Annotated[
         int | None, Key("The length of the slotframe. Slot 0 is for beacons.", values.slots, int, 101)
     ]

@@ -12,10 +12,13 @@ from dcp_alloc.formats.tables.files import PathLike, write_text
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.formats.tables.writing import as_csv, check_csv_name
+from dcp_alloc.model.network import Network
 from dcp_alloc.model.plan import Assignment, assignments_of
+from dcp_alloc.model.power_matrix import assignments_at
 
 if TYPE_CHECKING:
     import pandas as pd
+    from numpy.typing import ArrayLike
 
 # A hundred times finer than `verify` looks.
 DECIMALS = 6
@@ -47,6 +50,15 @@ class Plan:
         import pandas as pd
 
         return pd.DataFrame(self.rows, columns=Assignment._fields)
+
+    @classmethod
+    def from_powers(cls, network: Network, power_mw: ArrayLike) -> Plan:
+        """The plan with these powers in mW, which are (links, channels), or (links,) for one channel.
+
+        A power of 0 leaves the channel unused. So does one that reaches every receiver 90 dB under its noise,
+        as the 1e-215 that WMMSE leaves of a link that it switches off.
+        """
+        return cls(assignments_at(network, power_mw))
 
     @classmethod
     def read(cls, path: PathLike, *, encoding: str | None = None) -> Plan:

@@ -55,6 +55,9 @@ def network_of(site: Site, links: Iterable[Link] = (), *, prefer_links: bool = F
     known = set(site.survey.nodes)
     if "links" in scenario:
         return assembled(site, read_links(scenario.open("links"), site.names))
+    if "link_rows" in scenario and "gains" in scenario:
+        ends = np.reshape(site.survey.nodes, (2, -1)).T.tolist()
+        return assembled(site, {Link(*each): Demand() for each in ends})
     given = {link: Demand() for link in links if link.tx != link.rx and known.issuperset(link)}
     if "sink" in scenario and not (prefer_links and given):
         return assembled(site, *tree_links(site))
@@ -91,7 +94,7 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
     unheard_gain_db = site.unheard_gain_db
     reliability = scenario.get("reliability")
 
-    if site.survey.levels_known:
+    if site.survey.levels_known and "link_rows" not in scenario:
         _note_the_unheard(site, gain_db, nodes, list(links))
     for path, warning in (
         (scenario.values.get("noise", scenario.path), units.noise_warning(noise_dbm)),

@@ -35,10 +35,10 @@ class Scenario:
         self._sources: dict[str, Source] = {}
         self._used = {"encoding"}
         self.defaults: dict[str, float] = {}
-        if _is_scenario(source):
+        if not source.is_npy and _is_scenario(source):
             self._load(source)
         else:
-            key = "positions" if positions.recognises(source) else "gains"
+            key = "positions" if "link_rows" not in given and positions.recognises(source) else "gains"
             self.values = dict.fromkeys({key, *(source.sheet.roles if source.sheet else ())}, Path(path))
             if key not in given:
                 self._sources[key] = source

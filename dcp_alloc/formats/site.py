@@ -12,7 +12,7 @@ from dcp_alloc.formats.keys import KEYS
 from dcp_alloc.formats.names import Names, natural_order
 from dcp_alloc.formats.positions import read_positions
 from dcp_alloc.formats.scenario import Scenario
-from dcp_alloc.formats.surveys import plausibility, silence
+from dcp_alloc.formats.surveys import link_matrix, plausibility, silence
 from dcp_alloc.formats.surveys.detection import read_survey
 from dcp_alloc.formats.surveys.modelled import modelled_survey
 from dcp_alloc.formats.surveys.repeats import Repeats
@@ -138,6 +138,12 @@ class Site:
 
     def _survey(self, *, timed: bool | None) -> Survey:
         scenario = self.scenario
+        if "gains" in scenario and (rows := scenario.get("link_rows")):
+            if timed:
+                raise scenario.fault("link_rows", "a replay needs gains with a time on each row")
+            survey = link_matrix.read(scenario.open("gains"), rows, scenario.values.get("channels"))
+            self.notes += survey.notes
+            return survey
         if "gains" in scenario:
             survey = read_survey(source := scenario.open("gains"), timed=timed).with_whole_names()
             if scenario.corrections.address_spellings:

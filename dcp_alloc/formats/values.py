@@ -98,6 +98,10 @@ def tree(key: str, value: Any) -> str:
     return check_choice(key, value, trees.KINDS)
 
 
+def link_rows(key: str, value: Any) -> str:
+    return check_choice(key, value, ("receivers", "senders"))
+
+
 def switch(key: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{key} must be true or false, not {cells.shown(value)}")

@@ -20,13 +20,13 @@ def network_arguments(
     """The senders are the first nodes, and the receivers follow them."""
     for name in others.keys() & IN_THEIR_PLACE.keys():
         raise InputError(f"from_links takes {IN_THEIR_PLACE[name]} in the place of {name}")
-    gains = _gains(H)
+    gains = checked_gains("H", H)
     if check_choice("rows", rows, ("receivers", "senders")) == "receivers":
         gains = gains.swapaxes(0, 1)
     links = len(gains)
     noise = _positive("noise_mw", noise_mw)
     budget = checks.broadcast("max_power_mw", _positive("max_power_mw", max_power_mw), (links,), "the links")
-    nodes = _nodes(others.get("nodes"), links)
+    nodes = node_names(others.get("nodes"), links)
 
     channels = noise.shape[1] if noise.ndim == 2 else 1
     if others.get("channels") is not None:
@@ -56,7 +56,7 @@ def network_arguments(
     }
 
 
-def _nodes(given: Any, links: int) -> list[Any]:
+def node_names(given: Any, links: int) -> list[Any]:
     if given is None:
         return [f"{role}{i}" for role in ("tx", "rx") for i in range(links)]
     nodes = items_of("nodes", given, most=2 * limits.MAX_LINKS)
@@ -67,26 +67,28 @@ def _nodes(given: Any, links: int) -> list[Any]:
     return nodes
 
 
-def _gains(H: ArrayLike) -> Floats:
+def checked_gains(name: str, H: ArrayLike) -> Floats:
     """Its size is checked before it is copied."""
     try:
         shape = np.shape(H)
     except ValueError:
-        raise InputError("the rows of H differ in length") from None
+        raise InputError(f"the rows of {name} differ in length") from None
     if np.iscomplexobj(H):
-        raise InputError("H is complex, but must hold power gains; give np.abs(H) ** 2")
+        raise InputError(f"{name} is complex, but must hold power gains; give np.abs(H) ** 2")
     if len(shape) not in (2, 3) or shape[0] != shape[1] or 0 in shape:
         remedy = "; if channels come first, give np.moveaxis(H, 0, -1)" if len(shape) == 3 else ""
-        raise InputError(f"H has shape {shape}, but needs (links, links) or (links, links, channels){remedy}")
+        raise InputError(
+            f"{name} has shape {shape}, but needs (links, links) or (links, links, channels){remedy}"
+        )
     limits.check_size(2 * shape[0], shape[0], shape[2] if len(shape) == 3 else 1)
-    gains = checks.numbers("H", H)
+    gains = checks.numbers(name, H)
     checks.require(
-        "H",
+        name,
         gains,
         ~(gains < 0),
         "a linear power gain; for dB, give 10 ** (H / 10), and for amplitudes H ** 2",
     )
-    checks.require("H", gains, np.isfinite(gains), "a finite number; 0 stands for no coupling")
+    checks.require(name, gains, np.isfinite(gains), "a finite number; 0 stands for no coupling")
     return gains
 
 

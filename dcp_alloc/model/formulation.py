@@ -8,7 +8,7 @@ from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.model.network import Network, require_targets
 from dcp_alloc.model.objectives import fairness
 from dcp_alloc.support.arrays import Floats
-from dcp_alloc.support.errors import NoPlanError
+from dcp_alloc.support.errors import NoPlanError, some
 
 # Takes a model, and returns its objective or its constraints.
 Function = Callable[[Any], Any]
@@ -89,6 +89,7 @@ class Formulation:
         black_box: All that the user has defined, but for the resource constraints.
         names: Of all constraints.
         nonlinear: The name and the expression of each constraint that is not linear.
+        counts_channels: Something in it is about use or channels, and not only about powers.
     """
 
     def __init__(
@@ -105,6 +106,7 @@ class Formulation:
         self.names: tuple[str, ...] = ()
         self.nonlinear: dict[str, str] = {}
         self.has_equality = False
+        self.counts_channels = False
         self.sense = 1.0  # -1 if the user's objective is minimised
 
     @property
@@ -112,8 +114,8 @@ class Formulation:
         """For a search that gives each plan its least powers, and so cannot value what gains from more."""
         return None if self.gains_from_power else self.black_box
 
-    def stated_on(self, model: Any) -> tuple[Any, list[Any]]:
-        """For a relaxation: the user's objective if there is one, and the constraints that are not linear."""
+    def stated_on(self, model: Any, *, with_linear: bool = False) -> tuple[Any, list[Any]]:
+        """For a relaxation: the user's objective if there is one, and the constraints that it needs."""
         return None, []
 
     def augmented_lagrangian(self) -> AugmentedLagrangian:
@@ -153,6 +155,11 @@ class Formulation:
         """A constraint is forgiven if it holds with all powers and SINRs `tolerance_db` higher, or lower."""
         return []
 
+    def proved_infeasible(self, by: str) -> NoPlanError:
+        which = some(list(self.nonlinear.values()) or self.names, 3)
+        together = " together with the other constraints," * (0 < len(self.nonlinear) < len(self.names))
+        return NoPlanError(f"no valid plan meets {which},{together} as {by} has proved")
+
     def require_met(self, power: Floats, who: str, *, proved: bool = False) -> None:
         """`power` is the plan that `who` found. With `proved`, no plan can do better."""
         if breaches := self.breaches(power):
@@ -164,6 +171,6 @@ class Formulation:
             raise NoPlanError(f"{who} found no plan that meets {which} though one may exist")
 
 
-def require_targets_for_fairness(network: Network, objective: Function | None) -> None:
+def require_targets_for_fairness(network: Network, objective: Function | str | None) -> None:
     if objective is None:
         require_targets(network, "fairness counts channels, which needs a target; give one, or an objective")

@@ -55,6 +55,7 @@ class Step:
 class Milestone:
     """Where a stage stood after "relaxation", "rounding", "local search", "diving" or "condensation".
 
+    A problem that is convex as it stands has the one milestone "geometric program".
     Where the convex steps on the powers were skipped, `after` is "ascent: " and the reason. The stage was
     `seconds` into the run. `objective` is the value of a user-defined one, at a plan.
     """
@@ -87,6 +88,7 @@ class Outcome:
     unserved_reason: str | None = None
     power: Floats | None = None
     objective_bound: float | None = None
+    duals: dict[str, Floats] = field(default_factory=dict)
 
     def powers(self, scaled: Scaled) -> Floats:
         return powers_of_valid(scaled, self.use) if self.power is None else self.power

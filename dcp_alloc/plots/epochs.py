@@ -17,16 +17,21 @@ LABELS = {
     "handoffs": "handoffs (channels)",
     "fairness": style.FAIRNESS,
     "mean_channels": "channels a link\n(weighted geometric mean)",
+    "objective": "objective",
+    "sum_rate": "sum rate (bit/s/Hz)",
+    "min_rate": "least rate (bit/s/Hz)",
 }
 
 
 def timeline(simulation: Simulation, measure: str = "handoffs", ax: Axes | None = None) -> Axes:
-    """Each policy's "handoffs", "fairness" or "mean_channels" by epoch. Forced handoffs are dotted."""
-    measure = check_choice("measure", measure, LABELS)
+    """Each policy's "handoffs", "fairness" or "mean_channels" by epoch. Forced handoffs are dotted.
+
+    A simulation with an objective also has "objective", "sum_rate" and "min_rate".
+    """
+    frame = simulation.to_frame()
+    measure = check_choice("measure", measure, [name for name in LABELS if name in frame])
     ax = style.axes(ax, (7, 3.4))
-    for (policy, rows), look in zip(
-        simulation.to_frame().groupby("policy", sort=False), style.series(), strict=False
-    ):
+    for (policy, rows), look in zip(frame.groupby("policy", sort=False), style.series(), strict=False):
         name = policy if policy[0].isalpha() else f"trade-off {policy}"
         ax.plot(rows["epoch"], rows[measure], ms=4, linewidth=1.3, label=name, **look)
         if measure == "handoffs":

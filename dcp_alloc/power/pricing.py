@@ -142,11 +142,21 @@ class Pricer:
 
     def channels(self, prices: Prices, limits: Limits) -> Channel:
         """All of them, with copies of the prices and the limits."""
-        gains = self._snr, self._inr, self._heard, self._conflict
-        targets = self._target, bool(self._target.any())
-        bounds = limits.low.copy(), limits.high.copy(), limits.is_required.copy()
-        earnings = prices.rate.copy(), (-prices.power).copy(), prices.use.copy()
-        return Channel(*gains, *targets, self._levels, *bounds, *earnings)
+        return Channel(
+            self._snr,
+            self._inr,
+            self._heard,
+            self._conflict,
+            self._target,
+            bool(self._target.any()),
+            self._levels,
+            limits.low.copy(),
+            limits.high.copy(),
+            limits.is_required.copy(),
+            prices.rate.copy(),
+            np.negative(prices.power, order="C"),
+            prices.use.copy(),
+        )
 
     def _for_each_channel(self, work: Callable[[int], Answer]) -> list[Answer]:
         """Long work needs a thread even for one channel, since Ctrl-C is heard only outside compiled code."""

@@ -76,7 +76,7 @@ class Sweeps:
         change = np.log(np.divide(after, before, out=np.ones(len(moved)), where=is_priced))
         common = (np.median(change[is_priced & (moved > 0)]) + np.median(change[is_priced & (moved < 0)])) / 2
         alpha = np.clip(np.round((common - change) / moved, 1), 0.0, MAX_ALPHA)
-        return np.where(is_priced, alpha, np.median(alpha[is_priced]))
+        return np.asarray(np.where(is_priced, alpha, np.median(alpha[is_priced])))
 
     def plans(self, at: OperatingPoint, sweep: Sweep, reward: Floats, min_kept: int) -> tuple[Floats, Sweep]:
         """(channels, links, plans), and the next sweep. `reward` is for each pair's use, beside its slope."""

@@ -23,11 +23,14 @@ class Front(Sequence[Result], Displayed):
 
     Attributes:
         complete: True if the fairness at every number of kept channels was proved to the gap asked for.
+            With an objective, it says that the search and the proofs were not cut short.
+        has_objective: An objective of yours takes the place of fairness.
     """
 
     points: tuple[Result, ...]
     complete: bool
     seconds: float
+    has_objective: bool = False
 
     def __len__(self) -> int:
         return len(self.points)
@@ -42,19 +45,25 @@ class Front(Sequence[Result], Displayed):
     def choose(self, tradeoff: Sequence[float] = (1, 1)) -> Result:
         """The best result on the front for these weights of fairness and kept channels, as in `solve`."""
         plans = [
-            Candidate.by_fairness(point.use, Score(point.served_weight, point.fairness, point.kept))
+            Candidate(point.use, Score(point.served_weight, point.fairness, point.kept), self._value(point))
             for point in self
         ]
         chosen = closest(plans, Payoff.of(plans), checks.tradeoff(tradeoff))
         return next(point for point in self if point.use is chosen.use)
 
+    def _value(self, point: Result) -> float:
+        """More is better, whether an objective is maximised or minimised."""
+        return -abs((point.objective or 0.0) - (self[0].objective or 0.0))
+
     def to_frame(self) -> pd.DataFrame:
         """A pandas table with the measures of each result."""
         import pandas as pd
 
-        return pd.DataFrame([point.summary() for point in self]).drop(
-            columns=["method", "relaxed_fairness", "seconds", "objective", "objective_bound", "objective_gap"]
-        )
+        unused = ["objective", "objective_bound", "objective_gap"]
+        if self.has_objective:
+            unused = ["fairness_bound", "gap"]
+        frame = pd.DataFrame([point.summary() for point in self])
+        return frame.drop(columns=["method", "relaxed_fairness", "seconds", *unused])
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -77,15 +86,21 @@ def _report(front: Front) -> list[Section]:
     columns = {
         "kept": [str(point.kept) for point in front],
         "handoffs": [str(point.handoffs) for point in front],
-        "fairness": [f"{point.fairness:.4f}" for point in front],
-        "gap": [f"{point.gap:.2%}" for point in front],
     }
+    if front.has_objective:
+        columns["objective"] = [f"{point.objective:.6g}" for point in front]
+        columns["bound"] = ["" if p.objective_bound is None else f"{p.objective_bound:.6g}" for p in front]
+        columns["gap"] = ["" if p.objective_gap is None else f"{p.objective_gap:.2%}" for p in front]
+    else:
+        columns["fairness"] = [f"{point.fairness:.4f}" for point in front]
+        columns["gap"] = [f"{point.gap:.2%}" for point in front]
     if network.fading_db is not None:
         columns["holds"] = [f"{point.holds or 0:.1%}" for point in front]
     columns[""] = ["balanced" if point is balanced else "" for point in front]
     rows = list(zip(*columns.values(), strict=True))
+    finished = "Best known" if front.has_objective else "Whole"
     title = (
-        f"{'Whole' if front.complete else 'Unfinished'} front of {size(network)}: "
+        f"{finished if front.complete else 'Unfinished'} front of {size(network)}: "
         f"{counted(len(front), 'point')} at served weight {balanced.served_weight:g} ({front.seconds:.1f} s)"
     )
     header = tuple(columns)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -45,6 +45,9 @@ class Result(Displayed):
             many kept channels, has a better objective. It is None if nothing is proved of your own objective.
         objective_gap: The distance from `objective` to that bound, over the greater of their magnitudes.
         constraints: The names of your own constraints, which the plan meets.
+        duals: For each of those names, the dual variable of each row, on the plan's own channels. It is the
+            objective's slope in the row's limit, in your units and with cvxpy's sign. There are none if no
+            convex step gave the powers.
         handoffs: The number of previous channels that senders have lost. Senders with no link do not count.
         fairness_index: Jain's index of the links' channels per unit of weight: the paper's equation (21).
         utilization: The mean number of links on a channel: the paper's equation (22).
@@ -88,11 +91,17 @@ class Result(Displayed):
     constraints: tuple[str, ...] = ()
     objective_bound: float | None = None
     objective_gap: float | None = None
+    duals: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def power_mw(self) -> Floats:
+        """(links, channels): the plan's powers in mW, with 0 where the link does not use the channel."""
+        return powers_mw(self.network, self.plan)[0]
 
     @property
     def rate(self) -> Floats:
         """(links,): Σ log2(1 + SINR) over each link's channels, in bit/s/Hz, with no fade margin."""
-        power_mw, _ = powers_mw(self.network, self.plan)
+        power_mw = self.power_mw
         rate = np.zeros(len(power_mw))
         for s, links in active_sets(power_mw):
             sinr_db = interference_channel(self.network, s, links).sinr_db(power_mw[links, s])
@@ -119,7 +128,7 @@ class Result(Displayed):
                 kept=[(row.tx, row.channel) in self.network.previous for row in self.plan]
             )
         return pd.DataFrame(
-            map(asdict, getattr(self, table)), columns=[field.name for field in fields(kinds[table])]
+            map(asdict, getattr(self, table)), columns=[each.name for each in fields(kinds[table])]
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -218,7 +227,9 @@ def stages(result: Result) -> Section:
                     f"{mark.fairness:.3f}",
                     *(["" if mark.objective is None else f"{mark.objective:.6g}"] if has_objective else []),
                     f"{round(mark.kept, 1):g}",
-                    str(solves) if mark.after in ("relaxation", "rounding", "condensation") else "",
+                    str(solves)
+                    if mark.after in ("relaxation", "rounding", "condensation", "geometric program")
+                    else "",
                     f"{mark.seconds:.2f}",
                 )
             )

@@ -103,7 +103,7 @@ def _blockers(scaled: Scaled, power: Floats, link: int, s: int) -> Ints:
     if elsewhere + scaled.power_alone[link, s] > BUDGET:
         return siblings
     if len(members) > MANY_MEMBERS and scaled.conflict[s, link, members].any():
-        return members[scaled.conflict[s, link, members]]
+        return np.asarray(members[scaled.conflict[s, link, members]])
 
     into = scaled.coupling[s, link, members]
     out_of = scaled.coupling[s, members, link]

@@ -90,6 +90,7 @@ def verified(
         milestones=tuple(outcome.milestones),
         notes=tuple(notes),
         holds=verdict.holds,
+        duals=outcome.duals,
         objective=score.fairness,
         connected=connected(network, use),
         seconds=clock.elapsed,

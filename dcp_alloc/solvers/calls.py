@@ -13,6 +13,7 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 from dcp_alloc.solvers import backends
 from dcp_alloc.solvers.compiled import Compiled
 from dcp_alloc.solvers.guests import contained, hearing_ctrl_c
+from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock, running_clocks
 
 # The status of a solver that lacks a cone of the problem.
@@ -28,7 +29,11 @@ Answer = TypeVar("Answer")
 
 
 class Call(NamedTuple):
-    """What a solver did. After a failure the variables still hold the solve before, and must not be read."""
+    """What a solver did. After a failure the variables still hold the solve before, and must not be read.
+
+    Attributes:
+        conic_dual: Clarabel's dual variables, for all rows of its data.
+    """
 
     solver: str
     status: str
@@ -37,6 +42,7 @@ class Call(NamedTuple):
     solve_seconds: float = 0.0
     interrupted: bool = False
     compiled: bool = False
+    conic_dual: Floats | None = None
 
     @property
     def has_point(self) -> bool:
@@ -147,6 +153,7 @@ def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool =
     status = cp.SOLVER_ERROR
     iterations = None
     interrupted = False
+    dual = None
     with np.errstate(all="ignore"), contained() if solver in ("ecos", "scs") else nullcontext():
         try:
             if solver == "scs":
@@ -154,6 +161,7 @@ def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool =
             else:
                 answer = chain.solve_via_data(problem, data, warm_start=warm, solver_opts=dict(chosen))
             interrupted = _interrupted(solver, answer)
+            dual = np.array(answer.z) if solver == "clarabel" else None
             solution = chain.invert(answer, inverse)
             if solution.status == cp.OPTIMAL:
                 problem.unpack_results(answer, chain, inverse)
@@ -164,7 +172,7 @@ def call(program: Compiled, solver: str, chosen: dict[str, Any], *, warm: bool =
         except (cp.SolverError, ValueError):  # ValueError: cvxpy refuses a point that holds NaN
             pass
     solve_seconds = time.perf_counter() - compiled
-    return Call(solver, status, iterations, compiled - started, solve_seconds, interrupted, not ready)
+    return Call(solver, status, iterations, compiled - started, solve_seconds, interrupted, not ready, dual)
 
 
 def _scs(data: dict[str, Any], chosen: dict[str, Any], iterates: dict[str, Any], *, warm: bool) -> Any:

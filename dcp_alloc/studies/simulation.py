@@ -25,6 +25,7 @@ from dcp_alloc.support.errors import InputError, Interrupted
 
 NO_MEMORY = "no memory"
 USUAL_EPOCHS = 20
+OF_AN_OBJECTIVE = ("objective", "objective_gap", "sum_rate", "min_rate")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +45,9 @@ class Simulation(Displayed):
         `chosen`, the rest. `lost` counts the forced handoffs whose channel is no longer idle. `mean_channels`
         is the weighted geometric mean of channels per served link. It expresses fairness in a form that can
         be compared between epochs with different links.
+
+        With an objective, the table also has `objective` and `objective_gap`, and the unweighted `sum_rate`
+        and `min_rate` of the links, in bit/s/Hz.
         """
         return pd.DataFrame(self._rows)
 
@@ -52,6 +56,8 @@ class Simulation(Displayed):
         frame = self.to_frame()
         later = frame[frame["epoch"] >= min(1, frame["epoch"].max())]
         columns = ["served_weight", "fairness", "mean_channels", "handoffs", "forced", "chosen"]
+        if "objective" in frame:
+            columns += [name for name in OF_AN_OBJECTIVE if later[name].notna().any()]
         if later["holds"].notna().any():
             columns.append("holds")
         return later.groupby("policy", sort=False)[columns].mean()
@@ -68,10 +74,14 @@ class Simulation(Displayed):
 
     def sections(self) -> list[Section]:
         columns = ["epoch", "links", "channels", "unserved", "fairness", "forced", "chosen"]
-        by_policy = self.to_frame().groupby("policy", sort=False)
+        frame, summary = self.to_frame(), self.summary().reset_index()
+        if "objective" in frame:
+            columns[4:5] = [name for name in OF_AN_OBJECTIVE if name in summary]
+            summary = summary.drop(columns=["fairness", "mean_channels"])
+        by_policy = frame.groupby("policy", sort=False)
         return [
             *(of_frame(f"Policy {policy}", rows[columns]) for policy, rows in by_policy),
-            of_frame("Means after the first epoch; every plan is verified", self.summary().reset_index()),
+            of_frame("Means after the first epoch; every plan is verified", summary),
         ]
 
 
@@ -92,8 +102,8 @@ def simulate(
         network: One network, which `dynamics` will change; or one for each epoch, such as `replay` gives.
         epochs: The number of epochs. The default is 20, or as many as there are networks.
         tradeoffs: The policies to compare, each as a `tradeoff` of `solve`. The policy None plans for
-            fairness alone, and ignores the last plan.
-        options: Further arguments of `solve`, such as `gap` and `time_limit`. They apply to each plan.
+            fairness or the objective alone, and ignores the last plan.
+        options: Further arguments of `solve`, such as `objective` and `gap`. They apply to each plan.
 
     Raises:
         Interrupted: On Ctrl-C. It carries the epochs that were finished.
@@ -161,7 +171,7 @@ def _plan(
         with_targets = network.replace(min_sinr_db=np.maximum(network.min_sinr_db, NO_TARGET_DB), quiet=True)
         most_kept = max(kept, solve(with_targets, "greedy", tradeoff=MOST_STABLE, seed=seed).kept)
     senders = {link.tx for link in network.links}
-    return result, {
+    row: dict[str, Any] = {
         "links": len(network.links),
         "channels": len(network.channels),
         "unserved": len(result.unserved),
@@ -180,3 +190,8 @@ def _plan(
         "holds": result.holds,
         "connected": result.connected,
     }
+    if options["objective"] is not None:
+        rate = result.rate
+        measures = result.to_dict()["objective"], result.objective_gap, float(rate.sum()), float(rate.min())
+        row |= zip(OF_AN_OBJECTIVE, measures, strict=True)
+    return result, row

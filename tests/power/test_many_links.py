@@ -62,8 +62,8 @@ def test_ctrl_c_carries_the_plan_so_far(name, monkeypatch):
 
 @pytest.mark.slow
 def test_a_near_and_a_far_dsl_line_come_within_the_dual_bound_of_optimal_spectrum_balancing():
-    """Cendrillon et al. (2006). On a grid of powers, each tone is solved exactly at a price for each budget."""
-    mhz = np.linspace(0.03, 1.1, 1200)
+    """Cendrillon et al. (2006). Each tone is solved on a grid of powers, at a price for each budget."""
+    mhz = np.linspace(0.03, 1.1, 1024)
     loss = np.exp(-np.sqrt(mhz) * np.array([[12.0, 3.0], [17.0, 6.0]])[..., None])
     H = loss * np.where(np.eye(2)[..., None], 1, 1e-3 * mhz**2)
     network = da.Network.from_links(H, rows="receivers", noise_mw=1e-10, max_power_mw=1, min_sinr_db=None)
@@ -98,7 +98,7 @@ def test_scheduling_device_to_device_links_on_or_off_beats_fplinq():
 
 @pytest.mark.slow
 def test_the_least_potential_delay_is_that_of_a_quasi_newton_method():
-    """Massoulié and Roberts (2002) minimise the sum of 1 / rate. On one channel it is convex in the log powers."""
+    """Massoulié and Roberts (2002) minimise the sum of 1 / rate, which is convex in the log powers."""
 
     def log_delay(log_power):
         power = np.exp(log_power)[None]

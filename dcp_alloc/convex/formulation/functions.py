@@ -16,6 +16,7 @@ from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from dcp_alloc.convex.formulation import constants
+from dcp_alloc.convex.formulation.named_objectives import BY_NAME
 from dcp_alloc.convex.formulation.rows import LinearRows
 from dcp_alloc.convex.vocabulary import WORDS, Vocabulary, names_of, words_of
 from dcp_alloc.model.formulation import Function
@@ -23,7 +24,8 @@ from dcp_alloc.signomial.amgm import NotCondensable
 from dcp_alloc.signomial.log_space import LogSpace
 from dcp_alloc.solvers.expressions import printing, trees
 from dcp_alloc.solvers.expressions.residuals import CONES, Residual
-from dcp_alloc.support.errors import InputError, check_function
+from dcp_alloc.support.choices import OBJECTIVES
+from dcp_alloc.support.errors import InputError, check_choice, check_function
 
 RESERVED_NAMES = (
     "min_use",
@@ -92,9 +94,11 @@ class UserConstraint:
         return f"{self.name}, {shown(self.constraint, self.model)}"
 
 
-def given_objective(function: Function | None, model: Vocabulary) -> cp.Maximize | cp.Minimize | None:
+def given_objective(function: Function | str | None, model: Vocabulary) -> cp.Maximize | cp.Minimize | None:
     if function is None:
         return None
+    if isinstance(function, str):
+        function = BY_NAME[check_choice("objective", function, OBJECTIVES)]
     objective = _call("objective", function, model)
     if not isinstance(objective, cp.Maximize | cp.Minimize):
         what = shown(objective, model) if isinstance(objective, cp.Expression) else repr(objective)

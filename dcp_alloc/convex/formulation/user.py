@@ -27,12 +27,12 @@ from dcp_alloc.convex.formulation.rows import linear_constraints
 from dcp_alloc.convex.formulation.time_sharing import TimeSharing
 from dcp_alloc.convex.model import Model, model_on
 from dcp_alloc.convex.pairs import TINY, Pairs
-from dcp_alloc.convex.vocabulary import Vocabulary
+from dcp_alloc.convex.vocabulary import CHANNELS, USE, Vocabulary, words_of
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.formulation import Breach, Formulation, Function
 from dcp_alloc.power.goal import Goal, MasterProblem
 from dcp_alloc.signomial.program import SignomialProgram
-from dcp_alloc.solvers.expressions.trees import substitute
+from dcp_alloc.solvers.expressions.trees import nodes, substitute
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.errors import InputError
 
@@ -48,7 +48,7 @@ class UserFormulation(Formulation):
         self,
         kind: type[Model],
         scaled: Scaled,
-        objective: Function | None,
+        objective: Function | str | None,
         constraints: Function | None,
         *,
         shares_leaves: bool = False,
@@ -96,21 +96,29 @@ class UserFormulation(Formulation):
         self.sense = -1.0 if isinstance(given_objective, cp.Minimize) else 1.0
         self.names = tuple(dict.fromkeys(each.name for each in written))
         self.nonlinear = {each.name: str(each) for each in nonlinear}
+        self.counts_channels = _counts_channels(
+            model, [given_objective, *(each.constraint for each in written)]
+        )
         self.has_equality = any(
             isinstance(each.constraint, cp.constraints.Equality) for each in written if each.rows is None
         )
 
-    def stated_on(self, model: Vocabulary) -> tuple[cp.Maximize | cp.Minimize | None, list[UserConstraint]]:
+    def stated_on(
+        self, model: Vocabulary, *, with_linear: bool = False
+    ) -> tuple[cp.Maximize | cp.Minimize | None, list[UserConstraint]]:
         """A model may lack all the pairs that a constraint is about. Its plans are checked all the same."""
         objective_function, constraints_function = self._functions
         objective = functions.given_objective(objective_function, model)
-        given = functions.given_constraints(constraints_function if self.nonlinear else None, model)
+        given = functions.given_constraints(
+            constraints_function if self.nonlinear or with_linear else None, model
+        )
         recogniser = Recogniser(model)
 
         def is_left_out(each: UserConstraint) -> bool:
             if not (functions.has_terms(each.constraint) and each.constraint.variables()):
                 return True
-            return each.name in self._linear_names and recogniser.rows(each.constraint) is not None
+            may_be_linear = each.name in self._linear_names and not with_linear
+            return may_be_linear and recogniser.rows(each.constraint) is not None
 
         stated = [each for each in given if not is_left_out(each)]
         constraints = [replace(each, constraint=self._private(each.constraint, model)) for each in stated]
@@ -161,3 +169,11 @@ class UserFormulation(Formulation):
                 self._stand_ins[id(variable)] = variable, stand_in(variable)  # which keeps its id in use
         replacements = {key: private for key, (_, private) in self._stand_ins.items()}
         return substitute(tree, replacements) if replacements else tree
+
+
+def _counts_channels(model: Vocabulary, trees: list[Any]) -> bool:
+    words = words_of(model)
+    used = (
+        node for tree in trees if tree is not None for node in nodes(tree, lambda node: id(node) in words)
+    )
+    return any(words[id(node)].quantity in (USE, CHANNELS) for node in used if id(node) in words)

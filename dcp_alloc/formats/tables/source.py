@@ -18,10 +18,13 @@ from dcp_alloc.model.validation.limits import MAX_LINE_LENGTH
 DELIMITERS = ",;\t| "
 
 # For gains that are indexed by link, and not by node.
-FROM_LINKS = "In Python, Network.from_links takes a matrix of linear gains that is indexed by link"
+FROM_LINKS = (
+    "A matrix of linear gains that is indexed by link needs link_rows (--link-rows receivers or senders), "
+    "or in Python, Network.from_links"
+)
 OWN_NAMES = f"Senders and receivers need names of their own, such as tx0 and rx0. {FROM_LINKS}"
 
-_ARRAY_FILE = re.compile(rb"\x93NUMPY|MATLAB \d|\x89HDF|PK\x03\x04.{26}[^/]{1,99}?\.npy", re.DOTALL)
+_ARRAY_FILE = re.compile(rb"MATLAB \d|\x89HDF|PK\x03\x04.{26}[^/]{1,99}?\.npy", re.DOTALL)
 _reader = partial(csv.reader, skipinitialspace=True)
 
 
@@ -29,6 +32,7 @@ class Source:
     """A file's content, read once. `role` picks the sheet of a workbook.
 
     Attributes:
+        data: Its bytes, until `text` has been read.
         notes: What its readers dropped, guessed or ignored.
         corrections: Those that it is read with.
         columns: The headers that the user has named for each column, or as unused.
@@ -41,16 +45,24 @@ class Source:
         self.corrections = Corrections()
         self.columns: dict[str, list[str]] = {}
         self.sheet: workbook.Sheet | None = None  # once `text` has been read
-        self._data = read_bytes(path)
+        self.data = read_bytes(path)
         self._encoding = encoding
+
+    @property
+    def is_npy(self) -> bool:
+        return self.data.startswith(b"\x93NUMPY")
 
     @cached_property
     def text(self) -> str:
-        data = self._data
-        self._data = b""
+        data = self.data
+        self.data = b""
+        if data.startswith(b"\x93NUMPY"):
+            raise fault(self.path, None, f"this is an array file of NumPy. {FROM_LINKS}")
         if _ARRAY_FILE.match(data) or (Path(self.path).suffix.lower() == ".mat" and b"\0" in data[:200]):
             raise fault(
-                self.path, None, f"this is an array file of NumPy or MATLAB, which is not read. {FROM_LINKS}"
+                self.path,
+                None,
+                f"of array files, only .npy is read, so save the matrix by numpy.save. {FROM_LINKS}",
             )
         if data.startswith(b"PK\x03\x04"):
             self.sheet = workbook.read(self.path, data, self.role)
