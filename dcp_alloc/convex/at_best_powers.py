@@ -8,12 +8,13 @@ formulation badly, or where more costs little, a dive of the decomposition and a
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dcp_alloc.convex.best_powers import best_found
-from dcp_alloc.convex.dives import decomposition_for, search_from_dives
+from dcp_alloc.convex.dives import decomposition_for, dive_keeping, search_from_dives
 from dcp_alloc.convex.pipeline import Pipeline
 from dcp_alloc.convex.stages import FAIRNESS
 from dcp_alloc.model import objectives
@@ -85,9 +86,8 @@ def at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | N
     run.record.add(FAIRNESS.name, "local search", search.best() > 0, search.best())
 
     if plain and run.held.any() and (tradeoff[1] or search.archive.best(FAIREST).score.kept < min_kept):
-        lagrangian = trade_off(
-            search, lagrangian, most_stable_channels(run, plain, min_kept), tradeoff, min_kept
-        )
+        dive = partial(dive_keeping, search, decomposition, lagrangian) if decomposition else None
+        lagrangian = trade_off(search, lagrangian, most_stable_channels(run, plain, min_kept), request, dive)
         balanced = search.best(tradeoff, min_kept)
         goal = Goal.of(scaled.network, balanced > 0)
         goal = goal if tradeoff[1] else goal._replace(min_kept=min(min_kept, goal.min_kept))

@@ -10,7 +10,8 @@ from dcp_alloc.convex.best_powers import best_powers
 from dcp_alloc.convex.pipeline import Pipeline
 from dcp_alloc.convex.stages import FAIRNESS
 from dcp_alloc.model.feasibility import powers_of_valid
-from dcp_alloc.model.formulation import Formulation
+from dcp_alloc.model.formulation import AugmentedLagrangian, Formulation
+from dcp_alloc.model.ranking import FAIREST
 from dcp_alloc.power.goal import Goal
 from dcp_alloc.power.search import PowerSearch
 from dcp_alloc.support.arrays import Floats
@@ -68,6 +69,15 @@ def search_from_dives(
         if shortfall() <= 10 * enough or relaxed.solution.has_slack or run.clock.stop_if_expired():
             break
     return shortfall()
+
+
+def dive_keeping(
+    search: PowerSearch, decomposition: Decomposition, lagrangian: AugmentedLagrangian, min_kept: int
+) -> None:
+    """Add the plan of one dive to the search's archive, with its powers tuned."""
+    goal = Goal(search.archive.served_weight(), min_kept)
+    if decomposition.relax(goal, search.best(FAIREST, min_kept)):
+        search.improve(lagrangian, next(decomposition.dives(goal)), min_kept=min_kept, rounds=0)
 
 
 def improved(run: Pipeline, decomposition: Decomposition, goal: Goal, power: Floats) -> Floats:

@@ -19,7 +19,7 @@ from dcp_alloc.model.ranking import FAIREST, Archive, Candidate
 from dcp_alloc.power.decomposition import Decomposition
 from dcp_alloc.power.goal import Goal
 from dcp_alloc.power.search import PowerSearch
-from dcp_alloc.power.trade_off import KEPT_PRICE
+from dcp_alloc.power.trade_off import KEPT_PRICE, improve_keeping
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock
 
@@ -65,7 +65,7 @@ def _at_least_powers(run: Pipeline, request: Request) -> Iterator[Floats]:
 
 
 def _at_best_powers(run: Pipeline, request: Request) -> Iterator[Floats]:
-    """Both ends come first. Each limit then starts from the plan for the next stricter one, and from a dive."""
+    """Both ends come first. Each limit then starts from a dive, and from the plan for a stricter one."""
     formulation, clock = run.formulation, run.clock
     search = PowerSearch(formulation, clock, run.seed)
     archive = search.archive
@@ -99,7 +99,7 @@ def _search_at(run: Pipeline, search: PowerSearch, decomposition: Decomposition 
         shortfall = search_from_dives(run, search, decomposition, goal, start, NEGLIGIBLE_SHORTFALL)
     if shortfall <= NEGLIGIBLE_SHORTFALL:
         return
-    search.improve(lagrangian, start, min_kept=goal.min_kept, rounds=ROUNDS)
+    lagrangian = improve_keeping(search, lagrangian, goal.min_kept, ROUNDS)
     search.on_levels(lagrangian, search.best(FAIREST, goal.min_kept), goal.min_kept)
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import cvxpy as cp
+import numpy as np
 
 from dcp_alloc.convex.best_powers import MAX_CONES, without_idle_pairs
 from dcp_alloc.convex.fixed_channels import PowerProgram

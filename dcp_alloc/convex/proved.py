@@ -101,7 +101,7 @@ def bound_for(formulation: Formulation, power: Floats, request: Request, clock: 
 def with_bounds(
     formulation: Formulation, plans: list[Outcome], request: Request, clock: Clock
 ) -> list[Outcome]:
-    """For the points of a front. Their proofs share one decomposition, and a bound covers the later points."""
+    """For the points of a front. Their proofs share one decomposition, and a bound covers later points."""
     gap = max(request.gap, MIN_GAP)
     decomposition = decomposition_for(formulation, gap, clock, request.seed)
     for plan in plans:

@@ -149,6 +149,8 @@ class PowerSearch:
         is_feasible = self.record(lagrangian, start)
         power = self._tuned(lagrangian, start.T)
         lagrangian = updated(lagrangian, power)
+        if not rounds:
+            self.record(lagrangian, power.T)
         changed = np.ones(len(power), dtype=np.bool_)
         for _ in range(rounds):
             before = power

@@ -1,9 +1,12 @@
 """The search over powers, where handoffs are traded against the formulation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dcp_alloc.model.formulation import AugmentedLagrangian
-from dcp_alloc.model.ranking import FAIREST, STABILITY_PRICE, TIE_BREAK_PRICE, Tradeoff
+from dcp_alloc.model.method import Request
+from dcp_alloc.model.ranking import FAIREST, STABILITY_PRICE, TIE_BREAK_PRICE
 from dcp_alloc.power.comparison import updated
 from dcp_alloc.power.search import MAX_ROUNDS, PowerSearch
 from dcp_alloc.support.arrays import Mask
@@ -13,25 +16,41 @@ KEPT_PRICE = STABILITY_PRICE / 100
 
 
 def trade_off(
-    search: PowerSearch, lagrangian: AugmentedLagrangian, most_stable: Mask, tradeoff: Tradeoff, min_kept: int
+    search: PowerSearch,
+    lagrangian: AugmentedLagrangian,
+    most_stable: Mask,
+    request: Request,
+    dive: Callable[[int], object] | None,
 ) -> AugmentedLagrangian:
-    """From the archive's plans, and channels that keep the most pairs, to the balance between them."""
-    archive = search.archive
-    lagrangian = search.improve(lagrangian, search.equal_shares(most_stable), KEPT_PRICE)
+    """From the archive's plans, and channels that keep the most pairs, to the balance between them.
+
+    Args:
+        dive: Adds a plan that keeps so many pairs to the archive. It costs less than a search.
+    """
+    archive, tradeoff = search.archive, request.tradeoff
+    most_kept = np.count_nonzero(most_stable[archive.network.held])
+    if dive:
+        search.sweep(lagrangian, search.equal_shares(most_stable), KEPT_PRICE)
+        dive(most_kept)
+    if not dive or archive.most_kept < most_kept:
+        lagrangian = search.improve(lagrangian, search.equal_shares(most_stable), KEPT_PRICE)
     _, _, high, low = archive.payoff(archive.served_weight())
-    while (
-        all(tradeoff) and high - low > 1 and not search.clock.stop_if_expired()
-    ):  # bisection on the kept pairs
+    # Bisection on the kept pairs.
+    while all(tradeoff) and high - low > 1 and not search.clock.stop_if_expired():
         middle = (low + high) // 2
-        lagrangian = improve_keeping(search, lagrangian, middle, rounds=2)
+        if dive:
+            dive(middle)
+            search.sweep(lagrangian, search.best(FAIREST, middle), min_kept=middle)
+        else:
+            lagrangian = improve_keeping(search, lagrangian, middle, rounds=2)
         payoff = archive.payoff(archive.served_weight())
         if not payoff.conflict:
             break
         value = archive.best(FAIREST, middle).value
         value_distance, kept_distance = payoff.distances(value, middle, tradeoff)
         low, high = (middle, high) if kept_distance > value_distance else (low, middle)
-    if archive.best(tradeoff).score.kept < min_kept:
-        lagrangian = improve_keeping(search, lagrangian, min_kept, MAX_ROUNDS)
+    if archive.best(tradeoff).score.kept < request.min_kept:
+        lagrangian = improve_keeping(search, lagrangian, request.min_kept, MAX_ROUNDS)
     return lagrangian
 
 
