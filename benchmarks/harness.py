@@ -36,6 +36,7 @@ NAMES = (
     "rate_proofs",
     "many_links",
     "levels",
+    "rate_studies",
     "solvers",
     "sizes",
     "startup",
@@ -75,6 +76,11 @@ def _child(
     # Not getrusage, whose peak is inherited from the parent.
     peak_kb = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
     pipe.send(row | {"peak_mb": round(int(peak_kb) * 1024 / 1e6)})
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
 
 
 def after_ctrl_c(work: Callable[[], object], delay: float) -> float:

@@ -1,16 +1,14 @@
 """How the cost of power control grows, beside that of WMMSE, and how soon it stops when it is told to."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import dcp_alloc as da
-from benchmarks.harness import Row, after_ctrl_c, isolated, shown
+from benchmarks.harness import Row, after_ctrl_c, isolated, shown, timed
 from references import power_baselines as baselines
 from references import rate_problems as problems
 from references.rate_problems import EFFICIENCIES, FAIR, LEAST_POWER, MAX_MIN, NAMES, SUM
@@ -39,8 +37,8 @@ def at_one_size(size: tuple[int, int], seed: int) -> Row:
     rows = []
     for name, powers in baseline.items():
         stated = problems.formulation(name, network, FLOOR_SHARE * max_min * (name == LEAST_POWER))
-        _, wmmse_seconds = _timed(partial(wmmse, fair=False))
-        result, seconds = _timed(partial(da.solve, network, "convex", **stated))
+        _, wmmse_seconds = timed(partial(wmmse, fair=False))
+        result, seconds = timed(partial(da.solve, network, "convex", **stated))
         utility = problems.utility(name, network.weight)
         ours, theirs = (
             utility(channel.rates(p), p.sum(axis=0)) for p in (problems.powers_of(result), powers)
@@ -55,16 +53,11 @@ def _stopped(network: da.Network, stated: Row, can_be_proved: bool) -> Row:
     row = {}
     for method in ("convex", "exact") if can_be_proved else ("convex",):
         solve = partial(da.solve, network, method, time_limit=TIME_LIMIT, **stated)
-        result, seconds = _timed(solve)
+        result, seconds = timed(solve)
         assert da.verify(network, result.plan, constraints=stated["constraints"]).valid
         row[f"limited_{method}"] = seconds
         row[f"ctrl_c_{method}"] = max(after_ctrl_c(solve, share * seconds) for share in CTRL_C_AT)
     return row
-
-
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return work(), time.perf_counter() - started
 
 
 def measure() -> Iterator[Row]:

@@ -24,10 +24,11 @@ from dcp_alloc.solvers.expressions.trees import Values, evaluate, flat, is_compa
 from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.clock import Clock
 
-# Dual variables are only about as accurate as the square root of this.
+# Dual variables can be as far off as the square root of this. A step of condensation needs only the second.
 ACCURACY = 1e-12
+ACCURACY_OF_A_STEP = 1e-8
 # An interior-point method leaves a trace of a dual variable on a row that does not bind.
-NEGLIGIBLE_DUAL = 1e-8
+NEGLIGIBLE_DUAL = 1e-7
 # The steps that `duals_at` takes where the user's own variables have to settle first.
 STEPS_FOR_OWN_VARIABLES = 4
 # Its duals are those of the plan only if it ends within this share of the objective's unit from it.
@@ -103,7 +104,8 @@ class PowerProgram:
         stated = [*self._own_limits, *(each for row in self._rows for each in row.stated)]
         problem = program.problem(cp.Minimize(loss), stated, [*objective.constraints, epigraph])
         compiled = Compiled(problem, gp=self._model.gp)
-        options = backends.options("clarabel", ACCURACY, seconds=max(clock.remaining, 1e-3))
+        accuracy = ACCURACY if self.is_convex else ACCURACY_OF_A_STEP
+        options = backends.options("clarabel", accuracy, seconds=max(clock.remaining, 1e-3))
         return calls.call(compiled, "clarabel", options, warm=False), compiled.data("clarabel").data
 
     def solution(self) -> Values:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from dcp_alloc.convex.best_powers import MAX_CONES, without_idle_pairs
+from dcp_alloc.convex.best_powers import without_idle_pairs
 from dcp_alloc.convex.fixed_channels import PowerProgram
 from dcp_alloc.convex.formulation.functions import UnfitForModel
 from dcp_alloc.convex.model import Model
@@ -30,6 +30,8 @@ from dcp_alloc.solvers.memory import lack_of_memory
 from dcp_alloc.support.arrays import Floats
 from dcp_alloc.support.clock import Clock
 
+# Of exponential cones. A larger problem would keep Ctrl-C waiting, which Clarabel does not hear.
+MAX_CONES = 5000
 # Of a time limit. The rest is for a search, should the solver not finish.
 TIME_SHARE = 0.6
 

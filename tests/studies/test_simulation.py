@@ -86,3 +86,27 @@ def test_the_measured_trace_gives_a_valid_plan_in_every_window(data):
     results = da.simulate(windows, tradeoffs=[(1, 1)], method="greedy").results["1,1"]
     assert len(results) == 6
     assert all(da.verify(result.network, result.plan) and result.served_weight > 100 for result in results)
+
+
+@pytest.mark.parametrize(
+    "objective", ["sum-rate", "fair-rate", pytest.param("min-rate", marks=pytest.mark.slow)]
+)
+def test_a_named_objective_follows_sensors_that_come_and_go(objective):
+    network = da.random_network(3, 7, seed=1, hold=0)
+    simulation = da.simulate(
+        network, 3, tradeoffs=[(1, 1)], dynamics=da.Dynamics(leave=0.4, join=0.9), objective=objective
+    )
+    frame = simulation.to_frame()
+    assert frame["links"].nunique() > 1
+    for row, result in zip(frame.itertuples(), simulation.results["1,1"], strict=True):
+        weight, rate = result.network.weight, result.rate
+        by_name = {
+            "sum-rate": weight @ rate,
+            "fair-rate": (rate ** (weight / weight.sum())).prod(),
+            "min-rate": rate.min(),
+        }
+        assert (row.objective, row.sum_rate, row.min_rate) == pytest.approx(
+            (by_name[objective], rate.sum(), rate.min())
+        )
+        assert row.objective_gap == result.objective_gap < 0.5
+    assert "min rate" in str(simulation)
