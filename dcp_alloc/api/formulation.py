@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dcp_alloc.formats.plans import Plan
-from dcp_alloc.model.feasibility import Scaled
+from dcp_alloc.model.feasibility import Scaled, least_powers
 from dcp_alloc.model.formulation import Formulation, Function
 from dcp_alloc.model.network import Network
 from dcp_alloc.model.validation import checks
@@ -55,8 +55,12 @@ def needs_decomposition(formulation: Formulation) -> bool:
 
 
 def require_a_bound(formulation: Formulation, who: str) -> None:
-    if obstacle := formulation.obstacle_to_a_bound:
-        raise InputError(f"{obstacle}, so {who} can prove no bound; the methods convex and paper need none")
+    if not (obstacle := formulation.obstacle_to_a_bound):
+        return
+    scaled = formulation.scaled
+    if scaled.network.shape[1] == 1 and least_powers(scaled, scaled.usable) is None:
+        obstacle += ". Nor is it a geometric program, since the links cannot all be served together"
+    raise InputError(f"{obstacle}, so {who} can prove no bound; the methods convex and paper need none")
 
 
 def start_of(network: Network, start: Any) -> tuple[Floats | None, Floats | None, list[str]]:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from dcp_alloc.api.formulation import (
     for_what_is_left,
     formulation_of,
@@ -206,6 +208,10 @@ def certify(
     request = request_of(network, gap, seed)
     require_targets_for_fairness(network, objective)
     limit = limit_of(time_limit, EXACT_SECONDS)
+    if isinstance(plan, np.ndarray) and plan.dtype.kind == "f":
+        raise InputError(
+            "certify takes a plan; for a matrix of powers, give Plan.from_powers(network, power_mw)"
+        )
     given = plan.plan if isinstance(plan, Result) else Plan(plan)
     scaled = Scaled.of(network)
     formulation = formulation_of(scaled, objective=objective, constraints=constraints)

@@ -45,7 +45,8 @@ def check_links(network: Network) -> list[str]:
     notes = []
     if np.isfinite(network.max_channels).any():
         notes.append("max_channels has no effect on a schedule, because a cell hops over all channels")
-    if network.avoided.any():
+    hopping = set(network.tsch.hopping or network.channels)
+    if any(hopping.intersection(avoided) for avoided in network.avoid):
         _warn("avoid has no effect on a schedule, because cells hop; leave those channels out of hopping")
     if network.tsch.sink is None and trees.of_topology(parts_of(network).topology) is None:
         cycle = trees.cycle(parts_of(network).topology)

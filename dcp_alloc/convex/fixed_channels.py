@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from dcp_alloc.convex.formulation.functions import UnfitForModel
 from dcp_alloc.convex.formulation.single_rates import single_rates
 from dcp_alloc.convex.model import Model, model_on
 from dcp_alloc.convex.pairs import Pairs
@@ -20,7 +19,16 @@ from dcp_alloc.signomial.log_space import log_sums
 from dcp_alloc.signomial.program import MAX_PENALTY, SignomialProgram, without_infinite_limits
 from dcp_alloc.solvers import backends, calls
 from dcp_alloc.solvers.compiled import Compiled
-from dcp_alloc.solvers.expressions.trees import Values, evaluate, flat, is_comparison, substitute, with_values
+from dcp_alloc.solvers.expressions.affine import affine_map
+from dcp_alloc.solvers.expressions.trees import (
+    Values,
+    evaluate,
+    flat,
+    is_comparison,
+    stacked,
+    substitute,
+    with_values,
+)
 from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.clock import Clock
 
@@ -54,7 +62,7 @@ class PowerProgram:
         with_targets: Otherwise it is a relaxation, whose limits are also the plans that leave links out.
 
     Raises:
-        UnfitForModel, NotCondensable: The user's functions cannot be stated on these pairs.
+        NotCondensable: The user's formulation cannot be stated on these pairs.
     """
 
     def __init__(
@@ -66,7 +74,7 @@ class PowerProgram:
         in_use = np.ones(model.pairs.size) if model.gp else np.zeros(model.pairs.size)
         self._pinned = {id(model.variables[0]): cp.Constant(in_use)}
         self._gamma = program.log_space.rewrite(model.gamma)
-        objective, constraints = formulation.stated_on(model, with_linear=True)
+        objective, constraints = formulation.rewritten_for(model)
 
         objective = with_values(objective or cp.Minimize(cp.sum(model.mw)))
         self._rates = single_rates(objective.expr, model)
@@ -76,7 +84,7 @@ class PowerProgram:
         else:
             self._rates = None
         self._objective = program.objective(substitute(objective, self._pinned))
-        self._rows = [self._row(each.name, with_values(each.constraint)) for each in constraints]
+        self._rows = [self._row(name, with_values(each)) for name, each in constraints]
         self._own_limits = self._budgets() + (self._targets() if with_targets else [])
 
     @property
@@ -126,7 +134,7 @@ class PowerProgram:
         return float(np.exp(in_logs)) if self._objective.is_log else in_logs
 
     def duals(self, at: Values) -> dict[str, Floats]:
-        """After the solve that gave this point. A cone's are NaN, and a name with no pair in use has none."""
+        """After the solve that gave this point. A cone's are NaN."""
         per_loss = self._objective.unit
         if self._rates:
             per_loss *= abs(self._rates.slope(self._objective.exact(at)).item())
@@ -153,9 +161,12 @@ class PowerProgram:
             slope = np.where(np.isfinite(root), -1 / rates.slope(np.nan_to_num(root, neginf=0.0)), 0.0)
             return Row(name, program.constraint(floors), lambda _: slope)
         pinned = without_infinite_limits(substitute(given, self._pinned))
+        if not program.log_space.logs_of_sides(pinned):
+            moved = _with_positive_terms(pinned)
+            pinned = moved if program.log_space.logs_of_sides(moved) else pinned
         if (logs := program.log_space.logs_of_sides(pinned)) is None:
             return Row(name, program.constraint(pinned), lambda _: 1.0)
-        log_limit = min(logs, key=lambda side: not side.is_constant()) + np.zeros(given.shape)
+        log_limit = min(logs, key=lambda side: not side.is_constant()) + np.zeros(pinned.shape)
         return Row(name, program.constraint(pinned), lambda at: np.exp(-flat(evaluate(log_limit, at))))
 
     def _budgets(self) -> list[cp.Constraint]:
@@ -171,11 +182,24 @@ class PowerProgram:
         return self._program.constraint(substitute(targets, self._pinned))
 
 
+def _with_positive_terms(comparison: cp.Constraint) -> cp.Constraint:
+    """Each negative term changes sides, so that 1 - 1 / q <= 0.1 becomes 0.9 <= 1 / q."""
+    inputs, matrix, constant = affine_map(comparison.expr)
+    if not inputs:
+        return comparison
+
+    def side(sign: float) -> cp.Expression:
+        weights, offset = (sign * matrix).maximum(0), np.maximum(sign * constant, 0)
+        return weights @ stacked(inputs) + offset if weights.nnz else cp.Constant(offset)
+
+    return type(comparison)(side(1), side(-1))
+
+
 def duals_at(formulation: Formulation, kind: type[Model], power: Floats, clock: Clock) -> dict[str, Floats]:
     """From a step of condensation at a plan's powers. There are none unless the step stays near the plan."""
     try:
         program = PowerProgram(formulation, kind, power > 0)
-    except (UnfitForModel, NotCondensable):
+    except NotCondensable:
         return {}
     point = program.point(power)
     for _ in range(STEPS_FOR_OWN_VARIABLES if program.has_own_variables else 1):

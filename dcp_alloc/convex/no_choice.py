@@ -1,7 +1,7 @@
 """Where no link has a choice of channels and nothing has to be condensed, one convex problem gives it all.
 
-Geometric programs are such problems. The bound also covers the plans in which a link with no target is
-silent, since those are limits of plans in which it sends.
+Geometric programs are such problems. A proof must also cover the plans in which links are silent, which
+`formulation/silence.py` checks.
 """
 
 import math
@@ -13,7 +13,6 @@ import numpy as np
 
 from dcp_alloc.convex.best_powers import without_idle_pairs
 from dcp_alloc.convex.fixed_channels import PowerProgram
-from dcp_alloc.convex.formulation.functions import UnfitForModel
 from dcp_alloc.convex.model import Model
 from dcp_alloc.convex.pairs import Pairs
 from dcp_alloc.convex.pipeline import Pipeline
@@ -73,7 +72,7 @@ def optimum_of(formulation: Formulation, kind: type[Model], clock: Clock) -> Opt
     for with_targets in (True, False)[: 1 + scaled.to_serve.any()]:
         try:
             program = PowerProgram(formulation, kind, scaled.usable, with_targets=with_targets)
-        except (UnfitForModel, NotCondensable):
+        except NotCondensable:
             return None
         if not program.is_convex:
             return None
@@ -82,12 +81,19 @@ def optimum_of(formulation: Formulation, kind: type[Model], clock: Clock) -> Opt
         if call.status not in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
             break
     else:
-        if call.conic_dual is not None and certificates.is_infeasible(data, call.conic_dual, clock.remaining):
+        is_covered = formulation.covers_silence(scaled.usable.any(axis=1), None)
+        if (
+            is_covered
+            and call.conic_dual is not None
+            and certificates.is_infeasible(data, call.conic_dual, clock.remaining)
+        ):
             raise formulation.proved_infeasible("the geometric program")
     if not (with_targets and call.has_point) or call.conic_dual is None:
         return None
     least_loss = certificates.lower_bound(data, call.conic_dual, clock.remaining)
-    if not math.isfinite(least_loss):
+    bound = program.value(least_loss)
+    may_be_silent = scaled.usable.any(axis=1) & ~scaled.to_serve
+    if not (math.isfinite(least_loss) and formulation.covers_silence(may_be_silent, bound)):
         return None
     point = program.solution()
     step = Step(
@@ -106,7 +112,7 @@ def optimum_of(formulation: Formulation, kind: type[Model], clock: Clock) -> Opt
         pairs=int(scaled.usable.sum()),
     )
     duals = program.duals(point) if formulation.has_objective else {}
-    return Optimum(program.powers(point), program.value(least_loss), duals, step)
+    return Optimum(program.powers(point), bound, duals, step)
 
 
 def plan_at(optimum: Optimum, run: Pipeline) -> Outcome | None:

@@ -102,7 +102,14 @@ class Keys(TypedDict, total=False):
     columns: Annotated[
         str | Mapping[str, str | list[str]] | None,
         _text(
-            "Which column of the gains is which, such as tx=mote,rx=heardBy,rssi_dbm=level.", values.columns
+            "Which column of the gains is which, by header or by position: tx=mote,rx=3,rssi_dbm=4.",
+            values.columns,
+        ),
+    ]
+    not_heard: Annotated[
+        str | float | Iterable[float] | None,
+        _text(
+            "The level, or levels, that the logger writes when it hears nothing.", values.numbers, "a survey"
         ),
     ]
     link_rows: Annotated[

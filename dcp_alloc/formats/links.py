@@ -26,7 +26,7 @@ class Demand(NamedTuple):
 
 def read_links(source: Source, names: Names) -> dict[Link, Demand]:
     """The links in the file's order. A table of parents can have a row for its root, with none or itself."""
-    sender = "node" if source.has_header(("node", "rx")) and not source.has_header(("tx", "rx")) else "tx"
+    sender = _sender_column(source)
     table = Table(source, (sender, "rx"), Demand._fields)
     demands: dict[Link, Demand] = {}
     lines: dict[Link, int] = {}
@@ -72,6 +72,18 @@ def read_links(source: Source, names: Names) -> dict[Link, Demand]:
     if not demands:
         raise fault(source.path, None, "there are no links below the header")
     return demands
+
+
+def named_ends(source: Source) -> list[list[str]]:
+    """The sender and the receiver of each row, as they are written. Nothing is checked."""
+    ends = _sender_column(source), "rx"
+    table = Table(source, ends)
+    with table.blame():
+        return list(table.rows(*ends, usual=table.header))
+
+
+def _sender_column(source: Source) -> str:
+    return "node" if source.has_header(("node", "rx")) and not source.has_header(("tx", "rx")) else "tx"
 
 
 def links_text(network: Network) -> str:

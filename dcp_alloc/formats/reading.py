@@ -89,6 +89,7 @@ def assembled(site: Site, links: Mapping[Link, Demand], cut_off: Sequence[str] =
         excluded=excluded,
         levels_known=site.survey.levels_known,
         weak_links=scenario.corrections.weak_links,
+        is_tree_short=sink is not None and scenario.values.get("tree") == "short",
         **{key: scenario.get(key) for key in FOR_SCHEDULES},
     )
     unheard_gain_db = site.unheard_gain_db

@@ -9,6 +9,7 @@ import numpy as np
 from dcp_alloc.formats import noise
 from dcp_alloc.formats.corrections import HINT_FOR_0_3, LEGACY_HINT
 from dcp_alloc.formats.keys import KEYS
+from dcp_alloc.formats.links import named_ends
 from dcp_alloc.formats.names import Names, natural_order
 from dcp_alloc.formats.positions import read_positions
 from dcp_alloc.formats.scenario import Scenario
@@ -145,7 +146,9 @@ class Site:
             self.notes += survey.notes
             return survey
         if "gains" in scenario:
-            survey = read_survey(source := scenario.open("gains"), timed=timed).with_whole_names()
+            source = scenario.open("gains")
+            source.not_heard = scenario.get("not_heard", frozenset())
+            survey = read_survey(source, self._named_links, timed=timed).with_whole_names()
             if scenario.corrections.address_spellings:
                 survey = survey.with_one_name_for_each_address()
             source.close()
@@ -166,6 +169,9 @@ class Site:
             plausibility.of_sent_power(survey.path, 1, survey.measured_at_dbm, self.levels_dbm)
         self.notes += survey.notes
         return survey
+
+    def _named_links(self) -> list[list[str]]:
+        return named_ends(self.scenario.open("links")) if "links" in self.scenario else []
 
     def _silent(self) -> dict[str, str]:
         last_heard = silence.last_heard(self.survey)

@@ -61,11 +61,19 @@ def radio(key: str, value: Any) -> str:
     return str(value)
 
 
-def _decibels(key: str, value: Any) -> list[float]:
-    """In text, a comma parts two levels, unless semicolons do."""
+def _listed(value: Any) -> list[str]:
+    """In text, a comma parts two numbers, unless semicolons do."""
     if not isinstance(value, Iterable) or isinstance(value, str):
         value = re.split(";" if ";" in str(value) else r"[,\s]+", str(value).strip("[] "))
-    return [cells.decibels(key, str(each).strip()) for each in value]
+    return [str(each).strip() for each in value]
+
+
+def _decibels(key: str, value: Any) -> list[float]:
+    return [cells.decibels(key, text) for text in _listed(value)]
+
+
+def numbers(key: str, value: Any) -> frozenset[float]:
+    return frozenset(cells.number(key, text) for text in _listed(value))
 
 
 def levels(key: str, value: Any) -> list[float]:
@@ -113,7 +121,7 @@ def release(key: str, value: Any) -> float:
 
 
 def columns(key: str, value: Any) -> dict[str, list[str]]:
-    """The headers for each column. Only `unused` can have several."""
+    """The headers for each column, or their positions. Only `unused` can have several."""
     if isinstance(value, Mapping):
         pairs = [
             (name, each)

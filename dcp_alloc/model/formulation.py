@@ -7,7 +7,7 @@ from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.linear_constraints import LinearConstraints
 from dcp_alloc.model.network import Network, require_targets
 from dcp_alloc.model.objectives import fairness
-from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.errors import NoPlanError, some
 
 # Takes a model, and returns its objective or its constraints.
@@ -114,9 +114,17 @@ class Formulation:
         """For a search that gives each plan its least powers, and so cannot value what gains from more."""
         return None if self.gains_from_power else self.black_box
 
-    def stated_on(self, model: Any, *, with_linear: bool = False) -> tuple[Any, list[Any]]:
-        """For a relaxation: the user's objective if there is one, and the constraints that it needs."""
+    def stated_on(self, model: Any) -> tuple[Any, list[Any]]:
+        """For a relaxation: the user's objective if there is one, and the constraints that are not linear."""
         return None, []
+
+    def rewritten_for(self, model: Any) -> tuple[Any, list[tuple[str, Any]]]:
+        """The objective and all named constraints, in the variables of a model that may have fewer pairs."""
+        return None, []
+
+    def covers_silence(self, may_be_silent: Mask, bound: float | None) -> bool:
+        """Whether a bound, or else infeasibility, for positive powers holds if those links are silent."""
+        return True
 
     def augmented_lagrangian(self) -> AugmentedLagrangian:
         """With no multipliers yet. Only a formulation that gains from power has one."""

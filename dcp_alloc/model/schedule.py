@@ -53,6 +53,7 @@ class TschSettings(NamedTuple):
         levels_known: If not, the gains only say who hears whom. No cell is then shared, and no plan can be
             made.
         weak_links: A node with no reliable path may use a link that only works on average.
+        is_tree_short: The links are the short tree toward the sink.
     """
 
     sink: str | None = None
@@ -66,6 +67,7 @@ class TschSettings(NamedTuple):
     excluded: tuple[str, ...] = ()
     levels_known: bool = True
     weak_links: bool = True
+    is_tree_short: bool = False
 
 
 def as_cells(given: Any) -> Cells | None:

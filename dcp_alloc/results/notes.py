@@ -43,9 +43,9 @@ def on_the_tree(scaled: Scaled, use: Mask) -> list[str]:
     crowded = network.receiver[in_range & ~served]
     hub = max(crowded, key=lambda node: children[node], default=None)
     if hub is not None and children[hub] > trees.MAX_CHILDREN:
+        remedy = '. With sink, set tree = "short" (--tree short), whose short hops can share channels'
         notes.append(
             f"the tree limits this plan: {children[hub]} nodes send to {network.nodes[hub]}, and each "
-            'needs a channel of its own. With sink, set tree = "short" (--tree short), whose short hops can '
-            "share channels"
+            f"needs a channel of its own{'' if network.tsch.is_tree_short else remedy}"
         )
     return notes

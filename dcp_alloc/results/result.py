@@ -184,6 +184,8 @@ def _measures(result: Result) -> Section:
         ("fairness index", f"{result.fairness_index:.3f}"),
         ("utilization", f"{result.utilization:.2f} links a channel"),
     ]
+    if not has_target(network).any():  # so weight and fairness mean nothing
+        rows[1:4] = [("served", f"{result.use.any(axis=1).sum()} of {links} links")]
     if levels := network.power_levels_dbm:
         rows.append(("radio", f"{counted(len(levels), 'level')}, from {levels[0]:g} to {levels[-1]:g} dBm"))
     if result.constraints:
@@ -257,7 +259,8 @@ def _links(result: Result) -> Section:
     by_link: dict[Link, list[Assignment]] = defaultdict(list)
     for row in result.plan:
         by_link[Link(row.tx, row.rx)].append(row)
-    has_formulation = result.constraints or result.objective not in (None, result.fairness)
+    has_objective = result.objective not in (None, result.fairness) or result.objective_bound is not None
+    has_formulation = result.constraints or has_objective
     rows = [
         (
             str(link),

@@ -77,6 +77,8 @@ class Simulation(Displayed):
         frame, summary = self.to_frame(), self.summary().reset_index()
         if "objective" in frame:
             columns[4:5] = [name for name in OF_AN_OBJECTIVE if name in summary]
+            for table in (frame, summary) if "objective_gap" in summary else ():
+                table["objective_gap"] = table["objective_gap"].map("{:.2%}".format, na_action="ignore")
             summary = summary.drop(columns=["fairness", "mean_channels"])
         by_policy = frame.groupby("policy", sort=False)
         return [

@@ -15,8 +15,8 @@ from dcp_alloc.tsch.slotframe import Slotframe
 
 # A rate that fills its cells is offered at this share, since queues are short and losses come in bursts.
 OFFERED_SHARE = 0.9
-# Packets that a node can hold.
-QUEUE = 16
+# Packets that a node can hold: one fewer than the places in its ring buffer.
+QUEUE = 15
 
 # The simulation has this many runs, with other phases of the sensors in each.
 RUNS = 40

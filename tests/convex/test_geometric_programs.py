@@ -167,3 +167,58 @@ def test_the_longest_lifetime_under_targets():
         "optimal",
         pytest.approx(min(battery / (0.1 + powers_for(10**0.3)))),
     )
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        lambda m: [m.sinr[1] >= 0.5 * H[1, 1] / gp.NOISE_MW * m.mw[1]],
+        lambda m: [m.mw[0] * m.mw[1] <= 0.1 * m.mw[1]],
+        lambda m: [m.mw[1] <= m.mw[2] / 2, m.mw[2] <= m.mw[1] / 2],
+        lambda m: [m.mw[1] <= 0],
+    ],
+)
+@pytest.mark.slow
+def test_no_proof_overlooks_a_row_that_holds_because_links_are_silent(constraints):
+    keys = {"objective": lambda m: cp.Maximize(m.rate[0]), "constraints": constraints}
+    alone = da.Plan.from_powers(NETWORK, np.eye(5)[0])
+    assert da.verify(NETWORK, alone, constraints=constraints).valid
+    result = da.solve(NETWORK, "convex", start=alone, **keys)
+    assert result.objective == pytest.approx(np.log2(1 + H[0, 0] / gp.NOISE_MW), rel=1e-4)
+
+
+def test_a_row_between_links_that_must_send_is_no_obstacle():
+    def equally_loud(m):
+        return [m.mw[0] == 2 * m.mw[1]]
+
+    assert da.solve(NETWORK, objective=least_sinr, constraints=equally_loud).status == "optimal"
+    with_floors = da.solve(
+        NETWORK, objective=least_power, constraints=lambda m: [*equally_loud(m), m.rate >= 1]
+    )
+    assert with_floors.status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("usual", "plain"),
+    [
+        (lambda m: cp.log(1 + m.sinr / 2) >= np.log(2), lambda m: m.sinr >= 2),
+        (lambda m: 1 - 1 / (1 + 0.1 * m.mw[1] / m.mw[0]) <= 0.02, lambda m: m.mw[1] / m.mw[0] <= 0.2 / 0.98),
+    ],
+)
+def test_usual_forms_are_proved_as_the_plain_ones_are(usual, plain):
+    first, second = (
+        da.solve(NETWORK.replace(min_sinr_db=0), objective=least_power, constraints=each)
+        for each in (usual, plain)
+    )
+    assert (first.status, first.objective) == ("optimal", pytest.approx(second.objective))
+
+
+def test_duals_keep_their_rows_though_the_plan_uses_few_pairs():
+    network = gp.network_of(np.dstack([np.ones((2, 2)) + np.diag(each) for each in ([0, 5], [5, 0])]))
+    result = da.solve(
+        network, "convex", objective="sum-rate", constraints=lambda m: [m.mw[1] <= 0.5, m.mw <= 0.8]
+    )
+    assert result.power_mw == pytest.approx(np.array([[0, 0.5], [0.8, 0]]), rel=1e-4)
+    slope = 600 / (1 + 600 * np.array([0.5, 0.8])) / np.log(2)
+    assert result.duals["constraints[0]"] == pytest.approx(slope[:1], rel=1e-3)
+    assert result.duals["constraints[1]"] == pytest.approx([0, 0, slope[1], 0], rel=1e-3)

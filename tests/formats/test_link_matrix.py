@@ -39,6 +39,7 @@ def written(tmp_path, text):
         "# gains of 3 links\n  1.5   0.25 0\n 0.001 2 0.125\n\n0.5 0.75 1\n",
         '"1,5","0,25",0,\n"0,001",2,"0,125",\n"0,5","0,75",1,\n',
         ",0,1,2\n0,1.5,0.25,0\n1,1e-3,2,0.125\n2,0.5,0.75,1\n",
+        "0,1,2\n1.5,0.25,0\n1e-3,2,0.125\n0.5,0.75,1\n",
         "Gains\nlink|a|b|c\na|1.5|0.25|0\nb|1e-3|2|0.125\nc|0.5|0.75|1\n",
     ],
 )
@@ -88,6 +89,7 @@ def test_a_numpy_file_that_holds_no_gains(tmp_path, array, cause):
         ("1,0,0,1\n0,1,1,0\n", "2 rows of 4 values"),
         ("1.5;0.1\n1,234;1\n", "line 2.*decimal point"),
         (",a,b\nb,1,0.1\na,0.1,1\n", "different orders"),
+        (",0.1,0\n0.1,1,0\n0,0,1\n", "line 1.*value 1 is missing"),
         ("tx,rx\n", "no matrix of numbers"),
     ],
 )

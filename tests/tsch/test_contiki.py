@@ -118,6 +118,16 @@ def test_numeric_ids_build_for_a_real_board_only_with_their_addresses(build, tmp
     assert subprocess.run([tmp_path / "node", "09" * 7 + "02"], capture_output=True).returncode == 0
 
 
+@pytest.mark.parametrize(("slots", "seconds"), [(101, 20), (499, 45)])
+def test_a_frame_is_remembered_for_longer_than_its_retries_take(tmp_path, slots, seconds):
+    pair = da.Network(np.full((2, 2), -60), [("2", "1")], nodes=["1", "2"], channels=[15])
+    da.schedule(pair, period_s=600, slots=slots).export(tmp_path)
+    for name in ("project-conf.h", "schedule.h"):  # whose first comment is for the header alone
+        text = (tmp_path / name).read_text()
+        assert f"#define NETSTACK_CONF_MAC_SEQNO_MAX_AGE ({seconds}ul * CLOCK_SECOND)\n" in text
+        assert "#define QUEUEBUF_CONF_NUM 16\n" in text
+
+
 def test_the_deepest_node_can_join_and_the_queue_is_that_of_the_model(build, tmp_path):
     names = [f"05-43-32-ff-03-d9-89-{i:02x}" for i in range(36)]
     line = da.Network(

@@ -31,7 +31,7 @@ class SingleRates(NamedTuple):
 
 
 def single_rates(expression: cp.Expression, model: Vocabulary) -> SingleRates | None:
-    """None unless each entry is about one link's rate, or about the least of several, and nothing else."""
+    """None unless each entry is about one rate, as `rate` or written out, or about the least of several."""
     inputs, matrix, constant = affine_map(expression, words_of(model))
     if len(inputs) != 1 or (np.diff(matrix.indptr) != 1).any():
         return None
@@ -40,6 +40,18 @@ def single_rates(expression: cp.Expression, model: Vocabulary) -> SingleRates | 
         if (model.in_range[matrix.indices].sum(axis=1) != 1).any():
             return None
         return SingleRates(model.log_sinr[np.searchsorted(model.link, matrix.indices)], matrix.data, constant)
+    if type(inner) in (cp.log, cp.log1p):
+        sinr = affine_map(inner.args[0] - int(type(inner) is cp.log), words_of(model))
+        is_of_sinr = len(sinr.inputs) == 1 and sinr.inputs[0] is vars(model).get("sinr")
+        if (
+            not is_of_sinr
+            or sinr.constant.any()
+            or (np.diff(sinr.matrix.indptr) != 1).any()
+            or (sinr.matrix.data < 0).any()
+        ):
+            return None
+        log_sinr = model.log_sinr[sinr.matrix.indices] + np.log(sinr.matrix.data)
+        return SingleRates(log_sinr[matrix.indices], matrix.data * np.log(2), constant)
     if type(inner) is not cp.min or inner.size > 1 or (rates := single_rates(inner.args[0], model)) is None:
         return None
     if np.ptp(rates.factor) or np.ptp(rates.constant) or rates.factor[0] < 0:

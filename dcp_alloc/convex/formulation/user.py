@@ -14,7 +14,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from dcp_alloc.convex.formulation import functions
+from dcp_alloc.convex.formulation import functions, silence
 from dcp_alloc.convex.formulation.augmented_lagrangian import Lagrangian
 from dcp_alloc.convex.formulation.domains import domain_of
 from dcp_alloc.convex.formulation.evaluator import PlanEvaluator
@@ -27,13 +27,13 @@ from dcp_alloc.convex.formulation.rows import linear_constraints
 from dcp_alloc.convex.formulation.time_sharing import TimeSharing
 from dcp_alloc.convex.model import Model, model_on
 from dcp_alloc.convex.pairs import TINY, Pairs
-from dcp_alloc.convex.vocabulary import CHANNELS, USE, Vocabulary, words_of
+from dcp_alloc.convex.vocabulary import CHANNELS, USE, WORDS, Vocabulary, names_of, words_of
 from dcp_alloc.model.feasibility import Scaled
 from dcp_alloc.model.formulation import Breach, Formulation, Function
 from dcp_alloc.power.goal import Goal, MasterProblem
 from dcp_alloc.signomial.program import SignomialProgram
 from dcp_alloc.solvers.expressions.trees import nodes, substitute
-from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.errors import InputError
 
 
@@ -103,26 +103,44 @@ class UserFormulation(Formulation):
             isinstance(each.constraint, cp.constraints.Equality) for each in written if each.rows is None
         )
 
-    def stated_on(
-        self, model: Vocabulary, *, with_linear: bool = False
-    ) -> tuple[cp.Maximize | cp.Minimize | None, list[UserConstraint]]:
+    def stated_on(self, model: Vocabulary) -> tuple[cp.Maximize | cp.Minimize | None, list[UserConstraint]]:
         """A model may lack all the pairs that a constraint is about. Its plans are checked all the same."""
         objective_function, constraints_function = self._functions
         objective = functions.given_objective(objective_function, model)
-        given = functions.given_constraints(
-            constraints_function if self.nonlinear or with_linear else None, model
-        )
+        given = functions.given_constraints(constraints_function if self.nonlinear else None, model)
         recogniser = Recogniser(model)
 
         def is_left_out(each: UserConstraint) -> bool:
             if not (functions.has_terms(each.constraint) and each.constraint.variables()):
                 return True
-            may_be_linear = each.name in self._linear_names and not with_linear
-            return may_be_linear and recogniser.rows(each.constraint) is not None
+            return each.name in self._linear_names and recogniser.rows(each.constraint) is not None
 
         stated = [each for each in given if not is_left_out(each)]
         constraints = [replace(each, constraint=self._private(each.constraint, model)) for each in stated]
         return objective and self._private(objective, model), constraints
+
+    def rewritten_for(self, model: Vocabulary) -> tuple[Any, list[tuple[str, cp.Constraint]]]:
+        """The functions are not called again, so each row keeps its place. A pair left out is TINY."""
+        whole = self._evaluator.model
+        place = model.index[whole.link, whole.channel]
+        words = {}
+        for key, name in names_of(whole).items():
+            quantity, is_log = WORDS[name]
+            words[key] = getattr(model, name)
+            if not quantity.is_per_link and len(place) > len(model.link):
+                words[key] = cp.hstack([words[key], np.array([math.log(TINY) if is_log else TINY])])[place]
+
+        def rewritten(tree: Any) -> Any:
+            return self._private(substitute(tree, words), model)
+
+        objective = self._evaluator.objective
+        written = (each for each in self._evaluator.constraints if each.domain_of is None)
+        return objective and rewritten(objective), [
+            (each.name, rewritten(each.constraint)) for each in written
+        ]
+
+    def covers_silence(self, may_be_silent: Mask, bound: float | None) -> bool:
+        return silence.is_covered(self._evaluator, may_be_silent, bound)
 
     def augmented_lagrangian(self) -> Lagrangian:
         return Lagrangian.of(self._evaluator)

@@ -27,7 +27,7 @@ def read(source: Source) -> Survey:
                 if not colon:
                     raise InputError(f"{cells.shown(entry or text)} does not fit `TX>RX:LOSS,RX:LOSS`")
                 collector.node("tx", tx), collector.node("rx", rx)
-                latest[tx, rx] = line, cells.decibels("loss_db", loss)
+                latest[tx, rx] = line, collector.stated_level("loss_db", loss)
         except InputError as error:
             raise fault(source.path, line, str(error)) from None
     for (tx, rx), (line, loss_db) in latest.items():

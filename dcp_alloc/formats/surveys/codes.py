@@ -14,6 +14,9 @@ APART_DB = {"rssi_dbm": 15.0, "gain_db": 40.0, "loss_db": 35.0}
 # Or if it lies this far from the median of its pair and channel. Any other value is wild from WILD_DB on.
 ODD_DB = 20.0
 WILD_DB = 40.0
+# Any level may be a filler if it comes this often among readings that lie at least this far from it.
+MIN_FILLERS = 3
+FILLER_DB = 8.0
 
 
 def screened(path: PathLike, column: str, levels: Floats, series: Ints, lines: Ints) -> Floats:
@@ -33,6 +36,7 @@ def screened(path: PathLike, column: str, levels: Floats, series: Ints, lines: I
     distance = _from_the_median(np.where(coded, np.nan, levels), series, suspect)
     coded |= suspect & (distance > ODD_DB)
     wild = ~coded & (distance > WILD_DB)
+    _warn_of_a_filler(path, column, np.where(coded, np.nan, levels), series, lines)
 
     for dropped, what in (
         (coded, 'looks like a code for "no value"'),
@@ -44,6 +48,28 @@ def screened(path: PathLike, column: str, levels: Floats, series: Ints, lines: I
             others = f", and so do {more:,} more like it" if more else ""
             warn(path, int(lines[first]), f"{levels[first]:g} {what}. It counts as not heard{others}")
     return np.where(coded | wild, np.nan, levels)
+
+
+def _warn_of_a_filler(path: PathLike, column: str, levels: Floats, series: Ints, lines: Ints) -> None:
+    """It is not dropped, since it may be true. The suspects are the two extremes, and the commonest level."""
+    values, counts = np.unique(levels[~np.isnan(levels)], return_counts=True)
+    if len(values) < 2:
+        return
+    which = np.unique(series, return_inverse=True)[1]
+    for level in dict.fromkeys(values[[0, -1, counts.argmax()]]):
+        distance = abs(levels - level)
+        same, near, far = (
+            np.bincount(which, rows)
+            for rows in (distance == 0, (distance > 0) & (distance < FILLER_DB), distance >= FILLER_DB)
+        )
+        # A radio's floor has readings next to it, and a steady link has none that are far away.
+        stands_apart = (far > 1) & (4 * near < np.minimum(same, far))
+        if same[stands_apart].sum() >= max(MIN_FILLERS, same[near + far > 0].sum() / 4):
+            first = np.argmax((distance == 0) & stands_apart[which])
+            seen = f"{column} is exactly {level:g} in {same.sum():,.0f} rows, far from the other readings"
+            remedy = f"if the logger writes that when it hears nothing, set not_heard (--not-heard {level:g})"
+            warn(path, int(lines[first]), f"{seen}, and is taken as measured; {remedy}")
+            return
 
 
 def _from_the_median(levels: Floats, series: Ints, suspect: Mask) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcp_alloc.formats.surveys import codes
+from dcp_alloc.formats.surveys import codes, plausibility
 from dcp_alloc.formats.surveys.delivery import Delivery
 from dcp_alloc.formats.surveys.survey import Survey
 from dcp_alloc.formats.tables import cells, times
@@ -55,6 +55,7 @@ class Collector:
         self.sent_dbm = array("d")
         self.delivery: Delivery | None = None
         self.blanks = 0
+        self._fillers = 0
         self.dated = False  # whether the rows come with times
 
     def node(self, column: str, text: str) -> int:
@@ -64,6 +65,9 @@ class Collector:
 
     def level(self, column: str, text: str) -> float:
         """A cell of one of `LEVELS`, in dB and with the sign that it is written with."""
+        if self._source.not_heard and self._is_filler(column, text):
+            self._fillers += 1
+            return math.nan
         try:
             value = float(text.replace(",", "."))
             if -MAX_DB <= value <= MAX_DB and column != "gain" and "_" not in text:
@@ -85,6 +89,17 @@ class Collector:
         if gain and abs(10 * math.log10(gain)) > MAX_DB:
             raise InputError(f"gain is {text}, which is beyond {MAX_DB:g} dB either way")
         return 10 * math.log10(gain) if gain else math.nan
+
+    def stated_level(self, column: str, text: str) -> float:
+        """As `level`, for a simulator's file, which has only numbers."""
+        decibels = cells.decibels(column, text)
+        return self.level(column, text) if self._source.not_heard else decibels
+
+    def _is_filler(self, column: str, text: str) -> bool:
+        try:
+            return cells.number(column, text, column.rpartition("_")[2]) in self._source.not_heard
+        except InputError:
+            return False
 
     def add(self, line: int, tx: str, rx: str, channel: str, level: float, time: str = "") -> None:
         """`level` is NaN if nothing was heard."""
@@ -118,8 +133,9 @@ class Collector:
         if self.delivery:
             levels = self.delivery.without_fillers(levels, rows)
         if measured and len(rows) < len(tx):
-            self._warn_of_own_gains(column, tx == rx, lines)
+            self._warn_of_own_gains(column, tx, rx, lines)
         if measured and column != "gain":
+            plausibility.of_units(path, column, levels, np.array(self.sent_dbm))
             levels = codes.screened(path, column, levels, series, lines[rows])
         if self.delivery:
             pair, reverse = ((a * len(self._nodes) + b)[rows] for a, b in ((tx, rx), (rx, tx)))
@@ -144,6 +160,10 @@ class Collector:
             stated["highest_power"] = float(sent_dbm.max()), int(lines[sent_dbm.argmax()])
         if self.blanks:
             self._source.note(f"cells with no value count as not heard: {self.blanks:,}")
+        if self._fillers:
+            self._source.note(f"levels that not_heard names count as not heard: {self._fillers:,}")
+        elif self._source.not_heard:
+            warn(path, None, "not_heard has no effect, since no cell holds such a level")
         if self.dated:
             which = np.array(self._times)[rows]
             wanted = np.arange(len(rows))
@@ -166,16 +186,23 @@ class Collector:
             **stated,
         )
 
-    def _warn_of_own_gains(self, column: str, is_own: Mask, lines: Ints) -> None:
-        """A filler is a code, or one weak level throughout. Other levels are the direct gains of links."""
+    def _warn_of_own_gains(self, column: str, tx: Ints, rx: Ints, lines: Ints) -> None:
+        """A filler is a code, or one weak level for several nodes. Others are the direct gains of links."""
+        is_own = tx == rx
         written = np.array(self._levels)
         gain_db = np.where(
             np.isin(written, codes.CODES), np.nan, -written if column == "loss_db" else written
         )
         own = np.flatnonzero(is_own & np.isfinite(gain_db))
         others = gain_db[~is_own & np.isfinite(gain_db)]
-        if len(own) > 1 and (np.ptp(gain_db[own]) or not len(others) or gain_db[own[0]] > np.median(others)):
+        if not len(own):
+            return
+        is_of_one_node = not np.ptp(tx[own])
+        is_weak = len(others) and gain_db[own[0]] <= np.median(others)
+        if is_of_one_node or np.ptp(gain_db[own]) or not is_weak:
             warning = f"{len(own):,} values from a node to itself are not used, but look like real levels"
+            if len(own) == 1:
+                warning = "a value from a node to itself is not used, but looks like a real level"
             warn(self._source.path, int(lines[own[0]]), f"{warning}. {OWN_NAMES}")
 
     def _seconds(self, which: Ints, wanted: Ints, lines: Ints, unit: str) -> Floats | None:

@@ -6,7 +6,7 @@ from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.support.errors import InputError
 
 
-def read_survey(source: Source, *, timed: bool | None = False) -> Survey:
+def read_survey(source: Source, links: matrix.Links, *, timed: bool | None = False) -> Survey:
     """`timed` says whether rows need a time. With None, times are read if there are any."""
     if k7.recognises(source):
         return k7.read(source, timed=timed)
@@ -18,7 +18,7 @@ def read_survey(source: Source, *, timed: bool | None = False) -> Survey:
     if not is_tossim:
         matrix.refuse_bare_positive(source)
     if edge := matrix.find_edge(source):
-        return matrix.read(source, edge)
+        return matrix.read(source, edge, links)
     if is_tossim:
         return tossim.read(source)
     try:

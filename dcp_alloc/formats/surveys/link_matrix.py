@@ -109,9 +109,11 @@ def _rows_of_numbers(source: Source) -> list[Row]:
     """From the last row above them that has none. Comments and empty columns at the sides are left out."""
 
     def fit(delimiter: str) -> tuple[float, int]:
-        rows = [row for _, row in source.head(delimiter) if any(map(_is_number, row)) and row[0][:1] != "#"]
+        rows = [
+            row for _, row in source.head(delimiter) if any(map(cells.is_number, row)) and row[0][:1] != "#"
+        ]
         values = [cell for row in rows for cell in row if cell]
-        numbers = sum(map(_is_number, values))
+        numbers = sum(map(cells.is_number, values))
         return numbers / max(len(values), 1) * (numbers > len(rows)), numbers
 
     rows = []
@@ -123,7 +125,7 @@ def _rows_of_numbers(source: Source) -> list[Row]:
             raise fault(
                 source.path, line, f"there are more rows than the limit of {limits.MAX_LINKS:,} links"
             )
-    first = next((at for at, (_, row) in enumerate(rows) if any(map(_is_number, row))), None)
+    first = next((at for at, (_, row) in enumerate(rows) if any(map(cells.is_number, row))), None)
     if first is None:
         raise fault(source.path, None, "link_rows is set, but the file holds no matrix of numbers")
     if first > 1:
@@ -135,13 +137,14 @@ def _rows_of_numbers(source: Source) -> list[Row]:
 
 
 def _without_names(source: Source, rows: list[Row]) -> list[Row]:
-    """Names above the columns, or before the rows. They may be numbers only where the corner is empty."""
+    """Names above the columns, or before the rows. Numbers are names only if they count up."""
     line, top = rows[0]
-    has_corner = len(rows) > 1 and not top[0]
-    above = top if has_corner or not any(map(_is_number, top)) else []
+    has_names = not any(map(cells.is_number, top))
+    has_corner = not top[0] and len(rows) > 1 and (has_names or _counts_up(top[1:]))
+    above = top if has_names or has_corner or (_counts_up(top) and len(rows) == len(top) + 1) else []
     rows = rows[1:] if above else rows
     before = [row[0] for _, row in rows]
-    if has_corner or not any(map(_is_number, before)):
+    if has_corner or not any(map(cells.is_number, before)):
         rows = [(line, row[1:]) for line, row in rows]
     else:
         before = []
@@ -153,9 +156,5 @@ def _without_names(source: Source, rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _is_number(text: str) -> bool:
-    try:
-        cells.number("", text)
-    except InputError:
-        return False
-    return True
+def _counts_up(names: list[str]) -> bool:
+    return len(names) > 1 and any(names == [str(first + i) for i in range(len(names))] for first in (0, 1))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -24,6 +24,9 @@ _VALUE = re.compile(r"[-+\u2212]?([0-9.,]+(e[-+]?[0-9]+)?|inf) ?(dbm?)?", re.IGN
 # What the corner can say that the cells hold.
 UNITS = (*LEVELS, *(names[0] for names in STATEMENTS if len(names) == 1))
 BARE_RULE = f"a matrix with no node names must hold negative dB. {FROM_LINKS}"
+
+# Gives the sender and the receiver of each link that the scenario names.
+Links = Callable[[], list[list[str]]]
 
 
 class Edge(NamedTuple):
@@ -126,7 +129,7 @@ def _is_square(rows: list[list[str]]) -> bool:
     return below and all(len(row) == width for row in rows) and len(rows) <= width
 
 
-def read(source: Source, edge: Edge) -> Survey:
+def read(source: Source, edge: Edge, links: Links) -> Survey:
     """Rows send and columns receive, unless the corner starts with `rx`. It can also name the unit."""
     collector = Collector(source)
     seen = dict[str, None]()
@@ -142,7 +145,7 @@ def read(source: Source, edge: Edge) -> Survey:
             raise InputError("the top edge names a node twice")
         rows = list(_rows(source, edge))
         totals = _totals(names, rows)
-        by_receiver = _has_receivers_in_rows(edge, [row[0] for _, row in rows if row[0] not in totals])
+        by_receiver = _has_receivers_in_rows(edge, [row[0] for _, row in rows if row[0] not in totals], links)
         for line, (name, *values) in rows:
             if (node := cells.node("the row's name", name)) in seen:
                 raise InputError(f"the row {name!r} is repeated")
@@ -192,17 +195,21 @@ def _level(collector: Collector, stated: str | None, edge: Edge, text: str) -> f
     raise InputError(f"{text} could be a delivery ratio, a loss or a gain; {advice}")
 
 
-def _has_receivers_in_rows(edge: Edge, rows: list[str]) -> bool:
-    """By the corner. If the two edges share no node, their names may tell, as tx0 and rx0 do."""
+def _has_receivers_in_rows(edge: Edge, rows: list[str], links: Links) -> bool:
+    """By the corner. If the two edges share no node, names such as tx0 and rx0 may tell, or the links."""
     if _sides(edge.corner) or _share_a_node(rows, edge.names):
         return _sides(edge.corner)[:1] == ["rx"]
     sides = [{side for name in names for side in _sides(name)} for names in (rows, edge.names)]
-    if sides not in ([{"tx"}, {"rx"}], [{"rx"}, {"tx"}]):
+    if sides in ([{"tx"}, {"rx"}], [{"rx"}, {"tx"}]):
+        return sides[0] == {"rx"}
+    edges = dict.fromkeys(rows, "rows") | dict.fromkeys(edge.names, "columns")
+    receiving = {edges[rx] for tx, rx in links() if tx in edges and rx in edges and edges[tx] != edges[rx]}
+    if len(receiving) != 1:
         raise InputError(
             "the rows and the columns name different nodes; "
             "put tx in the corner if the rows send, or rx if they receive"
         )
-    return sides[0] == {"rx"}
+    return receiving == {"rows"}
 
 
 def _share_a_node(rows: list[str], columns: list[str]) -> bool:

@@ -12,6 +12,8 @@ from dcp_alloc.support.arrays import Floats, Mask
 
 # Few radios of a sensor network reach 1 W.
 MAX_SENT_DBM = 30.0
+# No radio has a level in dBm that is above 0 and this small.
+MAX_SENT_WATTS = 0.4
 
 _ABOVE_ZERO = {
     "rssi_dbm": "RSSI is positive; a minus sign or the radio's offset may be missing",
@@ -29,6 +31,8 @@ def of_levels(survey: Survey) -> None:
     """One positive RSSI is suspect. The paper's model has some gains above 0 dB, so there it takes most."""
     heard = survey.level_db[np.isfinite(survey.level_db)]
     above = int((heard > 0).sum())
+    if (survey.rssi or survey.highest_power) and units.look_linear(heard):  # which `of_units` has told
+        return
     if survey.column == "gain_db" and units.look_linear(heard):
         warn(
             survey.path,
@@ -37,6 +41,20 @@ def of_levels(survey: Survey) -> None:
         )
     elif above > (0 if survey.rssi else units.POSITIVE_SHARE * len(heard)):
         warn(survey.path, None, f"in {above:,} of {len(heard):,} values, {_ABOVE_ZERO[survey.column]}")
+
+
+def of_units(path: PathLike, column: str, levels: Floats, sent_dbm: Floats) -> None:
+    """For the levels and the senders' powers as they are written, before one is taken from the other."""
+    heard = levels[np.isfinite(levels)]
+    suspects = {
+        "the received powers": column == "rssi_dbm" and units.look_linear(heard),
+        "the senders' powers": units.look_linear(sent_dbm / MAX_SENT_WATTS),
+    }
+    if names := [name for name, is_suspect in suspects.items() if is_suspect]:
+        remedy = "write them in dBm, which is 10 log10(watts) + 30, or 10 log10(mW)"
+        warn(path, None, f"{' and '.join(names)} look like watts or mW, but are read as dBm; {remedy}")
+    if column == "loss_db" and units.look_linear(heard):
+        warn(path, None, "all of loss_db is from 0 to 1, which looks linear; if so, call the column gain")
 
 
 def of_names(survey: Survey) -> None:

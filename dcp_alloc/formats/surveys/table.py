@@ -8,6 +8,7 @@ from dcp_alloc.formats.surveys import delivery, frequencies, verdicts
 from dcp_alloc.formats.surveys.collector import Collector
 from dcp_alloc.formats.surveys.survey import LEVELS, Survey
 from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.tables.files import warn
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.formats.tables.table import Table
 from dcp_alloc.model.validation import headers
@@ -38,8 +39,15 @@ def read(source: Source, *, timed: bool | None) -> Survey:
         per_row = band_column, power_column, "date", "time", check
         collector.delivery = stated
         named = list(enumerate(places.values()))
+        _warn_of_unused_names(
+            table, {"tx", "rx", "unused", column, *per_row, *stated.columns}, stated.columns
+        )
         if not stated and source.corrections.loss_flags:
-            read = [at for name, at in table.columns.items() if name not in delivery.COUNTS]
+            read = [
+                at
+                for name, at in table.columns.items()
+                if name not in delivery.COUNTS - source.columns.keys()
+            ]
             verdicts.warn_of_unused_loss(table, [*read, *(at for at in places if isinstance(at, int))])
 
         for tx, rx, band, power, date, time, crc, *texts in table.rows(
@@ -64,6 +72,24 @@ def read(source: Source, *, timed: bool | None) -> Survey:
     return collector.survey(
         column, time_unit=table.unit("time"), states_all_loss=bool(stated) and not stated.flags
     )
+
+
+def _warn_of_unused_names(table: Table, used: set[str], of_loss: Sequence[str]) -> None:
+    """A column that the key `columns` names is used, or the user hears what it lacks."""
+    for name in [name for name in table.source.columns if name not in used]:
+        if name in verdicts.CHECKS:
+            why = "it must hold verdicts such as 1 and 0, and some row must have passed"
+        elif name in ("channel", "power_dbm"):
+            why = "frequency gives the channels" if name == "channel" else "it applies only to rssi_dbm"
+        elif of_loss and name not in LEVELS:
+            why = f"the loss is read from {' and '.join(of_loss)}"
+        elif name in delivery.COUNTS:
+            partners = " or ".join(sorted(delivery.COUNTS - {name}, reverse=True))
+            why = f"it is no flag of two values, and a count needs a column {partners} beside it"
+        else:
+            why = "another column gives the levels"
+        header = table.header[table.columns[name]]
+        warn(table.source.path, None, f"columns names {header!r} as {name}, but it is not used: {why}")
 
 
 def _is_wide_column(cell: str) -> bool:

@@ -29,10 +29,10 @@ def read(source: Source) -> Survey:
                     noise_dbm[cells.node("node", node)] = cells.decibels("noise_dbm", floor)
                     bare = False
                 case [word, tx, rx, gain] if word.lower() == "gain":
-                    collector.add(line, tx, rx, "", cells.decibels("gain_db", gain))
+                    collector.add(line, tx, rx, "", collector.stated_level("gain_db", gain))
                     bare = False
                 case [tx, rx, gain] if tx.lower() not in ("gain", "noise"):
-                    collector.add(line, tx, rx, "", cells.decibels("gain_db", gain))
+                    collector.add(line, tx, rx, "", collector.stated_level("gain_db", gain))
                 case _:
                     raise InputError(
                         f"{cells.shown(text)} is neither `gain SRC DST DB` nor `noise NODE DBM STD_DB`"

@@ -46,6 +46,14 @@ def number(name: str, text: str, unit: str = "") -> float:
     return value
 
 
+def is_number(text: str) -> bool:
+    try:
+        number("", text)
+    except InputError:
+        return False
+    return True
+
+
 def decibels(name: str, text: str) -> float:
     """A level, in the unit that `name` ends with."""
     value = number(name, text, name.rpartition("_")[2])

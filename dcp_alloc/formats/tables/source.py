@@ -36,6 +36,7 @@ class Source:
         notes: What its readers dropped, guessed or ignored.
         corrections: Those that it is read with.
         columns: The headers that the user has named for each column, or as unused.
+        not_heard: The levels that the user has named as fillers.
     """
 
     def __init__(self, path: PathLike, encoding: str | None = None, role: str = "gains") -> None:
@@ -44,6 +45,7 @@ class Source:
         self.notes: list[str] = []
         self.corrections = Corrections()
         self.columns: dict[str, list[str]] = {}
+        self.not_heard = frozenset[float]()
         self.sheet: workbook.Sheet | None = None  # once `text` has been read
         self.data = read_bytes(path)
         self._encoding = encoding

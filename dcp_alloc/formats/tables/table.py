@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 from dcp_alloc.formats.corrections import HINT_FOR_0_3
-from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.tables import cells, headless
 from dcp_alloc.formats.tables.files import fault, warn
 from dcp_alloc.formats.tables.source import Source
 from dcp_alloc.model.validation import headers
@@ -42,11 +42,13 @@ class Table:
     ) -> None:
         self.source = source
         self._wanted = (*required, *optional)
-        self.line, self._delimiter, self.header = self._find_header(required)
+        made_up = headless.start_of(source)
+        self.line, self._delimiter, self.header = made_up or self._find_header(required)
         self._header_line = self.line
-        self._named = list(self.header)
+        self._named = [""] * len(self.header) if made_up else list(self.header)
         self._marks: dict[str, str] = {}
-        self._take_in_units()
+        if not made_up:
+            self._take_in_units()
         with self.blame():
             given = self._given()
             self.ignored = set(given.pop("unused", ()))
@@ -55,16 +57,23 @@ class Table:
             self._tell_of_expansions(given)
             if missing := [column for column in required if column not in self.columns]:
                 raise InputError(self._lacks(missing, self._delimiter, self.header))
-        self._warn_of_typos()
+        if not made_up:
+            self._warn_of_typos()
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
 
-    def how_to_name(self, missing: Sequence[str]) -> str:
+    def how_to_name(self, missing: Sequence[str], header: list[str] | None = None) -> str:
         """Advice for a refusal. Only the gains have the key."""
-        example = ",".join(f"{column}=HEADER" for column in missing)
+        if self.source.role != "gains":
+            return ""
+        if headless.looks_like_data(header or self.header):
+            return (
+                ". The first row looks like data. If there is no header, give the position of each column, "
+                "from 1, with columns (such as --columns tx=1,rx=2,rssi_dbm=3)"
+            )
         return (
-            f". Say which is which with columns (--columns {example})" if self.source.role == "gains" else ""
+            f". Say which is which with columns (--columns {','.join(f'{each}=HEADER' for each in missing)})"
         )
 
     def unit(self, column: str) -> str:
@@ -139,7 +148,9 @@ class Table:
             if column not in (*self._wanted, "unused"):
                 raise InputError(f"columns names {column}, which is not read from this kind of file")
             for name in names:
-                if (position := headers.position_of(name, self.header)) is None:
+                position = headers.position_of(name, self.header)
+                position = headless.position(name) if position is None else position
+                if position is None or position >= len(self.header):
                     reads = cells.shown(self._delimiter.join(self.header))
                     raise InputError(
                         f"columns names {name!r}, but the header reads {reads}{suggest(name, self.header)}"
@@ -176,7 +187,7 @@ class Table:
 
     def _lacks(self, missing: Sequence[str], delimiter: str, header: Sequence[str]) -> str:
         reads = cells.shown(delimiter.join(header))
-        advice = self.how_to_name(missing)
+        advice = self.how_to_name(missing, list(header))
         return f"the header has no column {' and no '.join(missing)}: it reads {reads}{advice}"
 
     def _take_in_units(self) -> None:

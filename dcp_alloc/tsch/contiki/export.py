@@ -25,6 +25,9 @@ MAX_PERIOD_MS = 2**31 - 1
 # slotframes if that is longer.
 LEAVE_AFTER_S = 40
 LEAVE_AFTER_SLOTFRAMES = 20
+# A receiver knows a frame again for this long, or for so many slotframes. Its retries span up to seven.
+REMEMBER_S = 20
+REMEMBER_SLOTFRAMES = 9
 # A node joins only if it is fewer hops from the sink than the stack's limit on join priority.
 DEFAULT_JOIN_PRIORITY = 32
 MAX_JOIN_PRIORITY = 255
@@ -97,7 +100,6 @@ class Export:
         settings = self._filled(
             "project-conf.h",
             links=self._most_cells() + 2,
-            children=max(self._children.values()) + 1,
             beacon_s=beacon_period_s(self._slotframe, parents=len(self._children)),
             keep_alive_s=keep_alive_period_s(self._slotframe),
             leave_s=max(LEAVE_AFTER_S, math.ceil(LEAVE_AFTER_SLOTFRAMES * self._slotframe.seconds)),
@@ -132,5 +134,10 @@ class Export:
         hopping = ", ".join(map(str, self._slotframe.hopping))
         join_priority = max(DEFAULT_JOIN_PRIORITY, self._depth + 1)
         return Template(template).substitute(
-            values, hopping=hopping, join_priority=join_priority, queue=QUEUE
+            values,
+            hopping=hopping,
+            join_priority=join_priority,
+            queue=QUEUE + 1,
+            children=max(self._children.values(), default=0) + 1,
+            remember_s=max(REMEMBER_S, math.ceil(REMEMBER_SLOTFRAMES * self._slotframe.seconds)),
         )
