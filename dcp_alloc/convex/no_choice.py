@@ -26,7 +26,7 @@ from dcp_alloc.power.ascent import PowerAscent
 from dcp_alloc.signomial.amgm import NotCondensable
 from dcp_alloc.solvers import certificates
 from dcp_alloc.solvers.memory import lack_of_memory
-from dcp_alloc.support.arrays import Floats
+from dcp_alloc.support.arrays import Floats, Mask
 from dcp_alloc.support.clock import Clock
 
 # Of exponential cones. A larger problem would keep Ctrl-C waiting, which Clarabel does not hear.
@@ -68,6 +68,7 @@ def optimum_of(formulation: Formulation, kind: type[Model], clock: Clock) -> Opt
     if not _has_no_choice(formulation):
         return None
     scaled = formulation.scaled
+    is_in_range: Mask = np.asarray(scaled.usable.any(axis=1))
     clock = clock.portion(TIME_SHARE)
     for with_targets in (True, False)[: 1 + scaled.to_serve.any()]:
         try:
@@ -81,7 +82,7 @@ def optimum_of(formulation: Formulation, kind: type[Model], clock: Clock) -> Opt
         if call.status not in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
             break
     else:
-        is_covered = formulation.covers_silence(scaled.usable.any(axis=1), None)
+        is_covered = formulation.covers_silence(is_in_range, None)
         if (
             is_covered
             and call.conic_dual is not None
@@ -92,7 +93,7 @@ def optimum_of(formulation: Formulation, kind: type[Model], clock: Clock) -> Opt
         return None
     least_loss = certificates.lower_bound(data, call.conic_dual, clock.remaining)
     bound = program.value(least_loss)
-    may_be_silent = scaled.usable.any(axis=1) & ~scaled.to_serve
+    may_be_silent = is_in_range & ~scaled.to_serve
     if not (math.isfinite(least_loss) and formulation.covers_silence(may_be_silent, bound)):
         return None
     point = program.solution()

@@ -28,7 +28,7 @@ def trade_off(
         dive: Adds a plan that keeps so many pairs to the archive. It costs less than a search.
     """
     archive, tradeoff = search.archive, request.tradeoff
-    most_kept = np.count_nonzero(most_stable[archive.network.held])
+    most_kept = int(most_stable[archive.network.held].sum())
     if dive:
         search.sweep(lagrangian, search.equal_shares(most_stable), KEPT_PRICE)
         dive(most_kept)

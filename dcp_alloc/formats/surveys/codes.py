@@ -56,7 +56,7 @@ def _warn_of_a_filler(path: PathLike, column: str, levels: Floats, series: Ints,
     if len(values) < 2:
         return
     which = np.unique(series, return_inverse=True)[1]
-    for level in dict.fromkeys(values[[0, -1, counts.argmax()]]):
+    for level in dict.fromkeys((values[0], values[-1], values[counts.argmax()])):
         distance = abs(levels - level)
         same, near, far = (
             np.bincount(which, rows)

@@ -5,6 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from dcp_alloc.formats.tables import cells
+from dcp_alloc.formats.tables.files import warn
 from dcp_alloc.formats.tables.source import Source
 
 # A comma or a space can also stand within a cell, so the others win a tie.
@@ -51,8 +52,11 @@ def start_of(source: Source) -> Start | None:
         return None  # a header of numbers, which are then names
     width = Counter(len(row) for _, row in rows).most_common(1)[0][0]
     above = [row for number, row in source.head(delimiter) if number < line and any(row)]
-    if above:
-        source.note(f"the rows begin on line {line}, and what stands above that was not used")
+    skipped = f"the rows begin on line {line}, and what stands above that was not used"
+    if any(cells.is_number(cell) for row in above if row[0][:1] != "#" for cell in row):
+        warn(source.path, None, skipped)
+    elif above:
+        source.note(skipped)
     return Start(line - 1, delimiter, [f"column {number + 1}" for number in range(width)])
 
 
