@@ -1,6 +1,8 @@
 """`compare_solvers` by size, with each run in a process of its own."""
 
+import re
 from collections.abc import Iterator
+from typing import Any
 from unittest import mock
 
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 import dcp_alloc as da
 from benchmarks.harness import FIGURES, Row, isolated, shown
 from dcp_alloc.convex import compare_solvers, comparison
+from dcp_alloc.solvers import backends
 from dcp_alloc.solvers.compiled import Compilation, Compiled
 
 LIMIT = 30.0
@@ -20,6 +23,9 @@ VARIANTS = {
     (5, 20): ("clarabel cold", "ecos cold", "scs cold", "ipopt cold"),
     (15, 60): ("clarabel cold", "ipopt cold", "clarabel gp", "ipopt gp", "clarabel dpp", "clarabel rebuilt"),
 }
+# In these variants, a solver keeps only the options that match: its time limit, and perhaps its accuracy.
+UNTUNED = {"untuned": "^tol|tol$|^eps|time|print_level|sb", "defaults": "time|print_level|sb"}
+PAPERS_SIZE = (15, 60)
 BY_CVXPY = {"dpp": {"enforce_dpp": True}, "rebuilt": {"ignore_dpp": True}}
 
 
@@ -30,8 +36,13 @@ def algorithm_1(links: int, channels: int, seed: int, setup: str, limit: float =
         how = BY_CVXPY[variant]
         return Compilation(*program.problem.get_problem_data(solver.upper(), solver_opts={}, **how), {})
 
+    def options(*arguments: Any, tuned: Any = backends.options, **keys: Any) -> Row:
+        kept = UNTUNED.get(variant, "")
+        return {name: value for name, value in tuned(*arguments, **keys).items() if re.search(kept, name)}
+
     only_run = comparison.Run(1, "gp" if variant == "gp" else "dcp", variant != "cold", solver)
     with (
+        mock.patch.object(backends, "options", options),
         mock.patch.object(comparison, "_runs", return_value=[only_run]),
         mock.patch.object(Compiled, "data", left_to_cvxpy if variant in BY_CVXPY else Compiled.data),
     ):
@@ -42,7 +53,8 @@ def algorithm_1(links: int, channels: int, seed: int, setup: str, limit: float =
 def measure() -> Iterator[Row]:
     for size, seeds in SEEDS.items():
         for seed in range(seeds):
-            for setup in (*MAIN, *(VARIANTS.get(size, ()) if seed == 0 else ())):
+            untuned = [f"{solver} {variant}" for solver in MAIN for variant in UNTUNED if size == PAPERS_SIZE]
+            for setup in (*MAIN, *((*VARIANTS.get(size, ()), *untuned) if seed == 0 else ())):
                 is_long = size == max(SEEDS) and setup in ("clarabel", "ipopt")
                 head = {"size": f"{size[0]} × {size[1]}", "links": size[0], "seed": seed, "setup": setup}
                 yield head | isolated(algorithm_1, *size, seed, setup, LONG_LIMIT if is_long else LIMIT)
@@ -71,13 +83,35 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
     varied = {(f"{a} × {b}", setup.split()[0]) for (a, b), setups in VARIANTS.items() for setup in setups}
     solver = results["setup"].str.split().str[0]
     is_varied = pd.Series([each in varied for each in zip(results["size"], solver, strict=True)])
-    variants = results[is_varied & (results["seed"] == 0)].sort_values(["links", "setup"])
+    is_untuned = results["setup"].str.split().str[-1].isin(UNTUNED)
+    is_first = results["seed"] == 0
+    variants = results[is_varied & is_first & ~is_untuned].sort_values(["links", "setup"])
+    at_papers_size = results[(is_main | is_untuned) & is_first & (results["links"] == PAPERS_SIZE[0])]
     draw(results[is_main])
     return {
         "solvers": table(results[is_main]),
         "ipopt": against_clarabel(results),
         "variants": table(variants),
+        "tuning": tuning(at_papers_size),
     }
+
+
+def tuning(runs: pd.DataFrame) -> list[Row]:
+    def outcome(setup: str) -> str:
+        (run,) = runs[runs["setup"] == setup.strip()].to_dict("records")
+        if run["status"] == "converged":
+            return f"{run['seconds']:.1f} s"
+        return f"{run['status'].replace('_', ' ')} after {run['steps']:.0f} steps"
+
+    columns = {
+        "our settings": "",
+        "our accuracy, and else the defaults": "untuned",
+        "the defaults": "defaults",
+    }
+    return [
+        {"solver": solver} | {title: outcome(f"{solver} {variant}") for title, variant in columns.items()}
+        for solver in MAIN
+    ]
 
 
 def against_clarabel(results: pd.DataFrame) -> list[Row]:
@@ -101,15 +135,19 @@ def draw(results: pd.DataFrame) -> None:
     from dcp_alloc.plots import style
 
     figure, (ax,) = style.panels(1, 1, (7.5, 3.8))
-    for (setup, runs), look in zip(results.groupby("setup", sort=False), style.series(), strict=False):
+    top = 3 * results["seconds"].max()
+    solvers = zip(results.groupby("setup", sort=False), style.series(), strict=False)
+    for place, ((setup, runs), look) in enumerate(solvers):
         seconds = runs.groupby("links")["seconds"].mean()
         finished = runs.groupby("links")["status"].agg(lambda statuses: (statuses == "converged").all())
-        ax.plot(seconds, markerfacecolor="white", **look)
-        ax.plot([], [], label=setup, **look)
-        ax.plot(seconds[finished], linestyle="", **look)
-    ax.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="not all converged")
+        ax.plot(seconds.where(finished), label=setup, **look)
+        unfinished = seconds.index[~finished] * 1.035 ** (place - 1.5)
+        ax.plot(unfinished, [top] * len(unfinished), linestyle="", markerfacecolor="white", **look)
+    ax.axhspan(top / 1.6, top * 2.6, color="0.93", zorder=0)
+    ax.text(results["links"].min(), top * 1.5, "some run did not converge, so no time is shown", fontsize=8)
     ax.set(xscale="log", yscale="log", xlabel="links × channels", ylabel="time for Algorithm 1 (s)")
     ax.set_xticks(results["links"].unique(), results["size"].unique())
     ax.set_xticks([], minor=True)
+    ax.set_ylim(top=top * 2.6)
     figure.legend(loc="outside right upper", frameon=False)
     style.save(figure, FIGURES / "solvers.png", 110)

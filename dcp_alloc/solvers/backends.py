@@ -65,6 +65,8 @@ def options(
             "tol_gap_abs": tolerance,
             "tol_gap_rel": tolerance,
             "tol_feas": tolerance,
+            # A step can stall just short of its tolerance. Its point is checked like any other.
+            "reduced_tol_gap_rel": 1e-3 if tolerance >= 1e-6 else 5e-5,
             "iterative_refinement_enable": careful or tolerance < 1e-6,
             "max_step_fraction": 0.8 if careful else 0.99,
             "max_threads": 1,  # its threads spend more time waiting than they save
