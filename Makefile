@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-long test-lowest test-without-ecos lint notebooks check-notebooks save-notebooks check-examples docs benchmarks
+.PHONY: demo test test-properties test-slow test-long test-lowest test-without-ecos lint notebooks check-notebooks save-notebooks check-examples docs benchmarks
 
 demo: .venv/.product
 	$(BIN)/dcp-alloc demo
@@ -10,6 +10,9 @@ demo: .venv/.product
 test: .venv/.installed
 	$(BIN)/python -m compileall -q dcp_alloc
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+test-properties: .venv/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m hypothesis
 
 test-slow: .venv/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m slow

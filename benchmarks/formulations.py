@@ -188,18 +188,15 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
         for name, runs in by_name("quality").items()
     ]
     costs = [
-        {
-            "formulation": name,
-            "previous plan": "none" if part == "alone" else "balanced",
-            "compilations": shown(runs["compilations"].mean(), ".1f"),
-            "seconds": shown(runs["seconds"].mean(), ".2f"),
-            "times the default": shown(
-                runs["seconds"].sum() / by_name(part)[DEFAULT]["seconds"].sum(), ".1f"
-            ),
-            "MB": shown(runs["peak_mb"].max(), ".0f"),
+        {"formulation": name}
+        | {
+            title: shown(
+                by_name(part)[name]["seconds"].sum() / by_name(part)[DEFAULT]["seconds"].sum(), ".1f"
+            )
+            for part, title in (("alone", "with no previous plan"), ("balanced", "balanced with handoffs"))
         }
-        for part in ("alone", "balanced")
-        for name, runs in by_name(part).items()
+        for name in by_name("alone")
+        if name != DEFAULT
     ]
     dccp = [
         {

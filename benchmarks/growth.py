@@ -39,15 +39,15 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
     def plan(run: pd.Series) -> str:
         return f"{shown(run.served, '.0f')}, {shown(run.fairness, '.1f')}, {shown(run.kept, '.0f')}"
 
-    def table(method: str) -> list[Row]:
-        return [
-            {
-                "network": f"{run.kind} {run['size'].replace('x', ' × ')}",
-                "links served, fairness, kept": plan(run),
-            }
-            | ({"proved gap": shown(run.gap, ".2%")} if method == "exact" else {})
-            | {"seconds": shown(run.seconds), "MB": shown(run.peak_mb, ".0f")}
-            for _, run in results[results["method"] == method].iterrows()
-        ]
-
-    return {"growth": table("exact"), "growth of greedy": table("greedy")}
+    exact, greedy = (results[results["method"] == method].iterrows() for method in ("exact", "greedy"))
+    rows = [
+        {
+            "network": f"{run.kind} {run['size'].replace('x', ' × ')}",
+            "links served, fairness, kept": plan(run),
+            "proved gap": shown(run.gap, ".2%"),
+            "seconds": shown(run.seconds),
+            "the same by `greedy`": plan(other),
+        }
+        for (_, run), (_, other) in zip(exact, greedy, strict=True)
+    ]
+    return {"growth": rows}

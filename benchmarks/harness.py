@@ -133,10 +133,7 @@ def balanced(seed: int, options: Row) -> Row:
     da.solve(da.random_network(3, 3), **options)  # so that no library's first call is timed
     given = da.random_network(seed=seed)
     result = da.solve(given, **options)
-    stage = {mark.after: mark.seconds for mark in result.milestones if mark.stage == "fairness"}
     return result.summary() | {
-        "relaxed_at": stage.get("relaxation"),
-        "searched_at": stage.get("local search"),
         "compile_seconds": sum(step.compile_seconds for step in result.history),
         "share": 1 - da.certify(given, result).gap if options.get("method") == "convex" else None,
     }

@@ -7,7 +7,7 @@ import pandas as pd
 import dcp_alloc as da
 from benchmarks.harness import Row, isolated, planned, shown
 
-SEEDS = {"5x20": 5, "15x60": 5, "30x120": 2, "50x64": 2, "100x64": 2, "200x128": 1}
+SEEDS = {"30x120": 2, "50x64": 2, "100x64": 2, "200x128": 1}
 SOLVERS = ("clarabel", "ipopt")
 
 

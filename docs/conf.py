@@ -10,13 +10,11 @@ from dcp_alloc import __version__
 
 CONTENTS = {
     "Tutorials": ("notebooks", "*"),
-    "How-to guides": (
-        "docs",
-        "files formulation power sensitivity solvers reliability schedules contiki studies",
-    ),
-    "Explanation": ("docs", "mathematics choosing exact bound rate-bound paper"),
+    "Research": ("docs", "formulation power solvers properties studies"),
+    "Explanation": ("docs", "mathematics choosing exact rate-bound paper"),
+    "Surveys, schedules and firmware": ("docs", "files reading reliability schedules contiki"),
     "Benchmarks": ("docs", "benchmarks benchmarks/*"),
-    "Reference": ("docs", "glossary model reading command python reference code citing"),
+    "Reference": ("docs", "glossary model command python code citing"),
 }
 
 project = "dcp_alloc"
@@ -26,6 +24,7 @@ include_patterns = ["README.md", "docs/*.md", "docs/benchmarks/*.md", "notebooks
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx-mathjax-offline"]
 
 myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # they are saved with their outputs, and `make check-notebooks` runs them
 
@@ -53,8 +52,15 @@ def add_contents(app, page, source):
             source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{pages}\n```\n"
 
 
-def name_included_files(app, page, source):
-    source[0] = re.sub(r"\{literalinclude\} \.\./(\S+)", r"\g<0>\n:caption: \1", source[0])
+def include_code(app, page, source):
+    """A Git host shows a link to the code. The site shows the lines that the comment after the link picks."""
+
+    def included(match):
+        options = match[2].replace(";", "\n")
+        return f"```{{literalinclude}} ../{match[1]}\n:caption: {match[1]}\n:dedent:\n{options}\n```"
+
+    source[0] = re.sub(r"\[Code\]\(\.\./(\S+)\)<!--(.*?)-->", included, source[0])
+    source[0] = re.sub(r"<!-- on the site\n(.*?)-->", r"```{eval-rst}\n\1```", source[0], flags=re.DOTALL)
 
 
 def convert_docstring(app, kind, name, value, options, lines):
@@ -70,6 +76,6 @@ def copy_front_page(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
-    app.connect("source-read", name_included_files)
+    app.connect("source-read", include_code)
     app.connect("autodoc-process-docstring", convert_docstring)
     app.connect("build-finished", copy_front_page)

@@ -19,19 +19,24 @@ def blocks(page: Path, language: str) -> list[str]:
 
 
 def run_python(page: Path) -> int:
-    """A page's examples are one program, in which a warning is an error."""
+    """A page's examples are one program, in which a warning is an error. Text below one is its output."""
     examples = blocks(page, "python")
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-W", "error", "-c", "\n".join(examples)]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"{page.name}:\n{done.stdout}{done.stderr}")
+    for shown in re.findall(r"```\n\n```text\n(.*?)\n```", page.read_text(encoding="utf-8"), re.DOTALL):
+        if shown not in done.stdout:
+            raise SystemExit(f"{page.name} shows\n{shown}\nbut its examples print\n{done.stdout}")
     return len(examples)
 
 
 def run_commands(page: Path) -> int:
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [line for line in lines if line.startswith("dcp-alloc") and not SKIPPED.search(line)]
+    commands = [
+        line for line in lines if line.startswith(("dcp-alloc", "printf")) and not SKIPPED.search(line)
+    ]
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     with tempfile.TemporaryDirectory() as folder:
         for command in commands:

@@ -21,11 +21,11 @@ def test_links_and_paths_exist(page):
 
 
 def test_the_reference_has_every_public_name():
-    listed = re.findall(r":: dcp_alloc\.(\S+)", (ROOT / "docs/reference.md").read_text())
+    listed = re.findall(r":: dcp_alloc\.(\S+)", (ROOT / "docs/python.md").read_text())
     assert sorted(listed) == sorted([*da.__all__, *(f"convex.{name}" for name in da.convex.__all__), "plots"])
 
 
-@pytest.mark.parametrize("page", ["mathematics.md", "bound.md"])
+@pytest.mark.parametrize("page", ["mathematics.md", "exact.md", "rate-bound.md"])
 def test_formulas_break_their_lines_with_cr(page):
     # Sphinx wraps a formula with two backslashes in an environment where MathJax refuses its number.
     assert "\\\\" not in (ROOT / "docs" / page).read_text(encoding="utf-8")

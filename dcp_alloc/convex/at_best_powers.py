@@ -67,7 +67,7 @@ def at_best_powers(run: Pipeline, request: Request, for_proof: Decomposition | N
     is_unconstrained = not formulation.names and not scaled.to_serve.any()
     is_enough = is_unconstrained and is_linear and scaled.noise.size > FEW_PAIRS
     is_enough |= len(scaled.levels_mw) > 0 and scaled.noise.size <= FEW_PAIRS_ON_LEVELS
-    goes_on = search.is_small and not is_enough
+    goes_on = search.is_small and not (is_enough or run.clock.stop_if_expired())
 
     decomposition = for_proof if search.is_small else None
     if goes_on and not for_proof and not formulation.obstacle_to_a_bound:

@@ -123,7 +123,8 @@ def plan_at(optimum: Optimum, run: Pipeline) -> Outcome | None:
         return None
     power = made_valid(scaled, least, optimum.power) if formulation.gains_from_power else least
     if formulation.gains_from_power and formulation.breaches(power):
-        restored = PowerAscent(scaled, run.clock).restored(formulation.augmented_lagrangian(), power.T)
+        lagrangian = formulation.augmented_lagrangian().rescaled(power.T)
+        restored = PowerAscent(scaled, run.clock).restored(lagrangian, power.T)
         power = made_valid(scaled, least, restored.T)
     if formulation.breaches(power):
         return None

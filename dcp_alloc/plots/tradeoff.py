@@ -35,6 +35,6 @@ def front(points: Front, results: Iterable[Result] = (), ax: Axes | None = None)
         )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=style.KEPT, ylabel="objective" if points.has_objective else style.FAIRNESS)
-    # It has a frame, so that its marks are not read as plans.
-    ax.legend(loc="best", labelspacing=0.7, fontsize=9)
+    # It stands outside, so that it hides no point, and its marks are not read as plans.
+    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), fontsize=9)
     return ax

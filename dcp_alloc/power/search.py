@@ -270,7 +270,8 @@ class PowerSearch:
         power = power_allocation.made_valid(scaled, least, wanted)
         if not (power.any() and self.is_small) or self._black_box.judge(power).is_met:
             return power
-        return power_allocation.made_valid(scaled, least, self.ascent.restored(lagrangian, power.T).T)
+        restored = self.ascent.restored(lagrangian.rescaled(power.T), power.T)
+        return power_allocation.made_valid(scaled, least, restored.T)
 
     def record(self, lagrangian: AugmentedLagrangian, wanted: Floats) -> bool:
         """Makes the powers valid first. Says whether the plan meets the user's constraints."""

@@ -51,7 +51,9 @@ def test_pairs_measured_unequally_often_are_not_taken_for_missing(survey):
 
 
 def test_symmetric_fills_the_fading_too(survey):
-    network = da.read(survey({"sa": [-66, -54] * 5, "sb": [-60] * 10}), sink="s", symmetric=True)
+    network = da.read(
+        survey({"sa": [-66, -54, -65, -55, -60] * 2, "sb": [-60] * 10}), sink="s", symmetric=True
+    )
     assert network.fading_db[0, 2, 0] == network.fading_db[2, 0, 0] > 2 * network.fading_db[1, 2, 0]
 
 

@@ -31,7 +31,7 @@ SOURCES = {
     },
     "k7 with rows that give no gain": "{}\n"
     + K7_ROWS.format(11, 1.2)
-    + "t,1,1,11,-5,1\nt,1,,11,-5,1\nt,1,3,11,None,0\n",
+    + "t,1,1,11,0,1\nt,1,,11,-5,1\nt,1,3,11,None,0\n",
     "k7 columns": '{"channels": [99]}\nrssi,channels,x,dst,src\n'
     "-60.5,11,,2,1\n-61,11,,1,2\n-70,11,,3,2\n-71,11,,2,3\n",
 }

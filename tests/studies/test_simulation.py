@@ -94,7 +94,7 @@ def test_the_measured_trace_gives_a_valid_plan_in_every_window(data):
 def test_a_named_objective_follows_sensors_that_come_and_go(objective):
     network = da.random_network(3, 7, seed=1, hold=0)
     simulation = da.simulate(
-        network, 3, tradeoffs=[(1, 1)], dynamics=da.Dynamics(leave=0.4, join=0.9), objective=objective
+        network, 3, tradeoffs=[(1, 1)], dynamics=da.Dynamics(leave=0.4, join=0.9), seed=1, objective=objective
     )
     frame = simulation.to_frame()
     assert frame["links"].nunique() > 1
