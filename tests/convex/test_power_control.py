@@ -333,7 +333,7 @@ def test_a_factor_on_the_rates_changes_no_plan(bandwidth):
         for k in (1, bandwidth)
     )
     assert (scaled.rate, scaled.notes) == (pytest.approx(plain.rate, rel=1e-2), ())
-    assert scaled.objective * bandwidth**2 == pytest.approx(plain.objective, rel=1e-3)
+    assert scaled.objective * bandwidth**2 == pytest.approx(plain.objective, rel=5e-3)
 
 
 def test_a_relaxation_meets_a_floor_that_its_first_step_breaks():

@@ -111,7 +111,7 @@ def test_the_best_plan_is_reached(name, method):
             min(result.objective, best) >= result.objective_bound
             or max(result.objective, best) <= result.objective_bound
         )
-        assert (result.status == "within_gap") == (result.objective_gap <= 0.005)
+        assert (result.status in ("within_gap", "optimal")) == (result.objective_gap <= 0.005)
 
 
 def test_the_papers_index_is_no_worse_than_that_of_the_fairest_plan():

@@ -18,6 +18,11 @@ HARD = rates.network_of("short links", 30, 4, 0).replace(min_sinr_db=None)
 HELD = da.random_network(4, 8, 0, hold=0.25)
 
 
+def counted(m):
+    """It limits nothing, but leaves a geometric program to the decomposition."""
+    return [cp.sum(m.use) <= 9]
+
+
 def max_min(m):
     return cp.Maximize(cp.min(m.rate))
 
@@ -40,13 +45,13 @@ def test_where_nothing_is_proved_the_report_says_so():
 
 
 def test_a_minimum_has_a_bound_below_it():
-    result = da.solve(P.network, objective=least_power, constraints=lambda m: [m.rate >= 1.5])
+    result = da.solve(P.network, objective=least_power, constraints=lambda m: [m.rate >= 1.5, *counted(m)])
     assert 0.995 * 0.12172 <= result.objective_bound <= 0.12172 <= result.objective
     assert "at least" in str(result)
 
 
 def test_it_stops_and_says_why_where_taking_turns_does_better():
-    result = da.solve(P.network, objective=max_min)
+    result = da.solve(P.network, objective=max_min, constraints=counted)
     assert (result.status, result.objective_gap > 0.05) == ("bounded", True)
     assert "take turns" in result.notes[0]
 
