@@ -46,6 +46,7 @@ DUALITY_GAP = (
     "the plan by {:.2%}"
 )
 INACCURATE = "the proof stopped short, since the master problem could not be solved accurately"
+STALLED = f"the proof stopped short, since {MAX_PASSES} passes over the channels did not close the gap"
 
 
 class Standing(NamedTuple):
@@ -162,6 +163,8 @@ def _prove(
         is_due_for_a_dive = decomposition.bound(goal) > reachable + margin and not is_put_off
         if is_due_for_a_dive:
             relaxed = decomposition.relax(goal, power, columns)
+    else:
+        return power, [STALLED]
     return power, [] if clock.stop_if_expired() else [INACCURATE]
 
 

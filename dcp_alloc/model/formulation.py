@@ -76,6 +76,9 @@ class AugmentedLagrangian(Protocol):
     def merit(self, power: Floats, sinr: Floats, *, with_slopes: bool) -> tuple[Floats, Slopes | None]:
         """(plans,): the smoothed objective less penalties. Doubling its quantities moves it by about 1."""
 
+    def terms_of_least(self, power: Floats) -> Floats:
+        """At one plan, those of which the objective maximises the least. Other objectives have none."""
+
     def residuals(self, power: Floats) -> Floats:
         """(rows, plans): by what share of its size each row of the constraints is exceeded."""
 

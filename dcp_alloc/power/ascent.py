@@ -28,6 +28,11 @@ NEARLY = 1.01
 # A smoothed `min` has smaller slopes than this. They would lead to subnormal numbers, which are slow.
 NO_SLOPE = 1e-100
 
+# `balanced` ends once its terms are within this factor. An exponent of 1 could make two links take turns.
+MAX_BALANCING_STEPS = 200
+BALANCED = 1.0001
+BALANCING_EXPONENT = 0.8
+
 # `restored` mends relative violations up to the first, until they are under the second.
 MAX_VIOLATION = 0.3
 ACCURACY = 1e-11
@@ -80,6 +85,24 @@ class PowerAscent:
         """(links, plans): the share of its budget that each link's sender uses."""
         by_link = power.sum(axis=0)
         return np.asarray(by_link if self._same_sender is None else self._same_sender @ by_link)
+
+    def balanced(self, lagrangian: AugmentedLagrangian, power: Floats) -> Floats:
+        """One plan, (channels, links), for a max-min objective with a term for each link that sends.
+
+        Each link's powers are divided by its term, and all are scaled until one budget binds. For rates or
+        SINRs on one channel, this fixed-point iteration converges to the optimum.
+        """
+        sends = power.any(axis=0)
+        for _ in range(MAX_BALANCING_STEPS):
+            terms = lagrangian.terms_of_least(power)
+            if len(terms) != sends.sum() or not (np.isfinite(terms) & (terms > 0)).all():
+                break
+            if terms.max() < BALANCED * terms.min() or self._clock.stop_if_expired():
+                break
+            power = power.copy()
+            power[:, sends] *= (terms.min() / terms) ** BALANCING_EXPONENT
+            power = (power > 0) * np.maximum(power / self.totals(power).max(), LEAST_POWER)
+        return power
 
     def restored(self, lagrangian: AugmentedLagrangian, power: Floats) -> Floats:
         """One plan, (channels, links), moved as little as meets the user's constraints. It may fail.

@@ -230,6 +230,8 @@ class PowerSearch:
                 return found, True
             lagrangian = updated(lagrangian, power)
             margin = _next_margin(margin, is_met=is_met)
+        if (balanced := self.ascent.balanced(lagrangian, power)) is not power:
+            found.append(self.valid(lagrangian, balanced.T))
         return found, False
 
     def on_levels(

@@ -111,3 +111,22 @@ def test_the_least_potential_delay_is_that_of_a_quasi_newton_method():
     best = minimize(log_delay, np.zeros(120), jac=True, bounds=[(-30, 0)] * 120)
     result = da.solve(NETWORK, "convex", objective=lambda m: cp.Minimize(cp.sum(cp.inv_pos(m.rate))))
     assert result.objective == pytest.approx(np.exp(best.fun), rel=0.005)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_max_min_rate_on_one_channel_is_the_optimum_that_bisection_finds(seed):
+    network = problems.in_a_growing_field(250, 1, seed)
+    optimum = baselines.max_min_rate(Channel.of(network))
+    assert da.solve(network, "convex", objective="min-rate").objective == pytest.approx(optimum, rel=2e-3)
+
+
+def test_the_max_min_weighted_sinr_on_one_channel_is_the_inverse_of_a_perron_root():
+    """Tan, Chiang and Srikant (2011). The root is that of the budget that binds."""
+    network = problems.in_a_growing_field(180, 1, seed=2)
+    channel = Channel.of(network)
+    weight = np.random.default_rng(2).uniform(1, 4, 180)
+    result = da.solve(network, "convex", objective=lambda m: cp.Maximize(cp.min(m.sinr / weight)))
+    needed_per_mw = weight / channel.direct[0]
+    coupling = needed_per_mw[:, None] * channel.cross[0]
+    coupling[:, result.power_mw.argmax()] += needed_per_mw * channel.noise[0]
+    assert result.objective == pytest.approx(1 / abs(np.linalg.eigvals(coupling)).max(), rel=0.01)

@@ -143,6 +143,13 @@ class Lagrangian:
                 slopes = Slopes(*np.where(is_outside, inward, slopes))
             return np.where(is_outside, WORST_MERIT * (1 + distance), merit), slopes
 
+    def terms_of_least(self, power: Floats) -> Floats:
+        least = self.objective.expr
+        if not isinstance(self.objective, cp.Maximize) or type(least) is not cp.min:
+            return np.zeros(0)
+        with np.errstate(all="ignore"):
+            return np.ravel(self._at(power[..., None]).value_of(least.args[0]))
+
     def residuals(self, power: Floats) -> Floats:
         plans = replace(self.evaluator.at(power.T), own=self.own)
         rows = [np.zeros((0, power.shape[-1]))]
