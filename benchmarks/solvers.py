@@ -54,7 +54,7 @@ def measure() -> Iterator[Row]:
     for size, seeds in SEEDS.items():
         for seed in range(seeds):
             untuned = [f"{solver} {variant}" for solver in MAIN for variant in UNTUNED if size == PAPERS_SIZE]
-            for setup in (*MAIN, *((*VARIANTS.get(size, ()), *untuned) if seed == 0 else ())):
+            for setup in (*MAIN, *untuned, *(VARIANTS.get(size, ()) if seed == 0 else ())):
                 is_long = size == max(SEEDS) and setup in ("clarabel", "ipopt")
                 head = {"size": f"{size[0]} × {size[1]}", "links": size[0], "seed": seed, "setup": setup}
                 yield head | isolated(algorithm_1, *size, seed, setup, LONG_LIMIT if is_long else LIMIT)
@@ -86,7 +86,7 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
     is_untuned = results["setup"].str.split().str[-1].isin(UNTUNED)
     is_first = results["seed"] == 0
     variants = results[is_varied & is_first & ~is_untuned].sort_values(["links", "setup"])
-    at_papers_size = results[(is_main | is_untuned) & is_first & (results["links"] == PAPERS_SIZE[0])]
+    at_papers_size = results[(is_main | is_untuned) & (results["links"] == PAPERS_SIZE[0])]
     draw(results[is_main])
     return {
         "solvers": table(results[is_main]),
@@ -98,10 +98,11 @@ def report(results: pd.DataFrame) -> dict[str, list[Row]]:
 
 def tuning(runs: pd.DataFrame) -> list[Row]:
     def outcome(setup: str) -> str:
-        (run,) = runs[runs["setup"] == setup.strip()].to_dict("records")
-        if run["status"] == "converged":
-            return f"{run['seconds']:.1f} s"
-        return f"{run['status'].replace('_', ' ')} after {run['steps']:.0f} steps"
+        of_setup = runs[runs["setup"] == setup.strip()]
+        seconds = of_setup.loc[of_setup["status"] == "converged", "seconds"]
+        if seconds.empty:
+            return f"0 in {of_setup['seconds'].mean():.1f} s, at f1 {of_setup['fairness'].mean():.1f}"
+        return f"{len(seconds)} in {seconds.mean():.1f} s"
 
     columns = {
         "our settings": "",

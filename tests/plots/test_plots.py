@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -109,3 +110,13 @@ def test_what_reliability_costs(ax):
     assert list(ax.lines[0].get_xdata()) == sorted(ax.lines[0].get_xdata(), reverse=True)
     with pytest.raises(da.InputError, match="fading"):
         plots.reliability([da.solve(NETWORK)])
+
+
+@pytest.mark.parametrize("other", ["converged", "time_limit"])
+def test_a_solver_that_fails_early_does_not_look_fast(ax, other):
+    table = pd.DataFrame(
+        {"solver": ["clarabel", "ecos"], "status": [other, "failed"], "solve_seconds": [8, 1]}
+    )
+    plots.solver_times(table.assign(mode="dcp", warm=True, setup_seconds=0.5), ax)
+    assert ax.patches[-1].get_width() == ax.get_xlim()[1] > 8.5
+    assert ax.texts[-1].get_text() == "did not converge: failed after 1.5 s"
