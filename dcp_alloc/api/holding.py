@@ -15,7 +15,7 @@ from dcp_alloc.formats.site import Site
 from dcp_alloc.formats.tables.files import PathLike
 from dcp_alloc.model.feasibility import Scaled, assignments, least_powers
 from dcp_alloc.model.formulation import Formulation
-from dcp_alloc.model.network import Network, check_network, require_targets
+from dcp_alloc.model.network import Network, check_network, require_targets, require_targets_for_a_schedule
 from dcp_alloc.model.plan import Assignment, Link, assignments_of
 from dcp_alloc.model.radio.sinr import TOLERANCE_DB
 from dcp_alloc.model.schedule import as_cells
@@ -48,7 +48,7 @@ def verify(network: Network, plan: Any, *, constraints: Callable[[Any], Any] | N
         return verify_under(network, plan, formulation_of(Scaled.of(network), constraints=constraints))
     if constraints is not None:
         raise InputError("constraints are about channels, so they are for plans, and this is a schedule")
-    require_targets(network, "a schedule needs the SINR at which a packet arrives")
+    require_targets_for_a_schedule(network)
     made_for = {key: getattr(network.tsch, key) or getattr(cells, key) for key in ("slots", "hopping")}
     slotframe = getattr(plan, "frame", None) or Slotframe.of(
         network.channels, network.tsch._replace(**made_for)

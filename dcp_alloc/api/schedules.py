@@ -16,7 +16,7 @@ from dcp_alloc.formats.corrections import LEGACY_HINT
 from dcp_alloc.formats.schedules import Schedule
 from dcp_alloc.model import objectives
 from dcp_alloc.model.method import Request
-from dcp_alloc.model.network import Network, require_targets, sharing_gains
+from dcp_alloc.model.network import Network, require_targets_for_a_schedule, sharing_gains
 from dcp_alloc.model.schedule import Cell
 from dcp_alloc.model.validation import checks
 from dcp_alloc.results.scheduled import Performance, Rate, ScheduleResult
@@ -82,7 +82,7 @@ def schedule(
         Interrupted: On Ctrl-C. It carries the best result so far.
     """
     network = excluding(network, exclude, reroute=True)
-    require_targets(network, "a schedule needs the SINR at which a packet arrives")
+    require_targets_for_a_schedule(network)
     request = request_of(network, 0.0, seed, tradeoff)
     limit = limit_of(time_limit, math.inf)
     given = {

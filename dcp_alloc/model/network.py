@@ -291,6 +291,10 @@ def require_targets(network: Network, why: str) -> None:
         raise InputError(f"{some([network.links[i] for i in without], 3)}: min_sinr_db is none, but {why}")
 
 
+def require_targets_for_a_schedule(network: Network) -> None:
+    require_targets(network, "a schedule needs the SINR at which a packet arrives")
+
+
 def require_levels(network: Network) -> None:
     if not network.tsch.levels_known:
         raise InputError(
