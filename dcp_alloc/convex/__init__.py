@@ -33,6 +33,10 @@ The algorithms:
     dives           their plans from the decomposition by channel
     proved          `exact` and `certify` for a formulation that needs that decomposition
     best_powers     the best powers on fixed channels, for a formulation that gains from power
+    at_best_powers  the search over channels for such a formulation
+    fixed_channels  the user's formulation on fixed channels, with its dual variables
+    no_choice       its optimum and proof, where no link has a choice of channels
+    front           the user's objective against kept channels
     safest_powers   the powers of least outage, on fixed channels
 
 What is public:

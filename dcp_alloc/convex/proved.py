@@ -47,6 +47,7 @@ DUALITY_GAP = (
 )
 INACCURATE = "the proof stopped short, since the master problem could not be solved accurately"
 STALLED = f"the proof stopped short, since {MAX_PASSES} passes over the channels did not close the gap"
+MORE_WEIGHT = "the bound is for plans that serve as much weight, and it is not proved that none serves more"
 
 
 class Standing(NamedTuple):
@@ -191,7 +192,9 @@ def _with_bound(
     if not math.isfinite(bound):
         return outcome
     if formulation.has_objective:
-        return replace(outcome, objective_bound=formulation.sense * bound)
+        leaves_links_out = (scaled.to_serve > outcome.use.any(axis=1)).any()
+        notes = [*outcome.notes, MORE_WEIGHT] if leaves_links_out else outcome.notes
+        return replace(outcome, objective_bound=formulation.sense * bound, notes=notes)
     return replace(
         outcome, fairness_bound=bound, served_bound=objectives.served_weight(scaled.network, scaled.usable)
     )

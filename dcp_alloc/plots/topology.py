@@ -9,14 +9,15 @@ from dcp_alloc.model.network import Network
 from dcp_alloc.model.radio.propagation import distances_m
 from dcp_alloc.plots import style
 from dcp_alloc.results.result import Result
+from dcp_alloc.results.scheduled import ScheduleResult
 from dcp_alloc.support.errors import InputError
 
 MAX_LABELS = 60
 
 
-def network_map(source: Network | Result, ax: Axes | None = None) -> Axes:
-    """A map of the network. For a result, a link's width shows its channels, and it is dotted if unserved."""
-    network = source.network if isinstance(source, Result) else source
+def network_map(source: Network | Result | ScheduleResult, ax: Axes | None = None) -> Axes:
+    """A map of the network. For a plan, a link's width shows its channels, and it is dotted if unserved."""
+    network = source if isinstance(source, Network) else source.network
     if (at := network.positions_m) is None:
         raise InputError("a map needs positions, and this network has none")
     ax = style.axes(ax, (5.6, 4.6))

@@ -134,7 +134,8 @@ class ColumnGeneration:
             if follows_value and not solution.has_slack:
                 gain += abs(solution.numerator - q * solution.denominator)
                 q = solution.value
-            is_far = ~is_used & (values < -FAR * size) & (not solution.has_slack and drops < MAX_DROPS)
+            is_far = ~is_used & self._is_far(columns, amounts, prices, size)
+            is_far &= not solution.has_slack and drops < MAX_DROPS
             drops += bool(is_far.any())
             if gain <= least_gain and not is_far.any():
                 if not solution.has_slack or penalty >= MAX_PENALTY or quick_rounds:
@@ -147,6 +148,11 @@ class ColumnGeneration:
 
     def _values(self, columns: Columns, amounts: Floats, prices: Prices) -> Floats:
         return np.asarray(np.einsum("kcl,ckl->c", np.array(prices)[:, columns.channel], amounts))
+
+    def _is_far(self, columns: Columns, amounts: Floats, prices: Prices, size: float) -> Mask:
+        """Rewards for use do not count. Where no more weight can be served, they are arbitrarily high."""
+        without_rewards = prices._replace(use=np.minimum(prices.use, 0.0))
+        return self._values(columns, amounts, without_rewards) < -FAR * size
 
     def _improving(
         self,

@@ -54,6 +54,12 @@ def test_the_map(ax):
         plots.network_map(networks.relay())
 
 
+def test_the_map_of_a_schedule(ax):
+    network = da.Network(np.full((2, 2), -60), [(1, 0)], channels=[11], positions_m=[[0, 0], [3, 4]])
+    plots.network_map(da.schedule(network, slots=9), ax)
+    assert np.array_equal(ax.collections[0].get_offsets(), network.positions_m)
+
+
 def test_convergence_and_relaxed_values(ax):
     result = da.solve(NETWORK, "paper", tradeoff=(1, 0))
     plots.convergence(result, ax)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dcp_alloc as da
-from references import channel_problems
+from references import brute_force, channel_problems
 from references import rate_problems as rates
 from tests.convex.formulation.by_link import P, least_power, sum_rate
 
@@ -216,3 +216,22 @@ def test_the_answer_is_no_worse_than_its_start(method):
 def test_a_floor_that_no_plan_meets_is_named():
     with pytest.raises(da.NoPlanError, match="video"):
         da.solve(P.network, objective=sum_rate, constraints=lambda m: {"video": m.rate[1] >= 50})
+
+
+@pytest.mark.parametrize(("links", "seed"), [(4, 3), (4, 4), (4, 10), (6, 4), (6, 11)])
+def test_least_power_is_proved_where_links_are_left_out(links, seed):
+    network = da.random_network(links, 1, seed)
+    ranked = [(-network.weight[list(on)].sum(), mw.sum()) for on, mw in brute_force.channel_sets(network, 0)]
+    least_mw = min(ranked)[1]
+    result = da.solve(network, objective=least_power, tradeoff=(1, 0))
+    assert result.unserved
+    assert result.status == "within_gap"
+    assert 0.995 * least_mw <= result.objective_bound <= least_mw
+    assert result.objective == pytest.approx(least_mw, rel=1e-4)
+
+
+def test_a_bound_says_that_served_weight_is_not_proved():
+    whole = da.solve(HELD, objective=least_power, tradeoff=(1, 0))
+    part = da.certify(HELD, list(whole.plan)[:1], objective=least_power)
+    assert "none serves more" in str(part.notes)
+    assert "none serves more" not in str(whole.notes)
