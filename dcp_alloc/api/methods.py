@@ -125,7 +125,7 @@ def _on_the_objective(formulation: Formulation, power: Floats, request: Request,
     from dcp_alloc.convex import no_choice, proved
     from dcp_alloc.convex.stepped import MODELS
 
-    serves_all = (formulation.scaled.to_serve <= power.any(axis=1)).all()
+    serves_all = formulation.scaled.serves_all(power > 0)
     with suppress(NoPlanError):  # the plan may meet its constraints only within the tolerance of `verify`
         if serves_all and (optimum := no_choice.optimum_of(formulation, MODELS["dcp"], clock)):
             return optimum.bounding(Outcome(power > 0, power=power), formulation)

@@ -105,7 +105,7 @@ def admitted(run: Pipeline, plain: LocalSearch) -> Mask:
     """Channels that serve as much weight as can be served."""
     run.clock.report("local search: admission")
     use = plain.maximise_fairness(run.scaled.empty(), FEW_SWEEPS).use
-    if (run.scaled.to_serve > use.any(axis=1)).any():
+    if not run.scaled.serves_all(use):
         plain.maximise_fairness(use)
     return plain.archive.best(FAIREST).use
 

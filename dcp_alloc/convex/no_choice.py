@@ -50,7 +50,7 @@ class Optimum(NamedTuple):
     def bounding(self, outcome: Outcome, formulation: Formulation) -> Outcome:
         """With the bound, if it covers that plan. A plan that needs a tolerance is its own bound."""
         scaled = formulation.scaled
-        if (scaled.to_serve > outcome.use.any(axis=1)).any():
+        if not scaled.serves_all(outcome.use):
             return outcome
         if not formulation.has_objective:
             served = objectives.served_weight(scaled.network, outcome.use)

@@ -192,8 +192,7 @@ def _with_bound(
     if not math.isfinite(bound):
         return outcome
     if formulation.has_objective:
-        leaves_links_out = (scaled.to_serve > outcome.use.any(axis=1)).any()
-        notes = [*outcome.notes, MORE_WEIGHT] if leaves_links_out else outcome.notes
+        notes = outcome.notes if scaled.serves_all(outcome.use) else [*outcome.notes, MORE_WEIGHT]
         return replace(outcome, objective_bound=formulation.sense * bound, notes=notes)
     return replace(
         outcome, fairness_bound=bound, served_bound=objectives.served_weight(scaled.network, scaled.usable)

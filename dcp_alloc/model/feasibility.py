@@ -81,6 +81,10 @@ class Scaled(PowerControl):
         """(links,): each SINR target, as a ratio."""
         return from_db(_target_db(self.network))
 
+    def serves_all(self, use: Mask) -> bool:
+        """Whether each link of `to_serve` has a channel."""
+        return bool(use[self.to_serve].any(axis=1).all())
+
     def needed_power(self, power: Floats) -> Floats:
         """F p + u: what meets each pair's target, among the others' `power`, (channels, links, plans)."""
         return np.asarray(self.coupling @ power + self._finite_noise)
